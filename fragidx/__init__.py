@@ -1,0 +1,44 @@
+"""A search engine for everything a collection ever said.
+
+The names in `__all__` are the public interface, and they stay supported. Every module and
+subpackage below this one is internal, and may change in any release.
+"""
+
+from fragidx.errors import (
+    DamagedError,
+    Error,
+    FormatError,
+    LockedError,
+    NotFoundError,
+    QueryError,
+    SourceError,
+    StorageError,
+    UsageError,
+)
+from fragidx.index import Index, open
+from fragidx.query.results import Hit, Results
+from fragidx.records import Capture, Document, Problem, Report, Stats, Version
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Capture",
+    "DamagedError",
+    "Document",
+    "Error",
+    "FormatError",
+    "Hit",
+    "Index",
+    "LockedError",
+    "NotFoundError",
+    "Problem",
+    "QueryError",
+    "Report",
+    "Results",
+    "SourceError",
+    "Stats",
+    "StorageError",
+    "UsageError",
+    "Version",
+    "open",
+]

@@ -1,0 +1,4 @@
+from fragidx.cli import main
+
+if __name__ == "__main__":
+    main()

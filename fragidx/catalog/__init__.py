@@ -1,0 +1,1 @@
+"""Internal: the SQLite file that lists documents, captures and live segments."""

@@ -1,0 +1,25 @@
+"""The commit point: which segments are live. It is one checksummed row of the catalog."""
+
+import json
+from typing import NamedTuple, Self
+
+from fragidx.catalog.settings import Settings
+
+
+class Manifest(NamedTuple):
+    settings: Settings
+    generation: int = 0  # counts commits
+    segments: tuple[tuple[int, str], ...] = ()  # number and checksum, oldest first
+    next_segment: int = 1
+    documents: int = 0
+    captures: int = 0
+
+    def to_json(self) -> str:
+        return json.dumps(self._asdict() | {"settings": self.settings._asdict()})
+
+    @classmethod
+    def from_json(cls, body: str) -> Self:
+        fields = json.loads(body)
+        fields["settings"] = Settings(**fields["settings"])
+        fields["segments"] = tuple(map(tuple, fields["segments"]))
+        return cls(**fields)

@@ -1,0 +1,25 @@
+"""What is fixed when an index is created."""
+
+from typing import NamedTuple
+
+from fragidx.errors import UsageError
+
+SHARING = ("local", "site", "global")
+WINDOWS = range(1, 1025)
+ETAS = range(1_000_001)
+
+
+class Settings(NamedTuple):
+    sharing: str = "local"
+    window: int = 64
+    eta: int = 1000
+
+
+def choose_settings(sharing: str | None, window: int | None, eta: int | None, base: Settings) -> Settings:
+    """`base`, with whatever is given in its place."""
+    if sharing is not None and sharing not in SHARING:
+        raise UsageError(f"sharing must be local, site or global, not {sharing!r}")
+    for name, value, allowed in (("window", window, WINDOWS), ("eta", eta, ETAS)):
+        if value is not None and (type(value) is not int or value not in allowed):
+            raise UsageError(f"{name} must be a whole number from {allowed[0]} to {allowed[-1]:,}, not {value!r}")
+    return Settings(sharing or base.sharing, window or base.window, base.eta if eta is None else eta)

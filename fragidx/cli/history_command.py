@@ -1,0 +1,31 @@
+from collections.abc import Iterator
+from itertools import zip_longest
+
+import click
+
+import fragidx
+from fragidx.cli import options
+from fragidx.cli.output import is_terminal, moment, say_json, say_table
+
+
+@click.command("history", short_help="List the versions of a document.")
+@options.index
+@click.argument("id")
+@options.as_json
+def command(index: str, id: str, as_json: bool) -> None:
+    """List the versions of the document ID, oldest first."""
+    with fragidx.open(index) as archive:
+        versions = archive.history(id)
+    if as_json:
+        say_json({"id": id, "versions": [version._asdict() for version in versions]})
+    else:
+        title = "title" if any(version.title for version in versions) else ""
+        say_table(["from", "until", "captures", "digest", title], _rows(versions), ["captures"])
+
+
+def _rows(versions: list[fragidx.Version]) -> Iterator[list[str]]:
+    for version, following in zip_longest(versions, versions[1:]):
+        yield [moment(version.begin), moment(version.end), str(version.captures), version.digest[:8], version.title]
+        returned = following and following.begin
+        if version.end != returned and is_terminal():
+            yield [moment(version.end), moment(returned), "", "gone", ""]

@@ -1,0 +1,56 @@
+"""Arguments and options that several commands take."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from fragidx.catalog.settings import SHARING, Settings
+from fragidx.errors import UsageError
+from fragidx.text import times
+
+
+class _Time(click.ParamType):
+    name = "time"
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        try:
+            times.period(value)
+        except UsageError as error:
+            self.fail(str(error), param, ctx)
+        return value
+
+
+class _Size(click.ParamType):
+    name = "size"
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        found = re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([kmgt])(?:i?b)?", value.strip().lower())
+        if not found:
+            self.fail(f"{value!r} is not a size like 500M or 2G", param, ctx)
+        return int(float(found[1]) * 1024 ** (1 + "kmgt".index(found[2])))
+
+
+TIME = _Time()
+
+index = click.argument("index", type=click.Path())
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+memory = click.option("--memory", type=_Size(), help="Budget for indexing, like 2G.  [default: 512M]")
+
+
+def at(meaning: str) -> Callable[[Any], Any]:
+    return click.option("--at", type=TIME, help=meaning)
+
+
+def settings(command: Any) -> Any:
+    default = Settings()
+    for name, kind, meaning in (
+        ("eta", int, "Most postings that a query may read in vain in one time shard."),
+        ("window", int, "Most words in a fragment; the mean is half of that."),
+        ("sharing", click.Choice(SHARING), "Share fragments within a document, a site, or everything."),
+    ):
+        command = click.option(f"--{name}", type=kind, help=f"{meaning}  [new index: {getattr(default, name)}]")(
+            command
+        )
+    return command

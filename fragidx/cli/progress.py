@@ -1,0 +1,64 @@
+"""Progress on stderr: a bar in a terminal, and a line now and then in a log."""
+
+import sys
+import time
+from typing import Any, Self
+
+from fragidx.cli.output import complain, one_line, size
+
+_QUIET_AT_FIRST = 0.3  # seconds
+_BETWEEN_UPDATES = 0.1
+_BETWEEN_LINES = 30
+
+
+class Progress:
+    def __init__(self) -> None:
+        self._label = ""
+        self._bar: Any = None
+        self._task: Any = None
+        self._interactive = sys.stderr.isatty()
+        self._due = time.monotonic() + (_QUIET_AT_FIRST if self._interactive else _BETWEEN_LINES)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def begin(self, label: str) -> None:
+        self._label = one_line(label)
+        if self._bar:
+            self._bar.remove_task(self._task)
+            self._task = self._bar.add_task(self._label, total=None, amount="")
+
+    def __call__(self, done: int, total: int | None) -> None:
+        if time.monotonic() < self._due:
+            return
+        self._due = time.monotonic() + (_BETWEEN_UPDATES if self._interactive else _BETWEEN_LINES)
+        amount = f"{size(done)} of {size(total)}" if total else size(done)
+        if self._interactive:
+            self._start().update(self._task, completed=done, total=total, amount=amount)
+        else:
+            print(f"{self._label}: {amount}", file=sys.stderr)
+
+    def warn(self, problem: object) -> None:
+        complain(str(problem), "warning")
+
+    def _start(self) -> Any:
+        if not self._bar:
+            from rich import progress
+            from rich.console import Console
+
+            self._bar = progress.Progress(
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(),
+                progress.TextColumn("{task.fields[amount]}"),
+                progress.TimeRemainingColumn(compact=True),
+                console=Console(stderr=True, soft_wrap=True),
+                transient=True,
+                redirect_stdout=False,
+            )
+            self._task = self._bar.add_task(self._label, total=None, amount="")
+            self._bar.start()
+        return self._bar

@@ -1,0 +1,24 @@
+import sys
+
+import click
+
+import fragidx
+from fragidx.cli import options
+from fragidx.cli.output import is_terminal, many_lines, say, say_json
+
+
+@click.command("show", short_help="Print a document as it was at a time.")
+@options.index
+@click.argument("id")
+@options.at("Show the last version that was valid in this period, not the last of all.")
+@options.as_json
+def command(index: str, id: str, at: str | None, as_json: bool) -> None:
+    """Print the text of the document ID. In a pipe or a file it is exact, character for character."""
+    with fragidx.open(index) as archive:
+        text = archive.text(id, at)
+        if as_json:
+            say_json(archive.history(id, at)[-1]._asdict() | {"text": text})
+        elif is_terminal():
+            say(many_lines(text).removesuffix("\n"))
+        else:
+            sys.stdout.buffer.write(text.encode("utf-8", "surrogatepass"))

@@ -1,0 +1,42 @@
+import click
+
+import fragidx
+from fragidx.cli import options
+from fragidx.cli.output import count, say, say_aligned, say_json, size
+
+
+@click.command("stats", short_help="Show where the bytes go, and what sharing saved.")
+@options.index
+@options.as_json
+def command(index: str, as_json: bool) -> None:
+    """Show what INDEX holds, what sharing fragments has saved, and where the bytes go."""
+    with fragidx.open(index) as archive:
+        stats = archive.stats()
+    if as_json:
+        say_json(stats._asdict())
+        return
+    say(f"{count(stats.documents, 'document')}, {count(stats.versions, 'version')}, {count(stats.captures, 'capture')}")
+    say(
+        f"{count(stats.fragments, 'fragment')} in {count(stats.shards, 'time shard')} of {count(stats.segments, 'segment')}"
+    )
+    say(f"{stats.sharing} sharing, window {stats.window}, eta {stats.eta}")
+    say()
+    headings = ["", "in all versions", "kept once", "saved"]
+    savings = [
+        [
+            "text",
+            size(stats.text_bytes),
+            size(stats.stored_text_bytes),
+            _saved(stats.stored_text_bytes, stats.text_bytes),
+        ],
+        ["words", f"{stats.words:,}", f"{stats.indexed_words:,}", _saved(stats.indexed_words, stats.words)],
+    ]
+    say_aligned(headings, savings, headings[1:])
+    say()
+    parts = [*sorted(stats.parts.items(), key=lambda part: -part[1]), ("total", stats.index_bytes)]
+    rows = [[name, size(amount), f"{amount / stats.index_bytes:.1%}"] for name, amount in parts]
+    say_aligned(["on disk", "size", "share"], rows, ["size", "share"])
+
+
+def _saved(kept: int, whole: int) -> str:
+    return f"{1 - kept / whole:.1%}" if whole else "-"

@@ -1,0 +1,271 @@
+"""The library's front door: `open` and `Index`."""
+
+from __future__ import annotations
+
+import os
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from typing import IO, TYPE_CHECKING, Self
+
+from fragidx.catalog.folder import open_catalog
+from fragidx.catalog.settings import Settings, choose_settings
+from fragidx.errors import Error, UsageError
+from fragidx.query.results import Results
+from fragidx.records import Capture, Document, Problem, Report, Stats, Version
+from fragidx.segments.snapshot import Snapshot
+from fragidx.sources.entries import Entry, make_entry
+from fragidx.text import times
+from fragidx.text.times import When
+from fragidx.views import View, latest_view
+
+if TYPE_CHECKING:
+    from fragidx.indexing.writer import Writer
+
+_DEFAULT_MEMORY = 512 << 20
+_LEAST_MEMORY = 16 << 10
+_PATIENCE = 5.0  # seconds to wait for another writer
+_PROBLEMS_KEPT = 1000
+
+
+def open(
+    path: str | os.PathLike[str],
+    *,
+    create: bool = False,
+    sharing: str | None = None,
+    window: int | None = None,
+    eta: int | None = None,
+    memory: int | None = None,
+) -> Index:
+    """Open the index in the folder `path`; with `create`, make it if there is none.
+
+    `sharing` ("local", "site" or "global"), `window` and `eta` are settings of a new index; an existing
+    one must agree with those that are given. `memory` is the budget for writing, in bytes.
+    """
+    folder = os.path.normpath(os.fspath(path))
+    if memory is not None and (not isinstance(memory, int) or memory < _LEAST_MEMORY):
+        raise UsageError(f"memory must be at least {_LEAST_MEMORY:,} bytes, not {memory!r}")
+    settings = choose_settings(sharing, window, eta, Settings())
+    catalog = open_catalog(folder, settings if create else None, _PATIENCE)
+    try:
+        view = latest_view(catalog, Snapshot(folder, ()))
+        fixed = view.manifest.settings
+        for name, has, given in zip(fixed._fields, fixed, choose_settings(sharing, window, eta, fixed), strict=True):
+            if has != given:
+                raise UsageError(f"{folder} has {name} {has}, not {given}; compact can change that")
+    except BaseException:
+        catalog.close()
+        raise
+    return Index(view, memory or _DEFAULT_MEMORY)
+
+
+class Index:
+    """An open index. It sees one commit, and its own changes; any number of threads may search it.
+
+    Changes become durable, and visible to others, at `commit`, at `close`, or when a `with` block
+    ends without an error.
+    """
+
+    def __init__(self, view: View, memory: int) -> None:
+        self._view: View | None = view
+        self._folder = view.snapshot.folder
+        self._memory = memory
+        self._writer: Writer | None = None
+        self._lost = False
+        self._lock = threading.RLock()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure and self._view:
+            self.rollback()
+        self.close()
+
+    def __del__(self) -> None:
+        if self._writer:
+            warnings.warn(f"changes to {self._folder} were never committed, and are lost", RuntimeWarning, stacklevel=1)
+
+    def __repr__(self) -> str:
+        return f"<Index {self._folder!r}>"
+
+    def search(
+        self,
+        query: str,
+        at: When | None = None,
+        start: When | None = None,
+        end: When | None = None,
+        versions: bool = False,
+        sort: str = "relevance",
+        limit: int | None = 10,
+        offset: int = 0,
+        *,
+        began: bool = False,
+        explain: bool = False,
+    ) -> Results:
+        """Search the versions that were valid `at` a time, or from `start` to `end`, or ever.
+
+        There is a hit for each document, or with `versions` for each version. `sort` is "relevance" or
+        "date" (newest first). `began` keeps only versions that began in the range.
+        """
+        view = self._view if self._view and not self._writer else self._current()
+        return view.searcher.search(query, at, start, end, versions, sort, limit, offset, began, explain)
+
+    def text(self, id: str, at: When | None = None) -> str:
+        """The text of the last version of a document that was valid `at` a time, or ever."""
+        view = self._current()
+        return view.text(view.version(id, *times.bounds(at, None, None)))
+
+    def history(self, id: str, at: When | None = None) -> list[Version]:
+        """A document's versions, oldest first; with `at`, those that were valid then."""
+        return self._current().history(id, *times.bounds(at, None, None))
+
+    def documents(self, at: When | None = None) -> Iterator[Document]:
+        """The documents that existed `at` a time, or ever, in order of id."""
+        return self._current().documents(*times.bounds(at, None, None))
+
+    def export(self, at: When | None = None) -> Iterator[Capture]:
+        """Every capture, by id and time; or, `at` a time, each document's last version then."""
+        view = self._current()
+        return view.all_captures() if at is None else view.latest_captures(*times.period(at))
+
+    def stats(self) -> Stats:
+        """Counts, settings, where the bytes go and what sharing saved."""
+        return self._current().stats()
+
+    def add(self, id: str, text: str, time: When = "now", *, title: str | None = None) -> bool:
+        """Record that a document had this text at a time. Returns False if that was known already."""
+        if text is None:
+            raise UsageError("the text must be a string; use delete to record that a document was gone")
+        return self._take(make_entry(id, times.instant(time), text, title))
+
+    def delete(self, id: str, time: When = "now") -> bool:
+        """Record that a document was gone at a time; its history stays. Returns False if that was known already."""
+        return self._take(make_entry(id, times.instant(time), None))
+
+    def add_source(
+        self,
+        source: str | os.PathLike[str] | IO[bytes],
+        *,
+        progress: Callable[[int, int | None], None] | None = None,
+        warn: Callable[[Problem], None] | None = None,
+    ) -> Report:
+        """Add every capture in a file. Damaged records are reported, and the rest is added.
+
+        `progress` hears how many bytes have been read, and of how many if that is known. `warn` hears
+        of each damaged record at once.
+        """
+        from fragidx.indexing.ties import Ties
+        from fragidx.sources.reading import read_source
+
+        report = Report()
+        with closing(Ties()) as ties, closing(read_source(source, progress or (lambda *_: None))) as items:
+            for item in items:
+                if isinstance(item, Problem):
+                    report.damaged += 1
+                    if len(report.problems) < _PROBLEMS_KEPT:
+                        report.problems.append(item)
+                    if warn:
+                        warn(item)
+                elif self._take(item, ties.rank):
+                    report.added += 1
+                else:
+                    report.unchanged += 1
+        return report
+
+    def compact(
+        self,
+        *,
+        sharing: str | None = None,
+        window: int | None = None,
+        eta: int | None = None,
+        progress: Callable[[int, int | None], None] | None = None,
+    ) -> None:
+        """Rewrite the index into as few segments as the memory budget allows, and commit.
+
+        Settings that are given replace the index's. `progress` hears how many bytes of text are done, of how many.
+        """
+        choose_settings(sharing, window, eta, Settings())
+        with self._writing() as writer:
+            writer.compact(
+                choose_settings(sharing, window, eta, writer.manifest.settings), progress or (lambda *_: None)
+            )
+        self.commit()
+
+    def commit(self) -> None:
+        """Make all changes durable and visible to others, at once."""
+        with self._lock:
+            if self._writer or self._lost:
+                with self._writing() as writer:
+                    writer.commit()
+                self._view = self._current()
+                self._stop_writing()
+
+    def rollback(self) -> None:
+        """Drop the changes since the last commit."""
+        with self._lock:
+            self._lost = False
+            if self._writer:
+                self._stop_writing()
+                self.refresh()
+
+    def refresh(self) -> bool:
+        """Pick up what others have committed. Returns whether there was anything."""
+        with self._lock:
+            view = self._open_view()
+            if self._writer or view.catalog.manifest() == view.manifest:
+                return False
+            self._view = latest_view(view.catalog, view.snapshot)
+            return True
+
+    def close(self) -> None:
+        """Commit, and let go of the files."""
+        with self._lock:
+            if view := self._view:
+                try:
+                    self.commit()
+                finally:
+                    self._view = None
+                    view.catalog.close()
+
+    def _open_view(self) -> View:
+        if self._view is None:
+            raise Error(f"the index at {self._folder} is closed")
+        return self._view
+
+    def _current(self) -> View:
+        with self._lock:
+            view = self._open_view()
+            if self._writer:
+                with self._writing() as writer:
+                    writer.flush()
+                if view.snapshot is not writer.snapshot or view.manifest != writer.manifest:
+                    view = self._view = View(view.catalog, writer.manifest, writer.snapshot)
+            return view
+
+    def _take(self, entry: Entry, rank: Callable[[str, int, bytes], int] | None = None) -> bool:
+        with self._writing() as writer:
+            return writer.add(entry, rank)
+
+    @contextmanager
+    def _writing(self) -> Iterator[Writer]:
+        with self._lock:
+            view = self._open_view()
+            if self._lost:
+                raise Error(f"an error lost the uncommitted changes to {self._folder}; call rollback() to go on")
+            if self._writer is None:
+                from fragidx.indexing.writer import Writer  # needs numpy, which searching does not
+
+                self._writer = Writer(view.catalog, view.snapshot, self._memory, _PATIENCE)
+            try:
+                yield self._writer
+            except BaseException:
+                self.rollback()
+                self._lost = True
+                raise
+
+    def _stop_writing(self) -> None:
+        writer, self._writer = self._writer, None
+        if writer:
+            writer.close()

@@ -1,0 +1,1 @@
+"""Internal: from captures to segments, and from many segments to few."""

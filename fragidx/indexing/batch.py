@@ -1,0 +1,82 @@
+"""The versions that will make up one new segment. Their texts are cut on a second thread."""
+
+from array import array
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import mmh3
+
+from fragidx.catalog.settings import Settings
+from fragidx.catalog.timeline import Span
+from fragidx.indexing.cutting import Cutter
+from fragidx.indexing.draft import Draft
+from fragidx.segments.segment import address_shift
+from fragidx.segments.versions import VersionRows
+from fragidx.text.sites import site_of
+
+_LARGEST_HANDOVER = 4 << 20
+_BYTES_PER_VERSION = 200
+
+
+class Batch:
+    def __init__(self, settings: Settings, budget: int) -> None:
+        self.settings = settings
+        self.rows = VersionRows()
+        self.layout_of = array("I")  # per slot
+        self.draft = Draft()
+        self._budget = budget
+        self._cutter = Cutter(self.draft, settings.window)
+        self._pool = ThreadPoolExecutor(1, "fragidx-cut")
+        self._running: Future[None] | None = None
+        self._jobs: list[tuple[bytes, int, int]] = []
+        self._waiting = 0
+        self._layouts = 0
+        self._draft_memory = 0
+        self._addresses = 0
+
+    def scope_of(self, id: bytes) -> int:
+        """Documents with the same scope share fragments. Ids that are no URLs count as one site."""
+        if self.settings.sharing == "global":
+            return 0
+        return mmh3.hash64(id if self.settings.sharing == "local" else site_of(id), signed=False)[0]
+
+    def lay_out(self, text: bytes, scope: int, like: int) -> int:
+        """The number of the text's layout. `like` is that of a similar text in the same scope, or -1."""
+        self._jobs.append((text, scope, like))
+        self._waiting += len(text) + 100
+        if self._waiting >= min(_LARGEST_HANDOVER, self._budget // 64):
+            self._wait()
+            self._running = self._pool.submit(self._cutter.cut, self._take_jobs())
+        self._layouts += 1
+        return self._layouts - 1
+
+    def add_version(self, id: bytes, number: int, span: Span, layout: int) -> None:
+        """Versions come in order of id, then of time."""
+        self.rows.add(id, number, *span)
+        self.layout_of.append(layout)
+
+    @property
+    def memory(self) -> int:
+        return self._draft_memory + _BYTES_PER_VERSION * self._layouts
+
+    def is_full(self, held_elsewhere: int = 0) -> bool:
+        return self.memory + held_elsewhere >= self._budget or self._addresses >= 1 << 30
+
+    def finish(self) -> None:
+        """Wait until every text is cut."""
+        self._wait()
+        self._cutter.cut(self._take_jobs())
+        self._wait()
+
+    def close(self) -> None:
+        self._pool.shutdown()
+
+    def _take_jobs(self) -> list[tuple[bytes, int, int]]:
+        jobs, self._jobs, self._waiting = self._jobs, [], 0
+        return jobs
+
+    def _wait(self) -> None:
+        if self._running:
+            self._running.result()
+            self._running = None
+        self._draft_memory = self.draft.memory()
+        self._addresses = self.draft.fragment_count() << address_shift(self.settings.window)

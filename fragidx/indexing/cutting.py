@@ -1,0 +1,168 @@
+"""Cuts texts into pieces by winnowing, without reading the words of what a former version already had.
+
+The cut after a cut depends only on the next `window + 3` words. So wherever the text goes on, byte
+for byte, as a former layout did after the same cut, its cuts carry over. The result is always that
+of cutting the text alone.
+"""
+
+import cython
+from cython.cimports.fragidx.indexing.draft import Draft, words_in
+from cython.cimports.fragidx.native.bits import cint, i64, u8p, u32, u32p, u64, u64p, usize
+from cython.cimports.fragidx.native.interner import string_at, string_size
+from cython.cimports.fragidx.native.vectors import U32s, U64s, push32, push64, room32, room64
+from cython.cimports.fragidx.text.words import Scanner, next_word, scan
+from cython.cimports.libc.string import memcmp, memset
+from cython.cimports.winnow._cuts import Winnower, next_cut, restart, shingle
+
+
+@cython.final
+@cython.cclass
+class Cutter:
+    draft: Draft
+    window: usize
+    scratch: U64s
+    hashes: U32s  # per word since the winnower's last restart
+    starts: U32s
+    index_of: U32s  # per piece: where it stands in the former layout, if it does
+    text: u8p
+    size: usize
+    done: usize  # the bytes of the text that are laid out
+    former: usize  # where the former layout starts in the draft's
+    former_count: usize
+
+    def __init__(self, draft: Draft, window: int) -> None:
+        self.draft = draft
+        self.window = window
+        self.scratch, self.hashes, self.starts, self.index_of = U64s(), U32s(), U32s(), U32s()
+        room64(self.scratch, window)
+
+    def cut(self, jobs: list[tuple[bytes, int, int]]) -> None:
+        """Add a layout for each (text, scope, former layout or -1). The GIL is free meanwhile."""
+        flat = U64s()
+        text: bytes
+        for text, scope, former in jobs:
+            push64(flat, cython.cast(usize, cython.cast(u8p, text)))
+            push64(flat, len(text))
+            push64(flat, scope)
+            push64(flat, former + 1)
+        i: usize
+        with cython.nogil:
+            for i in range(flat.size // 4):
+                job: u64p = flat.at + 4 * i
+                self.text = cython.cast(u8p, cython.cast(usize, job[0]))
+                self.size = job[1]
+                self._recall(cython.cast(i64, job[3]) - 1)
+                self._lay_out(job[2])
+
+    @cython.cfunc
+    @cython.nogil
+    def _recall(self, layout: i64) -> cint:
+        self.former = self.former_count = 0
+        if 0 <= layout < cython.cast(i64, self.draft.lengths.size):
+            self.former = self.draft.layout_starts.at[layout]
+            self.former_count = self.draft.layout_starts.at[layout + 1] - self.former
+        fresh: usize = self.draft.pieces.count - self.index_of.size
+        memset(room32(self.index_of, fresh), 0, 4 * fresh)
+        self.index_of.size += fresh
+        i: usize
+        for i in range(self.former_count):
+            self.index_of.at[self.draft.layouts.at[self.former + i]] = i
+        return 0
+
+    @cython.cfunc
+    @cython.nogil
+    def _lay_out(self, scope: u64) -> cint:
+        first: usize = self.draft.layouts.size
+        self.done = 0
+        self._carry_over(0)
+        while self.done < self.size:
+            self._winnow(scope)
+        length: u32 = 0
+        i: usize
+        for i in range(first, self.draft.layouts.size):
+            length += words_in(self.draft, self.draft.fragment_of.at[self.draft.layouts.at[i]])
+        push32(self.draft.lengths, length)
+        push64(self.draft.sizes, self.size)
+        return push64(self.draft.layout_starts, self.draft.layouts.size)
+
+    @cython.cfunc
+    @cython.nogil
+    def _carry_over(self, start: usize) -> cint:
+        """Take over the former layout's pieces from `start` on, as far as is safe. Returns whether any were."""
+        former: u32p = self.draft.layouts.at + self.former
+        end: usize = start
+        at: usize = self.done
+        size: usize
+        while end < self.former_count:
+            size = string_size(self.draft.pieces, former[end])
+            if size > self.size - at or memcmp(self.text + at, string_at(self.draft.pieces, former[end]), size):
+                break
+            at += size
+            end += 1
+        if end < self.former_count or at < self.size:
+            ahead: usize = 0
+            while end > start:
+                ahead += words_in(self.draft, self.draft.fragment_of.at[former[end - 1]])
+                if ahead >= self.window + 4:  # one more than winnowing needs: the last word may go on
+                    break
+                end -= 1
+                at -= string_size(self.draft.pieces, former[end])
+        i: usize
+        for i in range(start, end):
+            push32(self.draft.layouts, self.draft.layouts.at[self.former + i])
+        self.done = at
+        return end > start
+
+    @cython.cfunc
+    @cython.nogil
+    def _emit(self, scope: u64, end: usize) -> cint:
+        """Add the piece that ends at `end`. Returns whether more could be carried over after it."""
+        piece: usize = self.draft.add_piece(scope, self.text + self.done, end - self.done)
+        push32(self.draft.layouts, piece)
+        self.done = end
+        if piece < self.index_of.size:
+            index: usize = self.index_of.at[piece]
+            if index < self.former_count and self.draft.layouts.at[self.former + index] == piece:
+                return self._carry_over(index + 1)
+        self.draft.placements += 1
+        return 0
+
+    @cython.cfunc
+    @cython.nogil
+    def _winnow(self, scope: u64) -> cint:
+        """Cut from `done` on, until the text ends or the former layout takes over again."""
+        winnower = cython.declare(Winnower)
+        restart(
+            cython.address(winnower), self.window, cython.cast(cython.pointer[usize], self.scratch.at), self.done > 0
+        )
+        scanner = cython.declare(Scanner)
+        scan(cython.address(scanner), self.text, self.size)
+        scanner.at = self.done
+        self.hashes.size = self.starts.size = 0
+        older: u64 = 0
+        old: u64 = 0
+        words: usize = 0
+        more: cython.bint = True
+        while more:
+            room32(self.hashes, 18)
+            room32(self.starts, 18)
+            for _ in range(16):
+                more = next_word(cython.address(scanner))
+                if not more:
+                    break
+                self.starts.at[words] = scanner.start
+                self.hashes.at[words] = shingle(older, old, scanner.hash)  # belongs to the word two back
+                older, old = old, scanner.hash
+                words += 1
+            self.hashes.size = self.starts.size = words
+            if not more:
+                self.hashes.at[words] = shingle(older, old, 0)
+                self.hashes.at[words + 1] = shingle(old, 0, 0)
+            while True:
+                cut: usize = next_cut(cython.address(winnower), self.hashes.at + 2, words - 2 if more else words)
+                if not cut:
+                    break
+                if self._emit(scope, self.starts.at[cut]):
+                    return 0
+        self._emit(scope, self.size)
+        return 0

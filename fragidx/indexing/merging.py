@@ -1,0 +1,67 @@
+"""When segments are merged, and how.
+
+A merge reads versions back and indexes them afresh. It always takes the newest segments, which no
+other borrows from. What exceeds the memory budget becomes several segments, each with a range of ids.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+
+from fragidx.catalog.settings import Settings
+from fragidx.catalog.timeline import Span
+from fragidx.indexing.batch import Batch
+from fragidx.segments.snapshot import Snapshot
+from fragidx.segments.versions import read_amendments
+
+_FAN_IN = 4
+
+
+def first_to_merge(weights: Sequence[int], budget: int) -> int | None:
+    """The place from which segments have piled up, if they have. A weight is the memory that a segment took.
+
+    A segment is merged once the newer ones outweigh it three times, and only if that halves the number
+    of segments. So there are few of each size, and text is rewritten a logarithmic number of times.
+    """
+    found = None
+    newer = 0
+    for place in reversed(range(len(weights))):
+        count = len(weights) - place
+        outputs = -(-(newer + weights[place]) // budget)
+        if count >= _FAN_IN and newer >= (_FAN_IN - 1) * weights[place] and 2 * outputs <= count:
+            found = place
+        newer += weights[place]
+    return found
+
+
+def merged_batches(
+    source: Snapshot, first: int, settings: Settings, budget: int, advance: Callable[[int], None]
+) -> Iterator[Batch]:
+    """The batches that replace the segments from `first` on. `advance` hears how many bytes are done."""
+    kept = {segment.number for segment in source.segments[:first]}
+    amendments = {
+        (number, slot): times
+        for segment in source.segments[first:]
+        for number, slot, *times in (read_amendments(segment.container) if kept else ())
+        if number in kept
+    }
+    versions = ((id, number, stored) for id, number, history in source.documents(first) for stored in history)
+    upcoming = next(versions, None)
+    done = 0
+    while upcoming or amendments:
+        with closing(Batch(settings, budget)) as batch:
+            for target, times in sorted(amendments.items()):
+                batch.rows.amend(*target, *times)
+            amendments.clear()
+            last_id, layout, scope = None, -1, 0
+            while upcoming:
+                id, number, stored = upcoming
+                if id != last_id:
+                    last_id, layout, scope = id, -1, batch.scope_of(id)
+                text = source.text(stored)
+                layout = batch.lay_out(text, scope, layout)
+                batch.add_version(id, number, Span(stored.begin, stored.end, source.digest(stored)), layout)
+                advance(done := done + len(text))
+                upcoming = next(versions, None)
+                if batch.is_full():
+                    break
+            yield batch

@@ -1,0 +1,1 @@
+"""Internal: C types, bit tricks and containers for the compiled modules."""

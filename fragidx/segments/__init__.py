@@ -1,0 +1,1 @@
+"""Internal: immutable index files. Each module holds the writer and the reader of one structure."""

@@ -1,0 +1,82 @@
+"""An array of 32-bit numbers, bit-packed in blocks of 64, with constant-time access (columns.pxd).
+
+    column = count:u32 step:u32 (first_word:u32 base:u32)* words:u32 0:u32 word:u64*
+
+Value i of a block is base + step * i + its packed bits, modulo 2**32. A block's bit width is the
+number of its words. With a step of 1, a column that counts upwards takes no words at all.
+"""
+
+from typing import Any
+
+import cython
+from cython.cimports.fragidx.native.bits import bit_width, cint, i64, load32, put_bits, store32, u8p, u32, u32p, usize
+from cython.cimports.fragidx.native.vectors import Bytes, memory_of, zeroed8
+from cython.cimports.fragidx.segments.columns import COLUMN_BLOCK, Column, value_at
+from cython.cimports.fragidx.segments.regions import open_region, span
+
+from fragidx.segments.container import Container
+
+
+@cython.cfunc
+@cython.nogil
+def _pack(out: Bytes, values: u32p, count: usize, step: u32) -> cint:
+    blocks: usize = (count + COLUMN_BLOCK - 1) // COLUMN_BLOCK
+    zeroed8(out, 16 + 8 * blocks)
+    store32(out.at, count)
+    store32(out.at + 4, step)
+    words: u32 = 0
+    block: usize
+    i: i64
+    for block in range(blocks):
+        part: u32p = values + block * COLUMN_BLOCK
+        size: i64 = min(count - block * COLUMN_BLOCK, cython.cast(usize, COLUMN_BLOCK))
+        low: i64 = part[0]
+        high: i64 = low
+        for i in range(size):
+            low = min(low, part[i] - step * i)
+            high = max(high, part[i] - step * i)
+        width: u32 = min(bit_width(high - low), cython.cast(u32, 32))
+        store32(out.at + 8 + 8 * block, words)
+        store32(out.at + 12 + 8 * block, low)
+        packed: u8p = zeroed8(out, 8 * width)
+        for i in range(size):
+            put_bits(packed, i * width, cython.cast(u32, part[i] - step * i - low))
+        words += width
+    store32(out.at + 8 + 8 * blocks, words)
+    return 0
+
+
+def pack_column(values: Any) -> bytes:
+    """Pack a contiguous array of unsigned 32-bit numbers."""
+    data: u32p = cython.cast(u32p, memory_of(values, 4))
+    count: usize = len(values)
+    level, rising = Bytes(), Bytes()
+    with cython.nogil:
+        _pack(level, data, count, 0)
+        _pack(rising, data, count, 1)
+    return (level if level.size <= rising.size else rising).tobytes()
+
+
+def open_column(column: cython.pointer[Column], container: Container, name: str) -> cint:
+    open_region(cython.address(column.region), container, name)
+    column.count = load32(span(cython.address(column.region), 0, 8))
+    column.step = load32(column.region.at + 4)
+    column.packed = 16 + 8 * ((cython.cast(usize, column.count) + COLUMN_BLOCK - 1) // COLUMN_BLOCK)
+    return 0
+
+
+def read_column(container: Container, name: str) -> list[int]:
+    column = cython.declare(Column)
+    open_column(cython.address(column), container, name)
+    return [value_at(cython.address(column), i) for i in range(column.count)]
+
+
+def first_at_least(column: cython.pointer[Column], low: usize, high: usize, value: u32) -> i64:
+    """The first index from `low` to `high`, where the column ascends, that holds `value` or more."""
+    while low < high:
+        middle: usize = (low + high) // 2
+        if value_at(column, middle) < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low

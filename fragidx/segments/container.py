@@ -1,0 +1,146 @@
+"""A segment's file: named sections, a checksum for every page, and a directory. See docs/format.md."""
+
+import json
+import mmap
+import os
+import struct
+from array import array
+from collections.abc import Iterable
+from typing import Any, Self
+
+from xxhash import xxh3_64, xxh3_64_intdigest
+
+from fragidx import files
+from fragidx.errors import DamagedError, FormatError
+
+FORMAT = 1
+MAGIC = b"fragidx\x1a"
+PAGE_BITS = 15
+PAGE = 1 << PAGE_BITS
+HEADER = struct.Struct("<8sQ")  # magic, format
+TRAILER = struct.Struct("<QQQ8s")  # where the checksums start, where the directory starts, a checksum of both, magic
+
+
+def segment_path(folder: str, number: int) -> str:
+    return os.path.join(folder, f"{number:06}.seg")
+
+
+class ContainerWriter:
+    """Writes sections one after another. The file is removed again if the `with` block fails."""
+
+    def __init__(self, path: str) -> None:
+        self._file = files.NewFile(path)
+        self._size = 0
+        self._sections: dict[str, tuple[int, int]] = {}
+        self._checksums = array("Q")
+        self._page = xxh3_64()
+        self._waiting = bytearray()  # small sections, gathered into one write
+
+    def __enter__(self) -> Self:
+        self._write(HEADER.pack(MAGIC, FORMAT))
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        self._file.close()
+        if failure:
+            files.remove(self._file.path)
+
+    def _write(self, data: Any) -> None:
+        rest = memoryview(data)
+        if not rest.nbytes:
+            return
+        rest = rest.cast("B")
+        if len(self._waiting) + len(rest) < 1 << 20:
+            self._waiting += rest
+        else:
+            self._file.write(bytes(self._waiting))
+            self._waiting.clear()
+            self._file.write(rest)
+        while rest:
+            part = rest[: PAGE - self._size % PAGE]
+            self._page.update(part)
+            self._size += len(part)
+            rest = rest[len(part) :]
+            if self._size % PAGE == 0:
+                self._checksums.append(self._page.intdigest())
+                self._page.reset()
+
+    def add(self, name: str, data: Any) -> None:
+        """Add a section from any contiguous buffer."""
+        self.add_parts(name, [data])
+
+    def add_parts(self, name: str, parts: Iterable[Any]) -> None:
+        start = self._size
+        for part in parts:
+            self._write(part)
+        self._sections[name] = (start, self._size - start)
+        self._write(bytes(-self._size % 8))
+
+    def finish(self, facts: dict[str, Any]) -> str:
+        """Make the file durable and return its checksum, by which the catalog knows it."""
+        if self._size % PAGE:
+            self._checksums.append(self._page.intdigest())
+        checksums = self._checksums.tobytes()
+        tail = checksums + json.dumps(facts | {"sections": self._sections}, separators=(",", ":")).encode()
+        checksum = xxh3_64_intdigest(tail)
+        trailer = TRAILER.pack(self._size, self._size + len(checksums), checksum, MAGIC)
+        self._file.write(bytes(self._waiting) + tail + trailer)
+        self._file.finish()
+        return f"{checksum:016x}"
+
+
+class Container:
+    """A mapped file. Each page is checked before its first use, so opening costs little at any size."""
+
+    def __init__(self, path: str, checksum: str) -> None:
+        self.path = path
+        self.checksum = checksum
+        with files.reporting("read", path):
+            try:
+                with open(path, "rb") as file:
+                    self.size = os.fstat(file.fileno()).st_size
+                    if self.size < HEADER.size + TRAILER.size:
+                        raise self.damage("it is cut short")
+                    self.data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+            except FileNotFoundError:
+                raise self.damage("it is missing") from None
+        magic, version = HEADER.unpack_from(self.data)
+        if magic != MAGIC:
+            raise self.damage("it is not a fragidx segment")
+        self._body, directory, found, magic = TRAILER.unpack(self.data[-TRAILER.size :])
+        if magic != MAGIC:
+            raise self.damage("it is cut short")
+        pages = -(-self._body // PAGE)
+        if directory != self._body + 8 * pages or xxh3_64_intdigest(self.data[self._body : -TRAILER.size]) != found:
+            raise self.damage("its directory fails its checksum")
+        if f"{found:016x}" != checksum:
+            raise self.damage("it is not the file that the catalog lists")
+        self._checksums = self.data[self._body : directory].cast("Q")
+        self.checked = bytearray(pages)
+        self.check(0, HEADER.size)
+        if version != FORMAT:
+            raise FormatError(f"{path} has format {version}, and this fragidx reads format {FORMAT}; upgrade fragidx")
+        self.facts: dict[str, Any] = json.loads(bytes(self.data[directory : -TRAILER.size]))
+        self.sections: dict[str, tuple[int, int]] = self.facts["sections"]
+        if not all(start >= 0 and size >= 0 and start + size <= self._body for start, size in self.sections.values()):
+            raise self.damage("a section lies outside the file")
+
+    def damage(self, cause: str) -> DamagedError:
+        return DamagedError(f"{self.path} is damaged: {cause}")
+
+    def check(self, start: int, size: int) -> None:
+        for page in range(start // PAGE, -(-(start + size) // PAGE)):
+            if not self.checked[page]:
+                first, end = page * PAGE, min(page * PAGE + PAGE, self._body)
+                if xxh3_64_intdigest(self.data[first:end]) != self._checksums[page]:
+                    raise self.damage(f"bytes {first} to {end} fail their checksum")
+                self.checked[page] = 1
+
+    def read(self, name: str, offset: int = 0, size: int | None = None) -> memoryview:
+        """A section, or a part of it, checked."""
+        start, whole = self.sections[name]
+        size = whole - offset if size is None else size
+        if size < 0 or offset + size > whole:
+            raise self.damage(f"a read goes past the end of its section {name}")
+        self.check(start + offset, size)
+        return self.data[start + offset : start + offset + size]

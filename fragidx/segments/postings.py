@@ -1,0 +1,260 @@
+"""A term's positional postings: the ascending addresses `fragment << shift | position` of its occurrences.
+
+    list   = gap:varint*                     fewer than 64 addresses
+           | (last:u32 end:u32)* block*      a skip entry for each block of 128
+    block  = upper bits, lower bits          Elias-Fano, each padded to a byte
+
+A block codes its addresses minus the one after the last block's end. Elias-Fano lets a phrase ask
+for one address without decoding the block.
+"""
+
+import cython
+from cython.cimports.fragidx.native.bits import (
+    EACH_BYTE,
+    NONE,
+    ONE,
+    bit_width,
+    cint,
+    get_bits,
+    get_varint,
+    i64,
+    load32,
+    load64,
+    popcount,
+    put_bits,
+    store32,
+    trailing_zeros,
+    u8,
+    u8p,
+    u32,
+    u64,
+    usize,
+)
+from cython.cimports.fragidx.native.vectors import Bytes, U32s, put_varint, room32, zeroed8
+from cython.cimports.fragidx.segments.postings import POSTINGS_BLOCK, SHORT_LIST, Postings
+from cython.cimports.fragidx.segments.regions import Region, damaged, span
+from cython.cimports.libc.string import memcpy
+
+_NTH_BIT = cython.declare(u8[2048])  # at 8 * byte + n: where its nth set bit is
+for _byte in range(256):
+    for _n, _bit in enumerate([bit for bit in range(8) if _byte >> bit & 1]):
+        _NTH_BIT[8 * _byte + _n] = _bit
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _low_width(extent: u32, size: u32) -> u32:
+    return bit_width((extent // size) >> 1)
+
+
+def write_postings(out: Bytes, addresses: cython.pointer[cython.const[u32]], count: usize) -> cint:
+    i: usize
+    base: u32 = 0
+    if count < SHORT_LIST:
+        for i in range(count):
+            put_varint(out, addresses[i] - base)
+            base = addresses[i] + 1
+        return 0
+    blocks: usize = (count + POSTINGS_BLOCK - 1) // POSTINGS_BLOCK
+    skips: usize = out.size
+    zeroed8(out, 8 * blocks)
+    block: usize
+    for block in range(blocks):
+        size: usize = min(count - block * POSTINGS_BLOCK, cython.cast(usize, POSTINGS_BLOCK))
+        last: u32 = addresses[size - 1]
+        width: u32 = _low_width(last - base, size)
+        bits: u8p = zeroed8(out, (size + ((last - base) >> width) + 7) // 8)
+        for i in range(size):
+            bit: usize = ((addresses[i] - base) >> width) + i
+            bits[bit >> 3] |= 1 << (bit & 7)
+        bits = zeroed8(out, (size * width + 7) // 8)
+        for i in range(size):
+            put_bits(bits, i * width, (addresses[i] - base) & ((ONE << width) - 1))
+        store32(out.at + skips + 8 * block, last)
+        store32(out.at + skips + 8 * block + 4, out.size - skips - 8 * blocks)
+        base = last + 1
+        addresses += size
+    return 0
+
+
+def open_postings(
+    postings: cython.pointer[Postings], region: cython.pointer[Region], offset: usize, size: usize, count: usize
+) -> cint:
+    postings.region = region
+    postings.count = count
+    postings.block = 0
+    if count >= SHORT_LIST:
+        postings.blocks = (count + POSTINGS_BLOCK - 1) // POSTINGS_BLOCK
+        postings.skips = span(region, offset, 8 * cython.cast(usize, postings.blocks))
+        postings.offset = offset + 8 * cython.cast(usize, postings.blocks)
+        postings.base = 1  # no block yet
+        postings.last = 0
+        return 0
+    data = span(region, offset, size)
+    at: usize = 0
+    address: u32 = 0
+    i: usize
+    for i in range(count):
+        address += get_varint(data, cython.address(at), size)
+        postings.values[i] = address
+        address += 1
+    if at != size:
+        return damaged(region)
+    postings.blocks = 0
+    postings.base = 0
+    postings.last = NONE
+    postings.size = count
+    postings.decoded = True
+    return 0
+
+
+@cython.cfunc
+@cython.nogil
+def _enter(postings: cython.pointer[Postings], address: u32) -> cint:
+    """Take up the block that covers an address. Returns 0 if the list ends before it."""
+    low: u32 = 0
+    left: u32 = postings.blocks
+    if address > postings.last and postings.base <= postings.last:
+        low = postings.block + 1  # reads mostly move forward by a little
+        left = 1
+        while low + left < postings.blocks and load32(postings.skips + 8 * (low + left - 1)) < address:
+            low += left
+            left *= 2
+        left = min(left, postings.blocks - low)
+    while left > 1:
+        half: u32 = left // 2
+        low += half if load32(postings.skips + 8 * (low + half - 1)) < address else 0
+        left -= half
+    if not left or load32(postings.skips + 8 * low) < address:
+        return 0
+    skip = postings.skips + 8 * low
+    start: usize = load32(skip - 4) if low else 0
+    postings.block = low
+    postings.base = load32(skip - 8) + 1 if low else 0
+    postings.last = load32(skip)
+    if postings.base > address:
+        return damaged(postings.region)
+    postings.size = min(postings.count - low * POSTINGS_BLOCK, cython.cast(usize, POSTINGS_BLOCK))
+    postings.low_width = _low_width(postings.last - postings.base, postings.size)
+    postings.upper_bits = postings.size + ((postings.last - postings.base) >> postings.low_width)
+    upper_size: usize = (postings.upper_bits + 7) // 8
+    size: usize = upper_size + (postings.size * postings.low_width + 7) // 8
+    postings.upper = span(postings.region, postings.offset + start, size)
+    postings.lower = postings.upper + upper_size
+    postings.decoded = False
+    return 1
+
+
+@cython.cfunc
+@cython.nogil
+def _decode(postings: cython.pointer[Postings]) -> cint:
+    width: u32 = postings.low_width
+    size: u32 = postings.size
+    base: u32 = postings.base
+    lower = postings.lower
+    word: u64 = load64(postings.upper)
+    start: u32 = 0
+    i: u32
+    for i in range(size):
+        while not word:
+            start += 64
+            if start >= postings.upper_bits:
+                return damaged(postings.region)
+            word = load64(postings.upper + start // 8)
+        postings.values[i] = base + ((start + trailing_zeros(word) - i) << width | get_bits(lower, i * width, width))
+        word &= word - 1
+    if postings.values[size - 1] != postings.last:
+        return damaged(postings.region)
+    postings.decoded = True
+    return 0
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _rank(postings: cython.pointer[Postings], address: u32) -> u32:
+    """How many addresses of the decoded block are lower."""
+    low: u32 = 0
+    left: u32 = postings.size
+    while left > 1:
+        half: u32 = left // 2
+        low += half if postings.values[low + half - 1] < address else 0
+        left -= half
+    return low + 1 if left and postings.values[low] < address else low
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _select(word: u64, n: u32) -> u32:
+    """Where the word's nth set bit is, counting from 0 (Vigna, "Broadword Implementation of Rank/Select Queries")."""
+    sums: u64 = word - ((word >> 1) & (EACH_BYTE * 0x55))
+    sums = (sums & (EACH_BYTE * 0x33)) + ((sums >> 2) & (EACH_BYTE * 0x33))
+    sums = ((sums + (sums >> 4)) & (EACH_BYTE * 0x0F)) * EACH_BYTE
+    place: u32 = 8 * popcount(((n * EACH_BYTE | EACH_BYTE * 0x80) - sums) & (EACH_BYTE * 0x80))
+    return place + _NTH_BIT[8 * ((word >> place) & 255) + n - (((sums << 8) >> place) & 255)]
+
+
+def contains(postings: cython.pointer[Postings], address: u32) -> cint:
+    if (address < postings.base or address > postings.last) and not _enter(postings, address):
+        return 0
+    i: u32
+    if postings.decoded:
+        i = _rank(postings, address)
+        return i < postings.size and postings.values[i] == address
+    width: u32 = postings.low_width
+    high: u32 = (address - postings.base) >> width
+    low: u32 = (address - postings.base) & ((ONE << width) - 1)
+    bit: u32 = 0
+    if high:  # the addresses with these upper bits follow the high-th zero
+        zeros: u32 = high
+        word: u64 = ~load64(postings.upper)
+        while cython.cast(u32, popcount(word)) < zeros:
+            zeros -= popcount(word)
+            bit += 64
+            if bit >= postings.upper_bits:
+                return damaged(postings.region)
+            word = ~load64(postings.upper + bit // 8)
+        bit += _select(word, zeros - 1) + 1
+    i = bit - high
+    while i < postings.size and postings.upper[bit >> 3] >> (bit & 7) & 1:
+        found: u32 = get_bits(postings.lower, i * width, width)
+        if found >= low:
+            return found == low
+        bit += 1
+        i += 1
+    return 0
+
+
+@cython.cfunc
+@cython.nogil
+def _decode_at(postings: cython.pointer[Postings], address: u32) -> cint:
+    if (address < postings.base or address > postings.last) and not _enter(postings, address):
+        return 0
+    if not postings.decoded:
+        _decode(postings)
+    return 1
+
+
+def next_address(postings: cython.pointer[Postings], address: u32) -> i64:
+    """The first address of the list from this one on, or NONE."""
+    if not _decode_at(postings, address):
+        return NONE
+    i: u32 = _rank(postings, address)
+    return postings.values[i] if i < postings.size else NONE
+
+
+def read_between(postings: cython.pointer[Postings], low: u32, high: u32, out: U32s) -> cint:
+    """Append the list's addresses from `low` to before `high`."""
+    while low < high and _decode_at(postings, low):
+        first: u32 = _rank(postings, low) if low > postings.base else 0
+        end: u32 = _rank(postings, high) if high <= postings.last else postings.size
+        if end > first:
+            memcpy(room32(out, POSTINGS_BLOCK), cython.address(postings.values[first]), 4 * (end - first))
+            out.size += end - first
+        if postings.last >= high:
+            break
+        low = postings.last + 1
+    return 0

@@ -1,0 +1,53 @@
+"""How compiled code reads a section: only through `span` (regions.pxd), which checks bounds and checksums."""
+
+import cython
+from cython.cimports.fragidx.native.bits import cint, u8p, usize
+from cython.cimports.fragidx.native.vectors import memory_of
+from cython.cimports.fragidx.segments.regions import Region
+
+from fragidx.segments.container import PAGE_BITS, Container
+
+_BITS = cython.declare(usize, PAGE_BITS)
+
+
+def open_region(region: cython.pointer[Region], container: Container, name: str) -> cint:
+    """The caller keeps the container alive."""
+    region.start, region.size = container.sections[name]
+    region.at = cython.cast(u8p, memory_of(container.data, 1)) + region.start
+    region.pages = cython.cast(u8p, memory_of(container.checked, 1))
+    region.container = cython.cast(cython.p_void, container)
+    region.checked = container.checked.find(0, region.start >> _BITS, ((region.start + region.size) >> _BITS) + 1) < 0
+    return 0
+
+
+def whole_section(container: Container, name: str, size: usize) -> cython.p_const_void:
+    """A table that is checked at once, and must have this size."""
+    if container.sections[name][1] != size:
+        raise container.damage(f"its section {name} has the wrong size")
+    return memory_of(container.read(name), 1)
+
+
+@cython.cfunc
+@cython.with_gil
+def _check(region: cython.pointer[Region], start: usize, size: usize) -> cint:
+    cython.cast(object, region.container).check(start, size)
+    return 0
+
+
+def check_pages(region: cython.pointer[Region], offset: usize, size: usize) -> cint:
+    page: usize = (region.start + offset) >> _BITS
+    while page << _BITS < region.start + offset + size:
+        if not region.pages[page]:
+            return _check(region, region.start + offset, size)
+        page += 1
+    return 0
+
+
+@cython.cfunc
+@cython.with_gil
+def _raise(region: cython.pointer[Region]) -> cint:
+    raise cython.cast(object, region.container).damage(f"the section at byte {region.start} makes no sense")
+
+
+def damaged(region: cython.pointer[Region]) -> cint:
+    return _raise(region)

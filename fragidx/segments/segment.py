@@ -1,0 +1,124 @@
+"""One segment, opened: its structures side by side, and the text of its versions.
+
+A *fragment* is a sequence of folded words and is what postings refer to. A *piece* is one exact
+spelling of a fragment, with its spaces and punctuation, and is what the text store holds. A segment
+holds the fragments and pieces that were new when it was written, and borrows the rest from older ones.
+"""
+
+from typing import Any
+
+import cython
+from cython.cimports.fragidx.native.bits import cint, i64, u32, usize
+from cython.cimports.fragidx.native.vectors import Bytes, U32s, append, room8, zeroed8
+from cython.cimports.fragidx.segments.columns import open_column, value_at
+from cython.cimports.fragidx.segments.keys import open_keys
+from cython.cimports.fragidx.segments.regions import damaged, open_region
+from cython.cimports.fragidx.segments.segment import Lender, Loans
+from cython.cimports.fragidx.segments.shards import open_shards
+from cython.cimports.fragidx.segments.terms import TermWalk, next_term, open_dictionary, seek_term
+from cython.cimports.fragidx.segments.texts import Block, TextStore, piece_at
+from cython.cimports.fragidx.segments.versions import VersionTable
+from cython.cimports.fragidx.segments.weave import open_weave, read_layout
+
+from fragidx.segments.container import Container
+from fragidx.segments.texts import BlockCache
+
+
+def address_shift(window: int) -> int:
+    """The bits that a position inside a fragment takes."""
+    return (window - 1).bit_length()
+
+
+def lender_of(loans: cython.pointer[Loans], number: u32) -> i64:
+    """Which of `loans.lenders` holds a borrowed fragment or piece."""
+    low: u32 = 0
+    high: u32 = loans.count
+    while low < high:
+        middle: u32 = (low + high) // 2
+        if loans.lenders[middle].end <= number - loans.own:
+            low = middle + 1
+        else:
+            high = middle
+    return low if low < loans.count else damaged(cython.address(loans.ids.region))
+
+
+def origin_of(loans: cython.pointer[Loans], place: u32, number: u32) -> i64:
+    """The place of the segment that holds a fragment or piece, shifted up by 32, and its number there."""
+    if number < loans.own:
+        return cython.cast(i64, place) << 32 | number
+    lender: i64 = loans.lenders[lender_of(loans, number)].place
+    return lender << 32 | value_at(cython.address(loans.ids), number - loans.own)
+
+
+class Segment:
+    tables: Any
+
+    def __init__(self, number: int, container: Container, older: list, cache: BlockCache) -> None:
+        self.number = number
+        self.container = container
+        self.versions = VersionTable(container)
+        self.texts = TextStore(container, cache)
+        self.stores = [cython.cast(Segment, segment).texts for segment in older] + [self.texts]
+        tables = cython.address(self.tables)
+        tables.place = len(older)
+        tables.shift = min(address_shift(container.facts["window"]), 16)
+        tables.mean_length = container.facts["words"] / (container.facts["versions"] or 1)
+        tables.versions = cython.address(self.versions.table)
+        open_dictionary(cython.address(tables.dictionary), container)
+        open_region(cython.address(tables.postings), container, "postings")
+        open_region(cython.address(tables.runs), container, "runs")
+        open_shards(cython.address(tables.shards), container)
+        open_weave(cython.address(tables.weave), container, tables.versions.slots)
+        open_keys(cython.address(tables.keys), container)
+        self.lenders = Bytes()
+        lenders: usize = len(container.facts["fragments_lenders"]) + len(container.facts["pieces_lenders"])
+        room8(self.lenders, lenders * cython.sizeof(Lender))
+        places = {segment.number: place for place, segment in enumerate(older)}
+        self._open_loans(cython.address(tables.fragments), "fragments", places)
+        self._open_loans(cython.address(tables.pieces), "pieces", places)
+
+    def _open_loans(self, loans: cython.pointer[Loans], kind: str, places: dict) -> cint:
+        listed = self.container.facts[f"{kind}_lenders"]
+        loans.own = self.container.facts[kind]
+        loans.count = len(listed)
+        loans.lenders = cython.cast(cython.pointer[Lender], zeroed8(self.lenders, loans.count * cython.sizeof(Lender)))
+        for i, (number, count) in enumerate(listed):
+            if number not in places:
+                raise self.container.damage(f"it needs segment {number}, which the catalog does not list")
+            loans.lenders[i].place = places[number]
+            loans.lenders[i].first = loans.lenders[i - 1].end if i else 0
+            loans.lenders[i].end = loans.lenders[i].first + count
+        return open_column(cython.address(loans.ids), self.container, f"borrowed_{kind}")
+
+    def text(self, slot: u32) -> bytes:
+        """The UTF-8 of a version: its pieces, joined."""
+        placements = U32s()
+        with cython.nogil:
+            read_layout(cython.address(self.tables.weave), slot, placements)
+        joined = Bytes()
+        block: Block = None
+        holder: i64 = -1
+        size: usize = 0
+        i: usize
+        for i in range(placements.size):
+            piece: u32 = value_at(cython.address(self.tables.weave.piece), placements.at[i])
+            origin: i64 = origin_of(cython.address(self.tables.pieces), self.tables.place, piece)
+            piece = cython.cast(u32, origin)
+            if origin >> 32 != holder or not block.first <= piece < block.end:
+                holder = origin >> 32
+                block = cython.cast(TextStore, self.stores[holder]).block_of(piece)
+            start = piece_at(block, piece, cython.address(size))
+            append(joined, start, size)
+        return joined.tobytes()
+
+    def terms_with_prefix(self, prefix: bytes, most: int) -> list[bytes]:
+        found: list[bytes] = []
+        walk = cython.declare(TermWalk)
+        more: cint = seek_term(cython.address(walk), cython.address(self.tables.dictionary), prefix, len(prefix))
+        while more and len(found) < most:
+            term: bytes = walk.term[: walk.length]
+            if not term.startswith(prefix):
+                break
+            found.append(term)
+            more = next_term(cython.address(walk))
+        return found

@@ -1,0 +1,104 @@
+"""The segments of one commit, opened together. A snapshot never changes, and any thread may read it."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from hashlib import sha256
+from itertools import count, groupby, repeat
+from operator import itemgetter
+from typing import NamedTuple
+
+from fragidx.errors import DamagedError
+from fragidx.segments.container import Container, segment_path
+from fragidx.segments.segment import Segment
+from fragidx.segments.texts import BlockCache
+from fragidx.segments.versions import DIGEST_SIZE, VersionTable, apply_amendments
+from fragidx.text.times import EARLIEST
+
+_CACHED_TEXT = 48 << 20
+_CHECKED_AT_ONCE = 32 << 20  # of the structures that queries read; beyond this, pages are checked on first use
+
+
+def digest_of(text: bytes) -> bytes:
+    return sha256(text).digest()[:DIGEST_SIZE]
+
+
+class Stored(NamedTuple):
+    """A version, and where it is kept."""
+
+    begin: int
+    end: int
+    place: int
+    slot: int
+
+
+class Snapshot:
+    def __init__(self, folder: str, listed: Sequence[tuple[int, str]], previous: "Snapshot | None" = None) -> None:
+        """`listed` has the number and checksum of each segment, oldest first. Open files carry over."""
+        self.folder = folder
+        self.listed = list(listed)
+        self.segments: list[Segment] = []
+        self._cache: BlockCache = previous._cache if previous else BlockCache(_CACHED_TEXT)
+        opened = dict(zip(previous.listed, previous.segments, strict=True)) if previous else {}
+        tables: dict[int, VersionTable] = {}
+        allowance = _CHECKED_AT_ONCE
+        for number, checksum in listed:
+            known = opened.get((number, checksum))
+            container = known.container if known else Container(segment_path(folder, number), checksum)
+            searched = container.sections["text"][0]
+            if searched <= allowance:
+                allowance -= searched
+                _check_ahead(container, searched)
+            self.segments.append(Segment(number, container, self.segments, self._cache))
+            apply_amendments(container, tables)
+            tables[number] = self.segments[-1].versions
+        for table in tables.values():
+            table.settle()
+        self.versions: int = sum(table.live_versions for table in tables.values())
+        self.words: int = sum(table.live_words for table in tables.values())
+
+    def moved_to(self, listed: Sequence[tuple[int, str]]) -> "Snapshot":
+        return self if list(listed) == self.listed else Snapshot(self.folder, listed, self)
+
+    def versions_of(self, id: bytes, since: int = EARLIEST) -> list[Stored]:
+        """A document's versions that end at `since` or later, oldest first."""
+        found = [(place, segment.versions.find(id)) for place, segment in enumerate(self.segments)]
+        return self._gather([(place, document) for place, document in found if document >= 0], since)
+
+    def _gather(self, parts: list[tuple[int, int]], since: int) -> list[Stored]:
+        return sorted(
+            Stored(begin, end, place, slot)
+            for place, document in parts
+            for begin, end, slot in self.segments[place].versions.live(document, since)
+        )
+
+    def documents(self, first_place: int = 0) -> Iterator[tuple[bytes, int, list[Stored]]]:
+        """The id, number and versions of each document in the segments from `first_place` on, by id."""
+        streams = [
+            zip(map(segment.versions.id, range(len(segment.versions))), repeat(place), count())
+            for place, segment in enumerate(self.segments)
+            if place >= first_place
+        ]
+        for id, group in groupby(heapq.merge(*streams), itemgetter(0)):
+            parts = [(place, document) for _, place, document in group]
+            if versions := self._gather(parts, EARLIEST):
+                yield id, self.segments[parts[0][0]].versions.number(parts[0][1]), versions
+
+    def digest(self, version: Stored) -> bytes:
+        return self.segments[version.place].versions.digest(version.slot)
+
+    def text(self, version: Stored) -> bytes:
+        """A version's text, checked against its digest."""
+        segment = self.segments[version.place]
+        text = segment.text(version.slot)
+        if digest_of(text) != self.digest(version):
+            id = segment.versions.id(segment.versions.document(version.slot)).decode(errors="replace")
+            raise segment.container.damage(f"a version of {id} does not match its digest")
+        return text
+
+
+def _check_ahead(container: Container, size: int) -> None:
+    """Spare queries the checks. A bad page stays unchecked, and fails only the reads that need it."""
+    try:
+        container.check(0, size)
+    except DamagedError:
+        return

@@ -1,0 +1,1 @@
+"""Internal: one module per input format, each giving a stream of captures."""

@@ -1,0 +1,1 @@
+"""Internal: words, times and URLs."""
