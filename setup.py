@@ -8,7 +8,8 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-FLAGS = ["-O3", "-g0", "-fno-strict-aliasing", "-ffp-contract=off"]  # no fused maths: equal scores on every CPU
+FLAGS = ["-O3", "-g0", "-fno-strict-aliasing", "-Wno-sign-compare"]
+FLAGS += ["-ffp-contract=off"]  # no fused arithmetic, so scores are the same on every CPU
 if platform.machine().lower() in ("x86_64", "amd64") and "arm64" not in os.environ.get("ARCHFLAGS", ""):
     FLAGS += ["-msse4.2", "-mpopcnt"]  # x86-64-v2, which numpy's own wheels need too
 
@@ -24,7 +25,7 @@ sources = [
     path
     for package in ("fragidx", "winnow")
     for path in sorted(Path(package).rglob("*.py"))
-    if re.search(r"^import cython$", path.read_text("utf-8"), re.MULTILINE)
+    if re.search(r"^(import|from) cython\b", path.read_text("utf-8"), re.MULTILINE)
 ]
 extensions = [Extension(".".join(p.with_suffix("").parts), [str(p)], extra_compile_args=FLAGS) for p in sources]
 

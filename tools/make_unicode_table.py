@@ -25,7 +25,6 @@ UNSPACED = (
     (0x1950, 0x19DF),  # Tai Le, New Tai Lue
     (0x1A20, 0x1AAF),  # Tai Tham
     (0x1B00, 0x1B7F),  # Balinese
-    (0x0F00, 0x0FFF),  # Tibetan
     (0x3005, 0x3029),  # ideographic iteration marks and numerals
     (0x3031, 0x3096),  # Hiragana
     (0x309D, 0x312F),  # Katakana, Bopomofo
@@ -39,6 +38,7 @@ UNSPACED = (
     (0x20000, 0x3FFFD),
 )
 INVISIBLE = {0xAD, 0x34F, 0x200D, 0x2060, 0xFEFF, *range(0xFE00, 0xFE10), *range(0xE0100, 0xE01F0)}
+COMPOSING = {0x102E, 0x1B35}  # marks of unspaced scripts that also come joined to their base
 STROKED = str.maketrans("øłđħŧıƀɨƶǥ", "oldhtibizg")  # accents that Unicode does not decompose
 
 
@@ -80,7 +80,7 @@ def describe(char: str) -> tuple[int, str]:
     folded = folded.strip("".join(c for c in folded if not is_word_character(c)))
     if not folded or (len(ucd.normalize("NFC", folded)) > 1 and not is_word_character(char) and is_unspaced(folded[0])):
         return SEPARATOR, char  # one character is never several words
-    if is_unspaced(folded[0]):
+    if is_unspaced(folded[0]) and ord(char) not in COMPOSING:
         return SOLO, folded
     if is_mark(folded[0]):
         return MARK, folded

@@ -22,6 +22,20 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return import_module(f"fragidx.cli.{cmd_name}_command").command if cmd_name in COMMANDS else None
 
+    def invoke(self, ctx: click.Context) -> int:
+        try:
+            status = super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:  # the reader has seen enough, as `head` does
+            _drop_output()
+            return 0
+        return status or 0
+
+
+def _drop_output() -> None:
+    """Otherwise the last flush, at exit, would fail too."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(fragidx.__version__, message="fragidx %(version)s")
@@ -36,9 +50,7 @@ def program() -> None:
 
 def _run() -> int:
     try:
-        status = program.main(prog_name="fragidx", standalone_mode=False)
-        sys.stdout.flush()
-        return status or 0
+        return program.main(prog_name="fragidx", standalone_mode=False)
     except click.ClickException as error:
         error.show()
         return error.exit_code
@@ -56,9 +68,7 @@ def _run() -> int:
         complain("out of memory; the index is as it was at its last commit")
         return 1
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush would fail too
-        if isinstance(error, BrokenPipeError):
-            return 0
+        _drop_output()
         complain(f"{error.filename or 'cannot write the output'}: {error.strerror}")
         return 1
 

@@ -16,9 +16,8 @@ def command(index: str, as_json: bool) -> None:
         say_json(stats._asdict())
         return
     say(f"{count(stats.documents, 'document')}, {count(stats.versions, 'version')}, {count(stats.captures, 'capture')}")
-    say(
-        f"{count(stats.fragments, 'fragment')} in {count(stats.shards, 'time shard')} of {count(stats.segments, 'segment')}"
-    )
+    shards = f"{count(stats.shards, 'time shard')} of {count(stats.segments, 'segment')}"
+    say(f"{count(stats.fragments, 'fragment')} in {shards}")
     say(f"{stats.sharing} sharing, window {stats.window}, eta {stats.eta}")
     say()
     headings = ["", "in all versions", "kept once", "saved"]

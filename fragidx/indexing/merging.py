@@ -19,15 +19,16 @@ _FAN_IN = 4
 def first_to_merge(weights: Sequence[int], budget: int) -> int | None:
     """The place from which segments have piled up, if they have. A weight is the memory that a segment took.
 
-    A segment is merged once the newer ones outweigh it three times, and only if that halves the number
-    of segments. So there are few of each size, and text is rewritten a logarithmic number of times.
+    A segment under half the budget is merged once the newer ones outweigh it three times, if that halves
+    their number. So there are few of each size, and text is rewritten a logarithmic number of times.
     """
     found = None
     newer = 0
     for place in reversed(range(len(weights))):
         count = len(weights) - place
         outputs = -(-(newer + weights[place]) // budget)
-        if count >= _FAN_IN and newer >= (_FAN_IN - 1) * weights[place] and 2 * outputs <= count:
+        outweighed = 2 * weights[place] < budget and newer >= (_FAN_IN - 1) * weights[place]
+        if outweighed and count >= max(_FAN_IN, 2 * outputs):
             found = place
         newer += weights[place]
     return found

@@ -57,7 +57,7 @@ class _Parser:
     start: cython.Py_ssize_t  # of the token
     node: Node  # if the token is a leaf
     words: cython.Py_ssize_t
-    period: object
+    period: tuple
 
     @cython.cfunc
     def _fault(self, reason: str, position: cython.Py_ssize_t) -> object:
@@ -126,7 +126,7 @@ class _Parser:
         if bare in ("AND", "OR", "NOT"):
             self.token = AND if bare == "AND" else OR if bare == "OR" else NOT
             return True
-        if bare.startswith("site:") or bare.startswith("id:"):
+        if bare.startswith(("site:", "id:")):
             return self._read_filter(bare)
         if bare == "*":
             return self._set_leaf(EVERYTHING, [])

@@ -8,7 +8,7 @@ import cython
 from cython.cimports.fragidx.native.bits import FOREVER, NONE, cint, f64, i64, u32, u64, usize
 from cython.cimports.fragidx.native.vectors import Bytes, U32s, append, filled32, zeroed8
 from cython.cimports.fragidx.query.cursors import Cursor, advance, score
-from cython.cimports.fragidx.query.ranking import Found, Ranking, Request
+from cython.cimports.fragidx.query.ranking import Found, Request
 from cython.cimports.fragidx.segments.runs import block_damping, least, length_norm, read_runs
 from cython.cimports.fragidx.segments.segment import Tables
 from cython.cimports.fragidx.segments.terms import TermInfo, compare_bytes
@@ -16,6 +16,70 @@ from cython.cimports.fragidx.segments.versions import document_at, id_at
 
 # Documents that turn up twice are sought in a heap of up to this size; beyond it, all are kept until the end.
 SEARCHED_HEAP = cython.declare(usize, 128)
+
+
+class Ranking:
+    best: Found
+
+    def __init__(self) -> None:
+        self.hits, self.seen, self.best_of = Bytes(), Bytes(), U32s()
+
+    def reset(self, request: cython.pointer[Request], mean_length: f64, several_segments: cython.bint) -> cint:
+        self.request = request[0]
+        self.mean_length = mean_length
+        self.scattered = request.grouped and several_segments
+        self.room = request.wanted
+        if self.scattered and request.wanted and (request.by_date or request.wanted > SEARCHED_HEAP):
+            self.room = cython.cast(usize, 1) << 48
+        self.threshold = 0 if request.wanted else 1e300
+        self.total = self.hits.size = self.seen.size = 0
+        return 0
+
+    def collect(
+        self, segment: cython.pointer[Tables], root: cython.pointer[Cursor], only_word: cython.pointer[TermInfo]
+    ) -> cint:
+        self.here = self.best.segment = segment
+        self.best.document = NONE
+        if root.stitched:
+            return _collect_word(self, root, only_word)
+        versions = segment.versions
+        slot: u32 = 0
+        while slot < versions.slots:
+            advance(root, slot)
+            if root.first == NONE:
+                break
+            first: u32 = max(root.first, slot)
+            document_end: u32 = versions.first_slots[document_at(versions, first) + 1]
+            if versions.begins[first] > self.request.stop:
+                slot = document_end
+            else:
+                slot = min(root.end, document_end)
+                _take_in_range(self, root, first, slot, True)
+        return _close_document(self)
+
+    def finish(self) -> cint:
+        """Leave the hits in order, at most one for each document."""
+        hits = cython.cast(cython.pointer[Found], self.hits.at)
+        size: usize = self.hits.size // cython.sizeof(Found)
+        i: usize
+        if self.scattered and self.room > SEARCHED_HEAP:
+            best_of = filled32(self.best_of, 8 * self.seen.size, NONE)
+            kept: usize = 0
+            for i in range(size):
+                known: u32 = best_of[_number(hits + i)]
+                if known == NONE:
+                    best_of[_number(hits + i)] = kept
+                    hits[kept] = hits[i]
+                    kept += 1
+                elif _precedes(hits + i, hits + known, False):
+                    hits[known] = hits[i]
+            size = kept
+        _make_heap(hits, size, self.request.by_date)
+        for i in range(size, 1, -1):
+            hits[0], hits[i - 1] = hits[i - 1], hits[0]
+            _sink(hits, i - 1, 0, self.request.by_date)
+        self.hits.size = min(size, self.request.wanted) * cython.sizeof(Found)
+        return 0
 
 
 @cython.cfunc
@@ -232,67 +296,3 @@ def _collect_word(ranking: Ranking, root: cython.pointer[Cursor], info: cython.p
     if counted:
         ranking.total = total + (info.documents if ranking.request.grouped else info.versions)
     return 0
-
-
-class Ranking:  # noqa: F811
-    best: Found
-
-    def __init__(self) -> None:
-        self.hits, self.seen, self.best_of = Bytes(), Bytes(), U32s()
-
-    def reset(self, request: cython.pointer[Request], mean_length: f64, several_segments: cython.bint) -> cint:
-        self.request = request[0]
-        self.mean_length = mean_length
-        self.scattered = request.grouped and several_segments
-        self.room = request.wanted
-        if self.scattered and request.wanted and (request.by_date or request.wanted > SEARCHED_HEAP):
-            self.room = cython.cast(usize, 1) << 48
-        self.threshold = 0 if request.wanted else 1e300
-        self.total = self.hits.size = self.seen.size = 0
-        return 0
-
-    def collect(
-        self, segment: cython.pointer[Tables], root: cython.pointer[Cursor], only_word: cython.pointer[TermInfo]
-    ) -> cint:
-        self.here = self.best.segment = segment
-        self.best.document = NONE
-        if root.stitched:
-            return _collect_word(self, root, only_word)
-        versions = segment.versions
-        slot: u32 = 0
-        while slot < versions.slots:
-            advance(root, slot)
-            if root.first == NONE:
-                break
-            first: u32 = max(root.first, slot)
-            document_end: u32 = versions.first_slots[document_at(versions, first) + 1]
-            if versions.begins[first] > self.request.stop:
-                slot = document_end
-            else:
-                slot = min(root.end, document_end)
-                _take_in_range(self, root, first, slot, True)
-        return _close_document(self)
-
-    def finish(self) -> cint:
-        """Leave the hits in order, at most one for each document."""
-        hits = cython.cast(cython.pointer[Found], self.hits.at)
-        size: usize = self.hits.size // cython.sizeof(Found)
-        i: usize
-        if self.scattered and self.room > SEARCHED_HEAP:
-            best_of = filled32(self.best_of, 8 * self.seen.size, NONE)
-            kept: usize = 0
-            for i in range(size):
-                known: u32 = best_of[_number(hits + i)]
-                if known == NONE:
-                    best_of[_number(hits + i)] = kept
-                    hits[kept] = hits[i]
-                    kept += 1
-                elif _precedes(hits + i, hits + known, False):
-                    hits[known] = hits[i]
-            size = kept
-        _make_heap(hits, size, self.request.by_date)
-        for i in range(size, 1, -1):
-            hits[0], hits[i - 1] = hits[i - 1], hits[0]
-            _sink(hits, i - 1, 0, self.request.by_date)
-        self.hits.size = min(size, self.request.wanted) * cython.sizeof(Found)
-        return 0

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-import cython
 from cython.cimports.fragidx.native.bits import i64, u32
 from cython.cimports.fragidx.query.tree import Node
 from cython.cimports.fragidx.segments.segment import Segment
@@ -21,6 +20,7 @@ class Context:
     start: i64
     stop: i64
     places: Any
+    periods: dict
 
     def periods_of(self, id: bytes) -> list[tuple[int, int]]:
         if self.periods is None:  # one more search serves all the hits
@@ -38,6 +38,7 @@ class Hit:
     score: float
     context: Context
     segment: Segment
+    passage: Any
     slot: u32
     document: u32
 

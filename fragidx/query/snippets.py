@@ -119,7 +119,8 @@ def snippet_of(text: bytes, sought: list[tuple[list[bytes], bool]]) -> tuple[str
     longest = max([len(sought[sequence][0]) for at, sequence in marks if at == best], default=0)
     first = max(0, min(best - _LEAD, count - WORDS))
     end = min(count, max(first + WORDS, best + min(longest, 3 * WORDS) + 2))
-    lit, joined = set(), set()  # words, and the gaps before words
+    lit: set[int] = set()
+    joined: set[int] = set()  # the lit words that go on with a phrase
     for terms, prefix in sought:
         for at in words.find(terms, prefix, max(0, first - len(terms) + 1), end, 0):
             lit.update(range(at, at + len(terms)))

@@ -6,6 +6,11 @@ from cython.cimports.fragidx.query.tree import AND, DOCUMENTS, NOT, PHRASE, PREF
 
 
 class Node:
+    kind: cint
+    terms: list
+    children: list
+    position: cython.Py_ssize_t
+
     def within(self, ids: list[bytes]) -> object:
         """This query, in these documents only."""
         return branch(AND, [leaf(DOCUMENTS, sorted(set(ids)), 0), self])

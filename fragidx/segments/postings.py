@@ -189,7 +189,7 @@ def _rank(postings: cython.pointer[Postings], address: u32) -> u32:
 @cython.nogil
 @cython.exceptval(check=False)
 def _select(word: u64, n: u32) -> u32:
-    """Where the word's nth set bit is, counting from 0 (Vigna, "Broadword Implementation of Rank/Select Queries")."""
+    """Where the word's nth set bit is, counting from 0. Each byte of `sums` counts the bits up to its end."""
     sums: u64 = word - ((word >> 1) & (EACH_BYTE * 0x55))
     sums = (sums & (EACH_BYTE * 0x33)) + ((sums >> 2) & (EACH_BYTE * 0x33))
     sums = ((sums + (sums >> 4)) & (EACH_BYTE * 0x0F)) * EACH_BYTE

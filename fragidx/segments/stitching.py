@@ -10,7 +10,8 @@ from cython.cimports.libc.stdlib import calloc, free
 class Stitcher:
     """Call `cover` (stitching.pxd) for each range, then `drain`, which leaves the stitcher clean."""
 
-    steps: u32p
+    room: usize
+    touched: u64p
 
     def __dealloc__(self) -> None:
         free(self.touched)

@@ -85,6 +85,7 @@ class VersionTable:
     """The table as one snapshot sees it. Apply the amendments of newer segments, then call `settle`."""
 
     table: Any
+    amended: Bytes
 
     def __init__(self, container: Container) -> None:
         self.container = container
@@ -172,7 +173,7 @@ def apply_amendments(container: Container, older: dict[int, VersionTable]) -> No
     """Apply a segment's amendments to the tables of the segments before it, given by number."""
     section = container.read("amendments")
     rows: i64p = cython.cast(i64p, memory_of(section, 1))
-    target: VersionTable = None
+    target: VersionTable | None = None
     i: usize
     for i in range(len(section) // 32):
         row: i64p = rows + 4 * i

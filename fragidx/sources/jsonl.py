@@ -82,7 +82,8 @@ def _parse(line: bytes) -> Any:
 def _entry(row: Any) -> Entry:
     if not isinstance(row, dict):
         raise UsageError('a row must be an object, like {"id": "a", "time": "2005-03-14", "text": "..."}')
-    id, time, text, deleted = row.get("id"), row.get("time"), row.get("text"), row.get("deleted")
+    id: Any = row.get("id")
+    time, text, deleted = row.get("time"), row.get("text"), row.get("deleted")
     if deleted not in (None, True, False):
         raise UsageError(f'"deleted" must be true or false, not {deleted!r:.60}')
     for name, value in (("id", id), ("time", time), ("text", deleted or text)):

@@ -1,0 +1,13 @@
+#!/bin/sh
+# Builds the sdist, builds a wheel from it, installs that into a new environment and runs it there.
+set -eu
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+python -m build --outdir "$scratch" . > "$scratch/log" 2>&1 || { cat "$scratch/log"; exit 1; }
+python corpora/demo.py > "$scratch/demo.jsonl"
+cd "$scratch"
+python -m venv env
+env/bin/pip install --quiet --disable-pip-version-check ./*.whl
+env/bin/fragidx add demo.fx demo.jsonl
+env/bin/fragidx search demo.fx '"parking lot"' --at 2006 | grep "will never become"
+env/bin/python -c "import winnow; assert winnow.fragments('a b c')"
