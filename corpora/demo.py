@@ -11,7 +11,7 @@ SITE = "https://wrenfield.example/"
 MENU = "Wrenfield Town Council\nHome | News | Planning | Library | Water | Budget | Privacy | 日本語\n\n"
 FOOTER = "\n\nWrenfield Town Hall, 1 Market Square. Open on weekdays from nine to five.\n"
 
-# Each page: its title, its first month, its text, and its edits as (month, old, new). (month, None, None) takes it down.
+# Each page has a title, a first month, a text, and edits as (month, old, new). An edit of None takes it down.
 PAGES: dict[str, tuple[str, str, str, list[tuple[str, str | None, str | None]]]] = {
     "planning/mill-meadow": (
         "Mill Meadow",

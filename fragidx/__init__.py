@@ -4,6 +4,10 @@ The names in `__all__` are the public interface, and they stay supported. Every 
 subpackage below this one is internal, and may change in any release.
 """
 
+from winnow._installed import compiled_folder
+
+__path__[0] = compiled_folder(__path__[0], "native/vectors")
+
 from fragidx.errors import (
     DamagedError,
     Error,

@@ -11,6 +11,10 @@ from typing import NamedTuple
 
 import xxhash
 
+from winnow._installed import compiled_folder
+
+__path__[0] = compiled_folder(__path__[0], "_cuts")
+
 from winnow import _cuts
 
 __all__ = ["Fragment", "cut_points", "fragments"]

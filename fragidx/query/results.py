@@ -29,7 +29,7 @@ class Context:
                 segments[at >> 32].versions.id(at & 0xFFFFFFFF) for at in memoryview(self.places.tobytes()).cast("Q")
             ]
             self.periods = self.searcher.periods(self.query, self.tree, ids)
-        return [(b, e) for b, e in self.periods[id] if b <= self.stop and (e > self.start or b >= self.start)]
+        return [(b, e) for b, e in self.periods[id] if b <= self.stop and e > self.start]
 
 
 class Hit:

@@ -89,7 +89,7 @@ class Searcher:
         skipped: usize = _count("offset", offset)
         request.wanted = ALL if limit is None else min(skipped + _count("limit", limit), ALL)
         context.searcher = self
-        context.start, context.stop = request.start, request.stop
+        context.start, context.stop = request.start - began, request.stop
         return self._run(context, cython.address(request), skipped, explain)
 
     def periods(self, query: str, tree: Node, ids: list[bytes]) -> dict[bytes, list[tuple[int, int]]]:
