@@ -5,28 +5,29 @@ from __future__ import annotations
 import os
 import threading
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
-from typing import IO, TYPE_CHECKING, Self
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import IO, TYPE_CHECKING, Any, Self
 
 from fragidx.catalog.folder import open_catalog
+from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.settings import Settings, choose_settings
-from fragidx.errors import Error, UsageError
+from fragidx.errors import DamagedError, Error, LockedError, NotFoundError, StorageError, UsageError
 from fragidx.query.results import Results
 from fragidx.records import Capture, Document, Problem, Report, Stats, Version
 from fragidx.segments.snapshot import Snapshot
-from fragidx.sources.entries import Entry, make_entry
+from fragidx.sources.entries import Entry, check_text, make_entry
 from fragidx.text import times
 from fragidx.text.times import When
 from fragidx.views import View, latest_view
 
 if TYPE_CHECKING:
     from fragidx.indexing.writer import Writer
+    from fragidx.sources.options import Options
 
 _DEFAULT_MEMORY = 512 << 20
 _LEAST_MEMORY = 16 << 10
 _PATIENCE = 5.0  # seconds to wait for another writer
-_PROBLEMS_KEPT = 1000
 
 
 def open(
@@ -47,7 +48,7 @@ def open(
     if memory is not None and (not isinstance(memory, int) or memory < _LEAST_MEMORY):
         raise UsageError(f"memory must be at least {_LEAST_MEMORY:,} bytes, not {memory!r}")
     settings = choose_settings(sharing, window, eta, Settings())
-    catalog = open_catalog(folder, settings if create else None, _PATIENCE)
+    catalog = open_catalog(folder, Manifest(settings, sharing is not None) if create else None, _PATIENCE)
     try:
         view = latest_view(catalog, Snapshot(folder, ()))
         fixed = view.manifest.settings
@@ -61,7 +62,7 @@ def open(
 
 
 class Index:
-    """An open index. It sees one commit, and its own changes; any number of threads may search it.
+    """An open index. Any number of threads may search it. They see one commit, and the writing thread its changes too.
 
     Changes become durable, and visible to others, at `commit`, at `close`, or when a `with` block
     ends without an error.
@@ -72,6 +73,8 @@ class Index:
         self._folder = view.snapshot.folder
         self._memory = memory
         self._writer: Writer | None = None
+        self._author = 0  # the thread that changed the index last
+        self._own_view: View | None = None  # with the changes, for that thread
         self._lost = False
         self._lock = threading.RLock()
 
@@ -115,11 +118,12 @@ class Index:
     def text(self, id: str, at: When | None = None) -> str:
         """The text of the last version of a document that was valid `at` a time, or ever."""
         view = self._current()
-        return view.text(view.version(id, *times.bounds(at, None, None)))
+        return view.text(view.version(view.resolve(id), *times.bounds(at, None, None)))
 
     def history(self, id: str, at: When | None = None) -> list[Version]:
         """A document's versions, oldest first; with `at`, those that were valid then."""
-        return self._current().history(id, *times.bounds(at, None, None))
+        view = self._current()
+        return view.history(view.resolve(id), *times.bounds(at, None, None))
 
     def documents(self, at: When | None = None) -> Iterator[Document]:
         """The documents that existed `at` a time, or ever, in order of id."""
@@ -138,7 +142,8 @@ class Index:
         """Record that a document had this text at a time. Returns False if that was known already."""
         if text is None:
             raise UsageError("the text must be a string; use delete to record that a document was gone")
-        return self._take(make_entry(id, times.instant(time), text, title))
+        check_text(text)
+        return self._take(make_entry(id, times.instant(time), text, {"title": title}))
 
     def delete(self, id: str, time: When = "now") -> bool:
         """Record that a document was gone at a time; its history stays. Returns False if that was known already."""
@@ -146,33 +151,61 @@ class Index:
 
     def add_source(
         self,
-        source: str | os.PathLike[str] | IO[bytes],
+        source: str | os.PathLike[str] | IO[bytes] | Iterable[Capture],
         *,
-        progress: Callable[[int, int | None], None] | None = None,
+        time: When | None = None,
+        format: str | None = None,
+        name: str | None = None,
+        ref: str | None = None,
+        include: Sequence[str] = (),
+        exclude: Sequence[str] = (),
+        fields: Mapping[str, str] | None = None,
+        encoding: str | None = None,
+        progress: Callable[[int, int | None, str], None] | None = None,
         warn: Callable[[Problem], None] | None = None,
     ) -> Report:
-        """Add every capture in a file. Damaged records are reported, and the rest is added.
+        """Add a file, a folder, a repository, or captures of your own. Damage is reported, and the rest is added.
 
-        `progress` hears how many bytes have been read, and of how many if that is known. `warn` hears
-        of each damaged record at once.
+        The options are those of `fragidx add`. `progress` hears how much has been read, of how much if
+        that is known, and of what ("byte" or "commit"). `warn` hears of each damaged record at once.
         """
-        from fragidx.indexing.ties import Ties
-        from fragidx.sources.reading import read_source
+        from fragidx.sources.options import make_options
 
-        report = Report()
-        with closing(Ties()) as ties, closing(read_source(source, progress or (lambda *_: None))) as items:
-            for item in items:
-                if isinstance(item, Problem):
-                    report.damaged += 1
-                    if len(report.problems) < _PROBLEMS_KEPT:
-                        report.problems.append(item)
-                    if warn:
-                        warn(item)
-                elif self._take(item, ties.rank):
-                    report.added += 1
-                else:
-                    report.unchanged += 1
-        return report
+        options = make_options(time, format, name, ref, include, exclude, fields, encoding)
+        return self._add_source(source, options, progress, warn)
+
+    def watch(
+        self, *sources: str | os.PathLike[str], warn: Callable[[Problem], None] | None = None, **options: Any
+    ) -> Iterator[Report]:
+        """Add the sources, and again whenever they change. Takes the options of `add_source`, but for `time`.
+
+        After each look, about once a second, it commits and yields a report, for as long as you iterate.
+        """
+        from fragidx.sources.options import make_options
+        from fragidx.watching import changed_sources
+
+        checked = make_options(**options)._replace(watching=True)
+        if checked.time is not None:
+            raise UsageError("a watched source is read at the time when it changes, so no time can be given")
+        due: dict[str, None] = {}
+        for turn, changed in enumerate(changed_sources([os.fspath(source) for source in sources], checked)):
+            report = Report()
+            due |= dict.fromkeys(changed)
+            # Later on, another writer may come by, or a file may go; try again at the next look.
+            with suppress(*(LockedError, NotFoundError) if turn else ()):
+                for path in list(due):
+                    report += (
+                        self._add_source(path, checked, None, warn) if not turn or os.path.exists(path) else Report()
+                    )
+                    del due[path]
+            self.commit()
+            yield report
+
+    def _add_source(self, source: object, options: Options, progress: Any, warn: Any) -> Report:
+        from fragidx.indexing.intake import take_source
+
+        with self._writing() as writer:
+            return take_source(writer, source, options, progress, warn)
 
     def compact(
         self,
@@ -180,11 +213,11 @@ class Index:
         sharing: str | None = None,
         window: int | None = None,
         eta: int | None = None,
-        progress: Callable[[int, int | None], None] | None = None,
+        progress: Callable[[int, int | None, str], None] | None = None,
     ) -> None:
         """Rewrite the index into as few segments as the memory budget allows, and commit.
 
-        Settings that are given replace the index's. `progress` hears how many bytes of text are done, of how many.
+        Settings that are given replace the index's. `progress` is as for `add_source`.
         """
         choose_settings(sharing, window, eta, Settings())
         with self._writing() as writer:
@@ -199,7 +232,7 @@ class Index:
             if self._writer or self._lost:
                 with self._writing() as writer:
                     writer.commit()
-                self._view = self._current()
+                self._view = View(writer.catalog, writer.manifest, writer.snapshot)
                 self._stop_writing()
 
     def rollback(self) -> None:
@@ -235,18 +268,18 @@ class Index:
         return self._view
 
     def _current(self) -> View:
-        with self._lock:
-            view = self._open_view()
-            if self._writer:
-                with self._writing() as writer:
-                    writer.flush()
-                if view.snapshot is not writer.snapshot or view.manifest != writer.manifest:
-                    view = self._view = View(view.catalog, writer.manifest, writer.snapshot)
+        if not self._writer or self._author != threading.get_ident():
+            return self._open_view()
+        with self._writing() as writer:
+            writer.flush()
+            view = self._own_view or self._open_view()
+            if view.snapshot is not writer.snapshot or view.manifest != writer.manifest:
+                view = self._own_view = View(view.catalog, writer.manifest, writer.snapshot)
             return view
 
-    def _take(self, entry: Entry, rank: Callable[[str, int, bytes], int] | None = None) -> bool:
+    def _take(self, entry: Entry) -> bool:
         with self._writing() as writer:
-            return writer.add(entry, rank)
+            return writer.add(entry)
 
     @contextmanager
     def _writing(self) -> Iterator[Writer]:
@@ -258,14 +291,16 @@ class Index:
                 from fragidx.indexing.writer import Writer  # needs numpy, which searching does not
 
                 self._writer = Writer(view.catalog, view.snapshot, self._memory, _PATIENCE)
+            writer, self._author = self._writer, threading.get_ident()
             try:
-                yield self._writer
-            except BaseException:
-                self.rollback()
-                self._lost = True
+                yield writer
+            except BaseException as error:
+                if writer.broken or isinstance(error, StorageError | DamagedError):
+                    self.rollback()
+                    self._lost = True
                 raise
 
     def _stop_writing(self) -> None:
-        writer, self._writer = self._writer, None
+        writer, self._writer, self._own_view = self._writer, None, None
         if writer:
             writer.close()

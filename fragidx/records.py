@@ -1,8 +1,12 @@
 """The plain values that the library takes and returns."""
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+PROBLEMS_KEPT = 1000
 
 
 class Capture(NamedTuple):
@@ -12,6 +16,7 @@ class Capture(NamedTuple):
     time: str | datetime | date
     text: str | None
     title: str | None = None
+    details: Mapping[str, str] | None = None
 
 
 class Version(NamedTuple):
@@ -24,6 +29,7 @@ class Version(NamedTuple):
     captures: int
     title: str
     digest: str
+    details: dict[str, Any]
 
 
 class Document(NamedTuple):
@@ -54,6 +60,18 @@ class Report:
     unchanged: int = 0
     damaged: int = 0
     problems: list[Problem] = field(default_factory=list)
+    skipped: dict[str, int] = field(default_factory=dict)  # counts by reason
+    notes: dict[str, int] = field(default_factory=dict)
+
+    def __add__(self, other: "Report") -> "Report":
+        return Report(
+            self.added + other.added,
+            self.unchanged + other.unchanged,
+            self.damaged + other.damaged,
+            (self.problems + other.problems)[:PROBLEMS_KEPT],
+            dict(Counter(self.skipped) + Counter(other.skipped)),
+            dict(Counter(self.notes) + Counter(other.notes)),
+        )
 
 
 class Stats(NamedTuple):
@@ -62,6 +80,7 @@ class Stats(NamedTuple):
     documents: int
     captures: int
     versions: int
+    waiting_revisits: int
     segments: int
     shards: int
     fragments: int

@@ -3,7 +3,9 @@
 import json
 import os
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
+from typing import Any
 
 from fragidx.catalog.database import Catalog
 from fragidx.catalog.manifest import Manifest
@@ -12,8 +14,9 @@ from fragidx.errors import DamagedError, NotFoundError
 from fragidx.query.searcher import Searcher
 from fragidx.records import Capture, Document, Stats, Version
 from fragidx.segments.snapshot import Snapshot, Stored
-from fragidx.sources.entries import check_id
+from fragidx.sources.entries import DETAILS, check_id
 from fragidx.text.times import iso, to_datetime, to_end
+from fragidx.text.urls import spellings
 
 # The parts that `stats` reports, by the prefixes of their sections.
 _PARTS = {
@@ -28,8 +31,28 @@ _PARTS = {
 }
 
 
-def _title(details: str | None) -> str:
-    return json.loads(details).get("title", "") if details else ""
+def _described(sighting: Sighting) -> tuple[str, dict[str, Any]]:
+    details = json.loads(sighting.details or "{}")
+    return details.pop("title", ""), details
+
+
+def _located(catalog: Catalog, id: str, sighting: Sighting) -> tuple[str, dict[str, Any]]:
+    """The title and the details, with where the capture is in its WARC or ARC file."""
+    title, details = _described(sighting)
+    for response in catalog.web.responses(id, sighting.time, sighting.time):
+        if response.found == sighting.digest:
+            path, member, offset, skip = response.place
+            place = {"file": path, "member": member, "offset": offset, "skip": skip} if path else {}
+            details = {"url": response.address} | {
+                name: value for name, value in place.items() if value or name == "offset"
+            }
+    return title, details
+
+
+def _describe(catalog: Catalog, generation: int, id: str, time: int, digest: bytes) -> tuple[str, dict[str, Any]]:
+    number = catalog.number_of(id)
+    sightings = [] if number is None else catalog.sightings(id, number, generation, time, time)
+    return next((_located(catalog, id, seen) for seen in sightings if seen.digest == digest), ("", {}))
 
 
 def _during(versions: list[Stored], start: int, stop: int) -> list[Stored]:
@@ -41,45 +64,43 @@ class View:
         self.catalog = catalog
         self.manifest = manifest
         self.snapshot = snapshot
-
-        def details(id: str, number: int, time: int, digest: bytes) -> str | None:  # no method, so no cycle
-            sightings = catalog.sightings(id, number, manifest.generation, time, time)
-            return next((sighting.details for sighting in sightings if sighting.digest == digest), None)
-
-        self.searcher = Searcher(snapshot, details)
+        self.searcher = Searcher(snapshot, partial(_describe, catalog, manifest.generation))
 
     def _sightings(self, id: str) -> list[Sighting]:
-        check_id(id)
         number = self.catalog.number_of(id)
-        sightings = [] if number is None else self.catalog.sightings(id, number, self.manifest.generation)
-        if not sightings:
-            raise NotFoundError(f"there is no document {id!r} in {self.snapshot.folder}")
-        return sightings
+        return [] if number is None else self.catalog.sightings(id, number, self.manifest.generation)
+
+    def resolve(self, typed: str) -> str:
+        """The id that a user means: this one, another spelling of it, or the only one that ends in this path."""
+        check_id(typed)
+        if self.snapshot.has(typed.encode()):
+            return typed
+        for id in spellings(typed):
+            if self._sightings(id):
+                return id
+        ending = [id for id in self.catalog.ids_ending(f"/{typed}", 6) if self.snapshot.has(id.encode())]
+        if len(ending) == 1:
+            return ending[0]
+        others = f"; there are {', '.join(ending)}" if ending else ""
+        raise NotFoundError(f"there is no document {typed!r} in {self.snapshot.folder}{others}")
 
     def history(self, id: str, start: int, stop: int) -> list[Version]:
         sightings = self._sightings(id)
         stretches = [list(group) for digest, group in groupby(sightings, lambda sighting: sighting.digest) if digest]
-        return [
-            Version(
-                id,
-                to_datetime(span.begin),
-                to_end(span.end),
-                to_datetime(seen[-1].time),
-                len(seen),
-                _title(seen[0].details),
-                span.digest.hex(),
-            )
-            for span, seen in zip(fold(sightings), stretches, strict=True)
-            if span.begin <= stop and span.end > start
-        ]
+        versions = []
+        for span, seen in zip(fold(sightings), stretches, strict=True):
+            if span.begin <= stop and span.end > start:
+                title, details = _located(self.catalog, id, seen[0])
+                moments = to_datetime(span.begin), to_end(span.end), to_datetime(seen[-1].time)
+                versions.append(Version(id, *moments, len(seen), title, span.digest.hex(), details))
+        return versions
 
     def version(self, id: str, start: int, stop: int) -> Stored:
         """The last version that was valid in a range."""
-        versions = self.snapshot.versions_of(check_id(id))
+        versions = self.snapshot.versions_of(id.encode())
         if found := _during(versions, start, stop):
             return found[-1]
         if not versions:
-            self._sightings(id)
             raise NotFoundError(f"{id!r} was only ever captured as gone")
         if earlier := [version for version in versions if version.begin <= stop]:
             raise NotFoundError(f"{id!r} did not exist then: it was gone from {iso(to_datetime(earlier[-1].end))}")
@@ -96,10 +117,13 @@ class View:
                 yield Document(id.decode(), to_datetime(found[0].begin), to_end(found[-1].end), len(found))
 
     def latest_captures(self, start: int, stop: int) -> Iterator[Capture]:
-        for id, number, versions in self.snapshot.documents():
+        for id, _, versions in self.snapshot.documents():
             for version in _during(versions, start, stop)[-1:]:
-                details = self.searcher.details(id.decode(), number, version.begin, self.snapshot.digest(version))
-                yield Capture(id.decode(), to_datetime(version.begin), self.text(version), _title(details) or None)
+                title, details = self.searcher.describe(id.decode(), version.begin, self.snapshot.digest(version))
+                details = {name: value for name, value in details.items() if name in DETAILS}
+                yield Capture(
+                    id.decode(), to_datetime(version.begin), self.text(version), title or None, details or None
+                )
 
     def all_captures(self) -> Iterator[Capture]:
         for id, number in self.catalog.ids():
@@ -110,7 +134,8 @@ class View:
                     raise DamagedError(f"{self.snapshot.folder} is damaged: a version of {id} has no text")
                 text = self.text(holders[digest]) if digest else None
                 for sighting in group:
-                    yield Capture(id, to_datetime(sighting.time), text, _title(sighting.details) or None)
+                    title, details = _described(sighting)
+                    yield Capture(id, to_datetime(sighting.time), text, title or None, details or None)
 
     def stats(self) -> Stats:
         containers = [segment.container for segment in self.snapshot.segments]
@@ -125,7 +150,8 @@ class View:
             return sum(container.facts[fact] for container in containers)
 
         return Stats(
-            documents=self.manifest.documents,
+            documents=self.snapshot.document_count(),
+            waiting_revisits=self.catalog.web.waiting(),
             captures=self.manifest.captures,
             versions=self.snapshot.versions,
             segments=len(containers),

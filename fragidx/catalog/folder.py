@@ -4,15 +4,15 @@ import os
 from contextlib import closing
 
 from fragidx import files
-from fragidx.catalog.database import NAME, Catalog, create_catalog
+from fragidx.catalog.connection import NAME
+from fragidx.catalog.database import Catalog, create_catalog
 from fragidx.catalog.manifest import Manifest
-from fragidx.catalog.settings import Settings
 from fragidx.errors import DamagedError, NotFoundError, UsageError
 
 _BEFORE_CREATION = {"lock", f"{NAME}.new", f"{NAME}.new-journal", "lost+found", ".DS_Store"}
 
 
-def open_catalog(folder: str, create_with: Settings | None, patience: float) -> Catalog:
+def open_catalog(folder: str, create_with: Manifest | None, patience: float) -> Catalog:
     path = os.path.join(folder, NAME)
     if not os.path.exists(path):
         names: set[str] = set()
@@ -32,7 +32,7 @@ def open_catalog(folder: str, create_with: Settings | None, patience: float) -> 
         files.make_folder(folder)
         with closing(files.WriteLock(folder, patience)):
             if not os.path.exists(path):
-                create_catalog(folder, Manifest(create_with))
+                create_catalog(folder, create_with)
     return Catalog(folder)
 
 

@@ -8,10 +8,11 @@ from fragidx.catalog.settings import Settings
 
 class Manifest(NamedTuple):
     settings: Settings
+    sharing_is_chosen: bool = True  # if not, the first source chooses it
     generation: int = 0  # counts commits
     segments: tuple[tuple[int, str], ...] = ()  # number and checksum, oldest first
     next_segment: int = 1
-    documents: int = 0
+    documents: int = 0  # that have a number, also those only ever found gone
     captures: int = 0
 
     def to_json(self) -> str:

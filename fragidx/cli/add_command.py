@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from contextlib import suppress
 from typing import Any
@@ -8,20 +9,24 @@ import click
 import fragidx
 from fragidx.catalog.folder import remove_if_empty
 from fragidx.cli import options
-from fragidx.cli.output import count, one_line, say, say_json, size
+from fragidx.cli.output import complain, count, note, one_line, say, say_json, size
 from fragidx.cli.progress import Progress
 
 
-@click.command("add", short_help="Add captures to an index, creating it if need be.")
+@click.command("add", short_help="Add web archives, wiki dumps, git history, mail, folders or JSON Lines.")
 @options.index
 @click.argument("sources", metavar="SOURCE...", nargs=-1, required=True, type=click.Path(allow_dash=True))
+@options.reading
+@click.option("--watch", is_flag=True, help="Keep running, and add what changes.")
 @options.settings
 @options.memory
 @options.as_json
-def command(index: str, sources: tuple[str, ...], as_json: bool, **settings: Any) -> int:
-    """Add the captures in each SOURCE to INDEX, which is created if there is none.
+def command(index: str, sources: tuple[str, ...], watch: bool, as_json: bool, **given: Any) -> int:
+    """Add each SOURCE to INDEX, which is created if there is none.
 
-    A source is JSON Lines, plain or compressed (gz, bz2, xz, zst), or - for standard input:
+    The format and the compression are known by content: WARC, WET, ARC and WACZ; MediaWiki dumps; git
+    repositories; mbox, Maildir and .eml; folders, zip, tar and 7z files; text, HTML, PDF, DOCX and
+    ODT; and JSON Lines, as below. - is standard input.
 
     \b
       {"id": "page", "time": "2005-03-14", "text": "Free parking."}
@@ -30,41 +35,89 @@ def command(index: str, sources: tuple[str, ...], as_json: bool, **settings: Any
     Captures may come in any order, and any number of times. The exit status is 3 if some input was
     damaged and the rest was indexed.
     """
-    for source in sources:
-        if source != "-" and not os.path.exists(source):
-            raise fragidx.NotFoundError(f"there is no file {source}")
+    settings = {name: given.pop(name) for name in ("sharing", "window", "eta", "memory")}
+    options.check_sources(sources, watch)
     is_new = not os.path.exists(index)
     try:
-        with fragidx.open(index, create=True, **settings) as archive, Progress() as progress:
+        with fragidx.open(index, create=True, **settings) as archive:
+            if watch:
+                return _watch(archive, sources, given, as_json)
             before = archive.stats()
-            reports = []
-            for source in sources:
-                progress.begin(f"Reading {os.path.basename(source) if source != '-' else 'standard input'}")
-                readable = sys.stdin.buffer if source == "-" else source
-                reports.append(archive.add_source(readable, progress=progress, warn=progress.warn))
-            added, unchanged, damaged = (
-                sum(getattr(r, name) for r in reports) for name in ("added", "unchanged", "damaged")
-            )
-            if damaged and not added and not unchanged:
-                raise fragidx.SourceError("nothing could be read, and nothing was added")
-            progress.begin("Writing the index")
-            archive.commit()
+            report = _add(archive, sources, given)
             after = archive.stats()
     except BaseException:
         if is_new:
             with suppress(fragidx.Error):
                 remove_if_empty(index)
         raise
-    summary = {"added": added, "unchanged": unchanged, "damaged": damaged, "versions": after.versions - before.versions}
+    _summarise(report, before, after, as_json)
+    if not as_json:
+        holdings = f"{count(after.versions, 'version')} of {count(after.documents, 'document')}"
+        say(f"{one_line(index)} has {holdings}: {size(after.text_bytes)} of text in {size(after.index_bytes)}.")
+    return 3 if report.damaged else 0
+
+
+def _add(archive: fragidx.Index, sources: tuple[str, ...], how: dict[str, Any]) -> fragidx.Report:
+    report = fragidx.Report()
+    with Progress() as progress:
+        for source in sources:
+            progress.begin(
+                f"Reading {os.path.basename(os.path.abspath(source)) if source != '-' else 'standard input'}"
+            )
+            try:
+                readable = sys.stdin.buffer if source == "-" else source
+                report += archive.add_source(readable, progress=progress, warn=progress.warn, **how)
+            except (fragidx.SourceError, fragidx.NotFoundError) as error:
+                if len(sources) == 1:
+                    raise
+                progress.warn(error)
+                report += fragidx.Report(damaged=1, problems=[fragidx.Problem(source, "", str(error))])
+        if report.damaged and not (report.added or report.unchanged or report.skipped):
+            raise fragidx.SourceError("nothing could be read, and nothing was added")
+        progress.begin("Writing the index")
+        archive.commit()
+    return report
+
+
+def _watch(archive: fragidx.Index, sources: tuple[str, ...], how: dict[str, Any], as_json: bool) -> int:
+    warned: set[fragidx.Problem] = set()
+
+    def warn(problem: fragidx.Problem) -> None:
+        if problem not in warned:
+            warned.add(problem)
+            complain(str(problem), "warning")
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    before = archive.stats()
+    try:
+        for turn, report in enumerate(archive.watch(*sources, warn=warn, **how)):
+            if report.added or not turn:
+                after = archive.stats()
+                _summarise(report, before, after, as_json)
+                sys.stdout.flush()
+                before = after
+            if not turn:
+                note("Watching for changes; Ctrl-C stops.")
+    except KeyboardInterrupt:
+        archive.rollback()
+    return 3 if warned else 0
+
+
+def _summarise(report: fragidx.Report, before: fragidx.Stats, after: fragidx.Stats, as_json: bool) -> None:
+    versions, skipped = after.versions - before.versions, sum(report.skipped.values())
     if as_json:
-        say_json(summary | {"problems": [problem._asdict() for report in reports for problem in report.problems]})
-    else:
-        others = "".join(
-            f", {number:,} {name}" for name, number in (("unchanged", unchanged), ("damaged", damaged)) if number
+        problems = [problem._asdict() for problem in report.problems]
+        say_json(
+            vars(report) | {"problems": problems, "versions": versions, "waiting_revisits": after.waiting_revisits}
         )
-        say(f"Added {count(added, 'capture')} ({count(summary['versions'], 'new version')}){others}.")
-        say(
-            f"{one_line(index)} has {count(after.versions, 'version')} of {count(after.documents, 'document')}:"
-            f" {size(after.text_bytes)} of text in {size(after.index_bytes)}."
-        )
-    return 3 if damaged else 0
+        return
+    others = {"unchanged": report.unchanged, "skipped": skipped, "damaged": report.damaged}
+    rest = "".join(f", {number:,} {name}" for name, number in others.items() if number)
+    say(f"Added {count(report.added, 'capture')} ({count(versions, 'new version')}){rest}.")
+    lines = [(number, f"skipped: {reason}") for reason, number in report.skipped.items()]
+    lines = sorted(lines, reverse=True) + [(number, remark) for remark, number in report.notes.items()]
+    lines += [(report.damaged, f"damaged; the first: {problem}") for problem in report.problems[:1]]
+    if after.waiting_revisits:
+        lines.append((after.waiting_revisits, "waiting: revisit whose original has not been added yet"))
+    for number, line in lines:
+        say(f"{number:>9,}  {one_line(line)}")

@@ -21,8 +21,8 @@ def command(index: str, at: str | None) -> None:
     written = 0
     with fragidx.open(index) as archive, Progress() as progress:
         progress.begin("Exporting")
-        for id, time, text, title in archive.export(at):
-            row: dict[str, Any] = {"id": id, "time": time} | ({"title": title} if title else {})
+        for id, time, text, title, details in archive.export(at):
+            row: dict[str, Any] = {"id": id, "time": time} | ({"title": title} if title else {}) | dict(details or {})
             row |= {"deleted": True} if text is None else {"text": text}
             written += sys.stdout.buffer.write((to_json(row) if terminal else _quick_json(row)) + b"\n")
             if not terminal:

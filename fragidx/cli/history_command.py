@@ -5,7 +5,7 @@ import click
 
 import fragidx
 from fragidx.cli import options
-from fragidx.cli.output import is_terminal, moment, say_json, say_table
+from fragidx.cli.output import flat, is_terminal, moment, revision_of, say_json, say_table
 
 
 @click.command("history", short_help="List the versions of a document.")
@@ -17,15 +17,15 @@ def command(index: str, id: str, as_json: bool) -> None:
     with fragidx.open(index) as archive:
         versions = archive.history(id)
     if as_json:
-        say_json({"id": id, "versions": [version._asdict() for version in versions]})
+        say_json({"id": versions[0].id if versions else id, "versions": [flat(version) for version in versions]})
     else:
-        title = "title" if any(version.title for version in versions) else ""
-        say_table(["from", "until", "captures", "digest", title], _rows(versions), ["captures"])
+        say_table(["from", "until", "captures", "digest", ""], _rows(versions), ["captures"])
 
 
 def _rows(versions: list[fragidx.Version]) -> Iterator[list[str]]:
     for version, following in zip_longest(versions, versions[1:]):
-        yield [moment(version.begin), moment(version.end), str(version.captures), version.digest[:8], version.title]
+        about = "  ".join(filter(None, (revision_of(version.details), version.title, version.details.get("url"))))
+        yield [moment(version.begin), moment(version.end), str(version.captures), version.digest[:8], about]
         returned = following and following.begin
         if version.end != returned and is_terminal():
             yield [moment(version.end), moment(returned), "", "gone", ""]

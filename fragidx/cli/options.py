@@ -1,5 +1,6 @@
 """Arguments and options that several commands take."""
 
+import os
 import re
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import click
 
 from fragidx.catalog.settings import SHARING, Settings
-from fragidx.errors import UsageError
+from fragidx.errors import NotFoundError, UsageError
 from fragidx.text import times
 
 
@@ -54,3 +55,46 @@ def settings(command: Any) -> Any:
             command
         )
     return command
+
+
+def _pairs(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    if not all("=" in value for value in values):
+        raise click.BadParameter("write it like id=url")
+    return dict(value.split("=", 1) for value in values)
+
+
+def reading(command: Any) -> Any:
+    """How sources are read."""
+    from fragidx.sources.options import FORMATS
+
+    for option in reversed(
+        (
+            click.option("--time", type=TIME, help="When a folder or file was as it is; also for rows with no time."),
+            click.option(
+                "--format", type=click.Choice(FORMATS), metavar="FORMAT", help=f"One of {', '.join(FORMATS)}."
+            ),
+            click.option("--name", help="What ids start with; for a single file, its id."),
+            click.option("--ref", help="The branch, tag or commit whose history is read.  [default: HEAD]"),
+            click.option("--include", metavar="GLOB", multiple=True, help="Read only such paths. Repeatable."),
+            click.option("--exclude", metavar="GLOB", multiple=True, help="Leave such paths out. Repeatable."),
+            click.option(
+                "--field",
+                "fields",
+                metavar="OURS=YOURS",
+                multiple=True,
+                callback=_pairs,
+                help="Another name for a field of JSON Lines, like id=url. Repeatable.",
+            ),
+            click.option("--encoding", help="Of text files and JSON Lines that are not Unicode, like cp1251."),
+        )
+    ):
+        command = option(command)
+    return command
+
+
+def check_sources(sources: tuple[str, ...], watch: bool) -> None:
+    for source in sources:
+        if source == "-" and watch:
+            raise UsageError("standard input cannot be watched")
+        if source != "-" and not os.path.exists(source):
+            raise NotFoundError(f"there is no file or folder {source}")

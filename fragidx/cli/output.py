@@ -77,6 +77,19 @@ def moment(time: datetime | None) -> str:
     return iso(time).replace("T", " ").removesuffix("Z") if is_terminal() else iso(time)
 
 
+def revision_of(details: dict[str, Any]) -> str:
+    if "commit" in details:
+        return f"commit {details['commit'][:10]}"
+    return f"revision {details['revision']}" if "revision" in details else ""
+
+
+def flat(record: Any) -> dict[str, Any]:
+    """The fields of a version, with its details among them."""
+    fields: dict[str, Any] = record._asdict()
+    details = fields.pop("details")
+    return fields | details
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

@@ -32,11 +32,12 @@ class Progress:
             self._bar.remove_task(self._task)
             self._task = self._bar.add_task(self._label, total=None, amount="")
 
-    def __call__(self, done: int, total: int | None) -> None:
+    def __call__(self, done: int, total: int | None, unit: str = "byte") -> None:
         if time.monotonic() < self._due:
             return
         self._due = time.monotonic() + (_BETWEEN_UPDATES if self._interactive else _BETWEEN_LINES)
-        amount = f"{size(done)} of {size(total)}" if total else size(done)
+        amounts = [size(n) if unit == "byte" else f"{n:,}" for n in ((done, total) if total else (done,))]
+        amount = " of ".join(amounts) + ("" if unit == "byte" else f" {unit}s")
         if self._interactive:
             self._start().update(self._task, completed=done, total=total, amount=amount)
         else:

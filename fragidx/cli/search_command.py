@@ -6,7 +6,18 @@ import click
 
 import fragidx
 from fragidx.cli import options
-from fragidx.cli.output import count, is_terminal, moment, one_line, say, say_aligned, say_json, styled, width
+from fragidx.cli.output import (
+    count,
+    is_terminal,
+    moment,
+    one_line,
+    revision_of,
+    say,
+    say_aligned,
+    say_json,
+    styled,
+    width,
+)
 
 _PERIODS_SHOWN = 3
 
@@ -66,14 +77,17 @@ def _options_like(typed: str) -> list[str]:
 
 def _fields(hit: fragidx.Hit) -> dict[str, Any]:
     fields = {name: getattr(hit, name) for name in ("id", "begin", "end", "score", "title", "snippet", "highlights")}
-    return fields | {"periods": [{"begin": begin, "end": end} for begin, end in hit.periods]}
+    return fields | hit.details | {"periods": [{"begin": begin, "end": end} for begin, end in hit.periods]}
 
 
 def _say_page(found: fragidx.Results, offset: int, versions: bool) -> None:
     columns = min(shutil.get_terminal_size().columns, 110)
     for rank, hit in enumerate(found, offset + 1):
-        say(f"{rank:>2}. {styled(one_line(hit.id), fg='cyan', bold=True)}  {one_line(hit.title)}".rstrip())
-        say(styled(f"    version {moment(hit.begin)} to {moment(hit.end)}, score {hit.score:.2f}", dim=True))
+        details = hit.details
+        name = styled(one_line(details.get("url", hit.id)), fg="cyan", bold=True)
+        say(f"{rank:>2}. {name}  {one_line(hit.title)}".rstrip())
+        facts = [f"version {moment(hit.begin)} to {moment(hit.end)}", revision_of(details), f"score {hit.score:.2f}"]
+        say(styled(f"    {one_line(', '.join(filter(None, facts)))}", dim=True))
         if not versions and (periods := hit.periods) != [(hit.begin, hit.end)]:
             shown = [f"{begin.date()} to {end.date() if end else 'now'}" for begin, end in periods[:_PERIODS_SHOWN]]
             more = f" and {len(periods) - len(shown)} more" if len(periods) > len(shown) else ""

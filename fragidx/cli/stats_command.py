@@ -19,6 +19,8 @@ def command(index: str, as_json: bool) -> None:
     shards = f"{count(stats.shards, 'time shard')} of {count(stats.segments, 'segment')}"
     say(f"{count(stats.fragments, 'fragment')} in {shards}")
     say(f"{stats.sharing} sharing, window {stats.window}, eta {stats.eta}")
+    if stats.waiting_revisits:
+        say(f"{count(stats.waiting_revisits, 'revisit')} waiting for an original")
     say()
     headings = ["", "in all versions", "kept once", "saved"]
     savings = [

@@ -1,6 +1,6 @@
 """The captures that are not yet in a segment, and what they change in each document's timeline."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from fragidx.catalog.database import Catalog
@@ -9,6 +9,7 @@ from fragidx.catalog.timeline import Sighting, Span, fold, match
 from fragidx.indexing.batch import Batch
 from fragidx.segments.snapshot import Snapshot
 from fragidx.segments.versions import KILLED
+from fragidx.text.times import FOREVER
 
 _BYTES_PER_DOCUMENT = 1000
 _BYTES_PER_CAPTURE = 400
@@ -22,6 +23,7 @@ class _Document:
     sightings: dict[tuple[int, int, bytes], str | None] = field(default_factory=dict)
     layouts: dict[bytes, int] = field(default_factory=dict)  # by digest
     last_layout: int = -1
+    since: int = FOREVER  # the time of the earliest change
 
 
 class Pending:
@@ -35,8 +37,8 @@ class Pending:
         self._documents: dict[str, _Document] = {}
         self._memory = 0
 
-    def add(self, id: str, sighting: Sighting, text: bytes | None) -> bool:
-        """Take a capture. Returns False if the index had it already."""
+    def add(self, id: str, sighting: Sighting, text: bytes | Callable[[], bytes] | None) -> bool:
+        """Take a capture, whose text is fetched only if need be. Returns False if the index had it already."""
         document = self._documents.get(id) or self._open(id)
         key = time, _, digest = sighting[:3]
         if key in document.sightings:
@@ -51,9 +53,24 @@ class Pending:
         if text is not None and not (before and before.digest == digest):
             self._lay_out(document, digest, text)
         document.sightings[key] = sighting.details
+        document.since = min(document.since, time)
         self.capture_count += 1
         self._memory += _BYTES_PER_CAPTURE + len(sighting.details or "")
         return True
+
+    def retract(self, id: str, sighting: Sighting) -> None:
+        document = self._documents.get(id) or self._open(id)
+        if sighting[:3] in document.sightings:
+            del document.sightings[sighting[:3]]
+            self.capture_count -= 1
+        else:
+            self.capture_count -= self._catalog.remove(document.number, sighting)
+        document.since = min(document.since, sighting.time)
+
+    def sightings(self, id: str) -> list[Sighting]:
+        """A document's new captures, in no order."""
+        document = self._documents.get(id)
+        return [Sighting(*key, details) for key, details in document.sightings.items()] if document else []
 
     def is_full(self) -> bool:
         return self.batch.is_full(self._memory)
@@ -68,8 +85,9 @@ class Pending:
         document = self._documents[id] = _Document(number, known, self.batch.scope_of(id.encode()))
         return document
 
-    def _lay_out(self, document: _Document, digest: bytes, text: bytes) -> None:
+    def _lay_out(self, document: _Document, digest: bytes, text: bytes | Callable[[], bytes]) -> None:
         if digest not in document.layouts:
+            text = text if isinstance(text, bytes) else text()
             document.layouts[digest] = self.batch.lay_out(text, document.scope, document.last_layout)
         document.last_layout = document.layouts[digest]
 
@@ -83,14 +101,14 @@ class Pending:
         for id in sorted(self._documents):  # the order of code points is that of UTF-8
             document = self._documents[id]
             fresh = [Sighting(*key, None) for key in sorted(document.sightings)]
-            spans = self._revise(id, document, fresh) if document.known and fresh else fold(fresh)
+            spans = self._revise(id, document, fresh) if document.known and document.since < FOREVER else fold(fresh)
             encoded = id.encode()
             for span in spans:
                 self.batch.add_version(encoded, document.number, span, document.layouts[span.digest])
 
     def _revise(self, id: str, document: _Document, fresh: list[Sighting]) -> list[Span]:
-        """Work out the timeline from the first new capture on. Returns the versions that need a slot."""
-        since = fresh[0].time
+        """Work out the timeline from the earliest change on. Returns the versions that need a slot."""
+        since = document.since
         stored = self._snapshot.versions_of(id.encode(), since)
         old = [Span(version.begin, version.end, self._snapshot.digest(version)) for version in stored]
         sightings = fresh + self._catalog.sightings(id, document.number, self.manifest.generation, since)

@@ -4,15 +4,19 @@ Segments are written and synced as memory fills, but nobody else sees them until
 them. Files that the catalog does not list are rubbish, and only the holder of the lock removes them.
 """
 
+import json
 import os
 import re
 from collections.abc import Callable
 from contextlib import closing, suppress
+from functools import partial
+from typing import Concatenate, ParamSpec, TypeVar
 
 from fragidx import files
 from fragidx.catalog.database import Catalog
 from fragidx.catalog.settings import Settings
 from fragidx.catalog.timeline import GONE, Sighting
+from fragidx.catalog.web import Settled
 from fragidx.errors import Error
 from fragidx.indexing.assembling import write_segment
 from fragidx.indexing.batch import Batch
@@ -20,18 +24,34 @@ from fragidx.indexing.merging import first_to_merge, merged_batches
 from fragidx.indexing.pending import Pending
 from fragidx.segments.container import segment_path
 from fragidx.segments.snapshot import Snapshot, digest_of
-from fragidx.sources.entries import Entry
+from fragidx.sources.entries import Entry, pack_details
+from fragidx.sources.items import Repeat
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def _breaks_on_error(method: Callable[Concatenate["Writer", P], R]) -> Callable[Concatenate["Writer", P], R]:
+    def guarded(writer: "Writer", /, *arguments: P.args, **named: P.kwargs) -> R:
+        try:
+            return method(writer, *arguments, **named)
+        except BaseException:
+            writer.broken = True
+            raise
+
+    return guarded
 
 
 class Writer:
-    """After any error, call `close`: the transaction is lost, and the last commit stands."""
+    """If an error leaves it `broken`, call `close`: the transaction is lost, and the last commit stands."""
 
     def __init__(self, catalog: Catalog, snapshot: Snapshot, budget: int, patience: float) -> None:
         self._folder = snapshot.folder
-        self._catalog = catalog
+        self.catalog = catalog
         self._budget = budget
         self._pending: Pending | None = None
         self._compacted = False
+        self.broken = False
         self._lock = files.WriteLock(self._folder, patience)
         try:
             committed = catalog.manifest()
@@ -42,46 +62,107 @@ class Writer:
             self._lock.close()
             raise
 
-    def add(self, entry: Entry, rank: Callable[[str, int, bytes], int] | None) -> bool:
-        """Take a capture, which `rank` may order among those at its instant. Returns False if it was known."""
-        id, time, text, details = entry
+    @property
+    def may_choose_sharing(self) -> bool:
+        return not (self.manifest.sharing_is_chosen or self.manifest.captures or self._pending)
+
+    def prefer_sharing(self, sharing: str) -> None:
+        if self.may_choose_sharing:
+            settings = self.manifest.settings._replace(sharing=sharing)
+            self.manifest = self.manifest._replace(settings=settings, sharing_is_chosen=True)
+
+    def last_sighting(self, id: str, time: int) -> Sighting | None:
+        """The last capture of a document up to a time, with those that are pending."""
+        found = [seen for seen in self._pending.sightings(id) if seen.time <= time] if self._pending else []
+        number = self.catalog.number_of(id)
+        if number is not None and (seen := self.catalog.last_sighting(id, number, self.manifest.generation, time)):
+            found.append(seen)
+        return max(found, key=lambda seen: seen[:3], default=None)
+
+    def sightings_at(self, id: str, time: int) -> list[Sighting]:
+        """The captures of a document at an instant, without those that are pending."""
+        number = self.catalog.number_of(id)
+        return [] if number is None else self.catalog.sightings(id, number, self.manifest.generation, time, time)
+
+    def add(self, entry: Entry, rank_of: Callable[[str, int, bytes], int] | None = None) -> bool:
+        """Take a capture, which `rank_of` may order among those at its instant. Returns False if it was known."""
+        id, time, text, details, rank = entry
         digest = GONE if text is None else digest_of(text)
-        sighting = Sighting(time, rank(id, time, digest) if rank else 0, digest, details)
+        if rank is None:
+            rank = rank_of(id, time, digest) if rank_of else 0
+        return self._take(id, Sighting(time, rank, digest, details), text)
+
+    def repeat(self, repeat: Repeat) -> None:
+        id, time, of = repeat
+        if self._pending and of in self._pending.sightings(id):
+            self._write_pending()
+        fetch = partial(self.snapshot.text_with, id, of.digest, of.time) if of.digest else None
+        self._take(id, of._replace(time=time, rank=0), fetch)
+
+    def _open_pending(self) -> Pending:
         if self._pending is None:
-            self._pending = Pending(self._catalog, self.manifest, self.snapshot, self._budget)
-        is_new = self._pending.add(id, sighting, text)
-        if self._pending.is_full():
-            self.flush()
+            self._pending = Pending(self.catalog, self.manifest, self.snapshot, self._budget)
+        return self._pending
+
+    @_breaks_on_error
+    def _take(self, id: str, sighting: Sighting, text: bytes | Callable[[], bytes] | None) -> bool:
+        pending = self._open_pending()
+        is_new = pending.add(id, sighting, text)
+        if pending.is_full():
+            del pending
+            self._write_pending()
         return is_new
 
+    @_breaks_on_error
     def flush(self) -> None:
         """Write what is pending, so that `snapshot` and `manifest` have it."""
+        self._write_pending()
+        if self.catalog.connection.has_changes:
+            for settled in self.catalog.web.settle():
+                self._take_revisit(settled)
+            self._write_pending()
+
+    def _take_revisit(self, settled: Settled) -> None:
+        revisit, original, formerly = settled
+        if formerly is not None and formerly != revisit.found:
+            self._open_pending().retract(revisit.id, Sighting(revisit.time, 0, formerly, None))
+        if revisit.found == GONE:
+            self._take(revisit.id, Sighting(revisit.time, 0, GONE, None), None)
+        elif revisit.found:
+            same = (seen for seen in self.sightings_at(original.id, original.time) if seen.digest == revisit.found)
+            title = next((json.loads(seen.details or "{}").get("title") for seen in same), None)
+            details = pack_details({"title": title, "url": revisit.address if revisit.address != revisit.id else None})
+            fetch = partial(self.snapshot.text_with, original.id, revisit.found, original.time)
+            self._take(revisit.id, Sighting(revisit.time, 0, revisit.found, details), fetch)
+
+    @_breaks_on_error
+    def _write_pending(self) -> None:
         if self._pending is None:
             return
-        self._write_pending(self._pending)
+        self._write(self._pending)
         self._pending = None  # frees its memory before a merge needs as much
         weights = [segment.container.facts["weight"] for segment in self.snapshot.segments]
         first = first_to_merge(weights, self._budget)
         if first is not None:
             self._merge(first, lambda _: None)
 
-    def _write_pending(self, pending: Pending) -> None:
+    def _write(self, pending: Pending) -> None:
         with closing(pending.batch) as batch:
             pending.settle()
             if batch.layout_of or batch.rows.amendments:
                 self._append(batch)
-        if pending.capture_count:
-            self._catalog.stage(pending.new_documents, pending.captures(), self.manifest.generation)
-            self.manifest = self.manifest._replace(
-                documents=self.manifest.documents + len(pending.new_documents),
-                captures=self.manifest.captures + pending.capture_count,
-            )
+        self.catalog.insert(pending.new_documents, pending.captures(), self.manifest.generation)
+        self.manifest = self.manifest._replace(
+            documents=self.manifest.documents + len(pending.new_documents),
+            captures=self.manifest.captures + pending.capture_count,
+        )
 
-    def compact(self, settings: Settings, progress: Callable[[int, int | None], None]) -> None:
+    @_breaks_on_error
+    def compact(self, settings: Settings, progress: Callable[[int, int | None, str], None]) -> None:
         self.flush()
         total = sum(segment.container.facts["text_bytes"] for segment in self.snapshot.segments)
         self.manifest = self.manifest._replace(settings=settings)
-        self._merge(0, lambda done: progress(done, total))
+        self._merge(0, lambda done: progress(done, total, "byte"))
         self._compacted = True
 
     def _merge(self, first: int, advance: Callable[[int], None]) -> None:
@@ -102,14 +183,16 @@ class Writer:
         self.manifest = self.manifest._replace(segments=segments, next_segment=number + 1)
         self.snapshot = self.snapshot.moved_to(segments)
 
+    @_breaks_on_error
     def commit(self) -> None:
         self.flush()
-        if self.manifest != self._unchanged:
-            self._catalog.commit(self.manifest)
+        if self.manifest != self._unchanged or self.catalog.connection.has_changes:
+            self.catalog.commit(self.manifest)
         else:
-            self.manifest = self._catalog.manifest()
+            self.catalog.connection.end(commit=False)
+            self.manifest = self.catalog.manifest()
         if self._compacted:
-            self._catalog.vacuum()
+            self.catalog.connection.vacuum()
 
     def close(self) -> None:
         """Drop whatever was not committed, and let the next writer in."""
@@ -117,14 +200,14 @@ class Writer:
             if self._pending:
                 self._pending.batch.close()
                 self._pending = None
-            self._catalog.unstage()
+            self.catalog.connection.end(commit=False)
             with suppress(Error):  # the next writer sweeps again
                 self._sweep()
         finally:
             self._lock.close()
 
     def _sweep(self) -> None:
-        live = {segment_path(self._folder, number) for number, _ in self._catalog.manifest().segments}
+        live = {segment_path(self._folder, number) for number, _ in self.catalog.manifest().segments}
         with files.reporting("read", self._folder):
             names = os.listdir(self._folder)
         for name in names:

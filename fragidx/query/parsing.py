@@ -28,6 +28,8 @@ from cython.cimports.fragidx.query.tree import (
 from fragidx.errors import QueryError, UsageError
 from fragidx.text import times
 from fragidx.text.sites import site_of
+from fragidx.text.urls import bare as bare_id
+from fragidx.text.urls import canonical_host, canonical_url
 from fragidx.text.words import LONGEST_PREFIX, terms
 
 LONGEST_QUERY = cython.declare(cython.Py_ssize_t, 20_000)
@@ -152,7 +154,14 @@ class _Parser:
         if not encoded:
             example = "site:example.org" if name == "site" else "id:docs/*"
             raise self._fault(f"{name}: needs a value right after it, as in {example}", self.start)
-        return self._set_leaf(SITE if name == "site" else ID, [encoded])
+        kind: cint = SITE if name == "site" else ID
+        self._set_leaf(kind, [encoded])
+        usual = (
+            canonical_host(encoded.decode(errors="replace")) if kind == SITE else canonical_url(value) or bare_id(value)
+        )
+        if usual and (respelled := usual.encode("utf-8", "surrogatepass")) != encoded:
+            self.node = branch(OR, [self.node, leaf(kind, [respelled], self.start)])
+        return True
 
     @cython.cfunc
     def _read_time(self) -> cython.bint:

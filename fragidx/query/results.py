@@ -1,6 +1,5 @@
 """What a search returns. A hit reads nothing from the index until it is asked."""
 
-import json
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
@@ -63,7 +62,12 @@ class Hit:
     @property
     def title(self) -> str:
         """The title that the source gave, or an empty string."""
-        return self._details().get("title", "")
+        return self._described()[0]
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """What else the source said of the version's first capture: its `url`, `commit`, `file` and so on."""
+        return self._described()[1]
 
     @property
     def text(self) -> str:
@@ -89,13 +93,9 @@ class Hit:
     def _bytes(self) -> bytes:
         return self.context.searcher.snapshot.text(Stored(0, 0, self.segment.tables.place, self.slot))
 
-    def _details(self) -> dict[str, Any]:
-        versions = self.segment.versions
+    def _described(self) -> tuple[str, dict[str, Any]]:
         begin = self.segment.tables.versions.begins[self.slot]
-        details = self.context.searcher.details(
-            self.id, versions.number(self.document), begin, versions.digest(self.slot)
-        )
-        return json.loads(details or "{}")
+        return self.context.searcher.describe(self.id, begin, self.segment.versions.digest(self.slot))
 
     def _passage(self) -> tuple[str, list[tuple[int, int]]]:
         if self.passage is None:

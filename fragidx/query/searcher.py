@@ -35,7 +35,7 @@ def _count(name: str, value: object) -> usize:
 @cython.cclass
 class Searcher:
     snapshot = cython.declare(object, visibility="readonly")
-    details = cython.declare(object, visibility="readonly")
+    describe = cython.declare(object, visibility="readonly")
     segments: list
     tables: U64s
     versions: f64
@@ -43,10 +43,10 @@ class Searcher:
     most_slots: usize
     idle: list  # scratch memory, a set for each thread that has searched
 
-    def __init__(self, snapshot: Snapshot, details: Callable[[str, int, int, bytes], str | None]) -> None:
-        """`details` gives the JSON of a capture, by its document's id and number, its time and its digest."""
+    def __init__(self, snapshot: Snapshot, describe: Callable[[str, int, bytes], tuple[str, dict[str, Any]]]) -> None:
+        """`describe` gives the title and the details of a capture, by its id, time and digest."""
         self.snapshot = snapshot
-        self.details = details
+        self.describe = describe
         self.segments = snapshot.segments
         self.tables = U64s()
         segment: Segment

@@ -59,6 +59,9 @@ class Snapshot:
     def moved_to(self, listed: Sequence[tuple[int, str]]) -> "Snapshot":
         return self if list(listed) == self.listed else Snapshot(self.folder, listed, self)
 
+    def has(self, id: bytes) -> bool:
+        return any(segment.versions.find(id) >= 0 for segment in self.segments)
+
     def versions_of(self, id: bytes, since: int = EARLIEST) -> list[Stored]:
         """A document's versions that end at `since` or later, oldest first."""
         found = [(place, segment.versions.find(id)) for place, segment in enumerate(self.segments)]
@@ -85,6 +88,17 @@ class Snapshot:
 
     def digest(self, version: Stored) -> bytes:
         return self.segments[version.place].versions.digest(version.slot)
+
+    def text_with(self, id: str, digest: bytes, time: int) -> bytes:
+        """The text of a document's capture."""
+        for version in self.versions_of(id.encode(), time):
+            if self.digest(version) == digest:
+                return self.text(version)
+        raise DamagedError(f"{self.folder} is damaged: a version of {id} has no text")
+
+    def document_count(self) -> int:
+        seen = bytearray()
+        return sum(segment.versions.count_unseen(seen) for segment in self.segments)
 
     def text(self, version: Stored) -> bytes:
         """A version's text, checked against its digest."""

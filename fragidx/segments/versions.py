@@ -165,6 +165,19 @@ class VersionTable:
         found.reverse()
         return found
 
+    def count_unseen(self, seen: bytearray) -> int:
+        """How many documents with a live version have no mark yet at their number in `seen`. Marks them."""
+        count: usize = 0
+        document: u32
+        for document in range(self.table.documents):
+            number: usize = self.table.numbers[document]
+            if number >= cython.cast(usize, len(seen)):
+                seen.extend(bytes(number + 4096 - len(seen)))
+            if not seen[number] and (not self.dead or self.live(document, -FOREVER)):
+                seen[number] = 1
+                count += 1
+        return count
+
     def digest(self, slot: int) -> bytes:
         return bytes(self.container.read("version_digests", DIGEST_SIZE * slot, DIGEST_SIZE))
 

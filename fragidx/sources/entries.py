@@ -1,13 +1,16 @@
 """A capture in the form that the writer takes, checked against the limits."""
 
 import json
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from fragidx.errors import UsageError
 
 LONGEST_ID = 16_384  # bytes
-LONGEST_TITLE = 2_000  # characters; the rest is left off
-LARGEST_TEXT = 256 << 20  # bytes
+LONGEST_DETAIL = 16_384  # characters; the rest is left off
+LARGEST_TEXT = 256 << 20  # bytes, also of a record or a file before its text is taken out
+DETAILS = ("title", "url", "commit", "revision", "fingerprint")
+TOO_LARGE = f"it has more than {LARGEST_TEXT >> 20} MiB"
 
 
 class Entry(NamedTuple):
@@ -15,6 +18,7 @@ class Entry(NamedTuple):
     time: int
     text: bytes | None  # None if the document was gone
     details: str | None  # JSON
+    rank: int | None = None  # among the captures at this instant; by default, as they come in the source
 
 
 def check_id(id: object) -> bytes:
@@ -31,13 +35,30 @@ def check_id(id: object) -> bytes:
     return encoded
 
 
-def make_entry(id: str, time: int, text: str | None, title: str | None = None) -> Entry:
-    check_id(id)
-    for name, value in (("text", text), ("title", title)):
-        if value is not None and not isinstance(value, str):
+def pack_details(details: Mapping[str, object]) -> str | None:
+    kept = {}
+    for name in DETAILS:
+        value = details.get(name)
+        if value is None or value == "":
+            continue
+        if not isinstance(value, str | int):
             raise UsageError(f"the {name} must be a string, not {type(value).__name__}")
-    encoded = None if text is None else text[: LARGEST_TEXT + 1].encode("utf-8", "surrogatepass")
-    if encoded and len(encoded) > LARGEST_TEXT:
+        kept[name] = str(value).encode("utf-8", "replace").decode()[:LONGEST_DETAIL]
+    return json.dumps(kept, ensure_ascii=False, separators=(",", ":")) if kept else None
+
+
+def make_entry(
+    id: str, time: int, text: str | bytes | None, details: Mapping[str, object] | None = None, rank: int | None = None
+) -> Entry:
+    """Text given as bytes is UTF-8."""
+    check_id(id)
+    if isinstance(text, str):
+        text = text[: LARGEST_TEXT + 1].encode("utf-8", "surrogatepass")
+    if text and len(text) > LARGEST_TEXT:
         raise UsageError(f"the text has more than {LARGEST_TEXT >> 20} MiB")
-    details = json.dumps({"title": title[:LONGEST_TITLE]}, separators=(",", ":")) if title else None
-    return Entry(id, time, encoded, details)
+    return Entry(id, time, text, pack_details(details) if details else None, rank)
+
+
+def check_text(text: object, name: str = "text") -> None:
+    if text is not None and not isinstance(text, str):
+        raise UsageError(f"the {name} must be a string, not {type(text).__name__}")

@@ -1,67 +1,80 @@
-"""JSON Lines: {"id": ..., "time": ..., "text": ...} on each line, or "deleted": true in place of the text."""
+"""JSON Lines: {"id": ..., "time": ..., "text": ...} on each line, with "html" or "deleted" in place of "text"."""
 
 import codecs
-import io
 import json
 import math
 import re
-from collections.abc import Iterator
 from typing import Any
 
 import orjson
 
 from fragidx.errors import UsageError
 from fragidx.records import Problem
-from fragidx.sources.entries import LARGEST_TEXT, Entry, make_entry
-from fragidx.sources.streams import READ_ERRORS, Stream, describe
+from fragidx.sources.context import Input
+from fragidx.sources.entries import DETAILS, LARGEST_TEXT, check_text, make_entry
+from fragidx.sources.items import Item, Items, Job
+from fragidx.sources.options import Options
+from fragidx.sources.streams import Stream
+from fragidx.sources.transcoding import as_utf8
+from fragidx.sources.unpacking import Gap
 from fragidx.text import times
+from fragidx.text.charsets import evident_encoding
 
+SHARING = None
 LONGEST_LINE = 2 * LARGEST_TEXT
 _YEAR_5000 = 95_617_584_000  # larger numbers count thousandths of a second, or less
 
 
-def _encoding(head: bytes) -> str:
-    """JSON starts with ASCII, so zero bytes give the wide encodings away even without a byte-order mark."""
-    return json.detect_encoding(head[:4])
+def recognises(source: Input) -> bool:
+    """In a folder, only rows with the right fields count. Other JSON is a document there."""
+    head = source.stream.head
+    text = head.decode(evident_encoding(head) or "utf-8", "replace").lstrip()
+    rows = re.findall(r'^\{\s*".*[^\s{\[]', text.replace("\r", "\n"), re.MULTILINE)
+    fields = source.context.options.fields
+    keys = [[f'"{fields.get(name, name)}"' for name in names] for names in (["id"], ["text", "html", "deleted"])]
+    keys += [[f'"{fields.get("time", "time")}"']] * (source.context.options.time is None)
+    if not source.explicit:
+        return bool(rows) and text.startswith("{") and all(any(key in rows[0] for key in group) for group in keys)
+    name = source.stream.name.lower()
+    if re.search(r"\.(jsonl|ndjson|jsonlines)\b", name):
+        return not text.startswith("[")
+    if re.search(r"\.(json|txt|md|rst|html?|xml|eml|js|py)\b", name) or not text.startswith("{"):
+        return bool(rows) and all(any(key in rows[0] for key in group) for group in keys) and text.find(rows[0]) < 200
+    return bool(rows)
 
 
-def recognises(head: bytes) -> bool:
-    text = head.decode(_encoding(head), "replace")
-    return not text.strip() or bool(re.search(r'^\{\s*".*[^\s{\[]', text.lstrip(), re.MULTILINE))
+def read(source: Input) -> Items:
+    options = source.context.options
+    stream = as_utf8(source.stream, options.encoding, mend_line_ends=True)
+    while True:
+        place = f"line {source.count + 1}"
+        try:
+            line = stream.readline(LONGEST_LINE)
+            if not line or (source.growing and not line.endswith(b"\n")):
+                return
+            source.count += 1
+            if len(line) >= LONGEST_LINE and not line.endswith(b"\n"):
+                yield Problem(stream.name, place, f"the line has more than {LONGEST_LINE >> 20} MiB")
+                _skip_line(stream)
+                continue
+            yield from _row(line.removeprefix(codecs.BOM_UTF8), options, stream.name, place)
+            if stream is source.stream and line.endswith(b"\n"):
+                yield from source.checkpoint()
+        except Gap as gap:
+            if not source.growing:
+                yield Problem(stream.name, f"from {place} on", str(gap))
 
 
-def read(stream: Stream) -> Iterator[Entry | Problem]:
-    number = 0
+def _skip_line(stream: Stream) -> None:
+    if stream.skip_to(b"\n"):
+        stream.read(1)
+
+
+def _row(line: bytes, options: Options, name: str, place: str) -> list[Item]:
     try:
-        for number, line in enumerate(_lines(stream), 1):
-            try:
-                if line is None:
-                    raise UsageError(f"the line has more than {LONGEST_LINE >> 20} MiB")
-                if not line.isspace() and line:
-                    yield _entry(_parse(line))
-            except UsageError as error:
-                yield Problem(stream.name, f"line {number}", str(error))
-    except READ_ERRORS as error:
-        yield Problem(stream.name, f"from line {number + 1} on", describe(error))
-
-
-def _lines(stream: Stream) -> Iterator[bytes | None]:
-    """Each line as UTF-8, or None for one that is too long."""
-    encoding = _encoding(stream.head)
-    readline = stream.file.readline
-    if not encoding.startswith("utf-8") or (b"\r" in stream.head and b"\n" not in stream.head):
-        text = io.TextIOWrapper(stream.file, encoding, "surrogateescape" if "8" in encoding else "replace")
-
-        def readline(size: int | None = -1, /) -> bytes:
-            return text.readline(size or -1).encode("utf-8", "surrogateescape")
-
-    while line := readline(LONGEST_LINE):
-        if len(line) < LONGEST_LINE or line.endswith(b"\n"):
-            yield line.removeprefix(codecs.BOM_UTF8)  # joined files have one in the middle
-            continue
-        while line and not line.endswith(b"\n"):
-            line = readline(1 << 20)
-        yield None
+        return [_item(_parse(line), options, name, place)] if line and not line.isspace() else []
+    except UsageError as error:
+        return [Problem(name, place, str(error))]
 
 
 def _parse(line: bytes) -> Any:
@@ -72,31 +85,64 @@ def _parse(line: bytes) -> Any:
     try:
         return json.loads(line.decode().rstrip(), strict=False)
     except UnicodeDecodeError as error:
-        raise UsageError(f"byte {error.start + 1} is not UTF-8; save the file as UTF-8") from None
+        raise UsageError(f"byte {error.start + 1} is not UTF-8; name the encoding with --encoding") from None
     except json.JSONDecodeError as error:
         raise UsageError(f"not JSON at column {error.pos + 1}: {error.msg.removesuffix(' at').lower()}") from None
     except (RecursionError, ValueError):
         raise UsageError("the JSON is nested too deeply, or has too long a number") from None
 
 
-def _entry(row: Any) -> Entry:
-    if not isinstance(row, dict):
+def _field(row: Any, name: str) -> Any:
+    """`a.b` is the field b of the object a, unless a field has that very name."""
+    if name in row:
+        return row[name]
+    for part in name.split("."):
+        row = row.get(part) if isinstance(row, dict) else None
+    return row
+
+
+def _item(given: Any, options: Options, name: str, place: str) -> Item:
+    if not isinstance(given, dict):
         raise UsageError('a row must be an object, like {"id": "a", "time": "2005-03-14", "text": "..."}')
+    row = given | {ours: _field(given, theirs) for ours, theirs in options.fields.items()} if options.fields else given
     id: Any = row.get("id")
-    time, text, deleted = row.get("time"), row.get("text"), row.get("deleted")
+    time, text, html, deleted = row.get("time"), row.get("text"), row.get("html"), row.get("deleted")
+    if "html" in options.fields and html is not None:
+        text = None
     if deleted not in (None, True, False):
         raise UsageError(f'"deleted" must be true or false, not {deleted!r:.60}')
-    for name, value in (("id", id), ("time", time), ("text", deleted or text)):
+    content = html if text is None else text
+    for field, value in (("id", id), ("time", options.time if time is None else time), ("text", deleted or content)):
         if value is None:
-            raise UsageError(f'the row has no "{name}"; it has {", ".join(map(json.dumps, list(row)[:12])):.200}')
-    if deleted and text:
-        raise UsageError('the row has both "deleted": true and a "text"')
-    return make_entry(str(id) if type(id) is int else id, _time(time), None if deleted else text, row.get("title"))
+            has = ", ".join(map(json.dumps, list(given)[:12]))
+            hint = "" if field in options.fields else f" (name another with --field {field}=NAME)"
+            raise UsageError(f'the row has no "{options.fields.get(field, field)}"{hint}; it has {has:.200}')
+    if deleted and content:
+        raise UsageError('the row has both "deleted": true and a text')
+    check_text(content)
+    id = str(id) if type(id) is int else id
+    id = options.named(id) if id and isinstance(id, str) else id
+    moment = options.time or 0 if time is None else _time(time)
+    details = {key: row[key] for key in DETAILS if isinstance(row.get(key), str | int)} if len(row) > 3 else {}
+    entry = make_entry(id, moment, None if deleted else content, details)
+    if deleted or text is not None:
+        return entry
+
+    def then(page: tuple[str, bytes]) -> list[Item]:
+        return [make_entry(id, moment, page[1], {"title": page[0]} | details)]
+
+    return Job(then, _page_text, (html,), len(html or ""), lambda cause: [Problem(name, place, cause)])
+
+
+def _page_text(html: str) -> tuple[str, bytes]:
+    from fragidx.text.html import page_text
+
+    return page_text(html)
 
 
 def _time(value: Any) -> int:
     if isinstance(value, str):
-        if not re.fullmatch(r"1[0-7]\d{8}(\d{3}|\.\d+)?", value):  # no likely date looks like these
+        if len(value) > 18 or not re.fullmatch(r"1[0-7]\d{8}(\d{3}|\.\d+)?", value):  # no likely date looks so
             return times.instant(value)
         value = float(value)
     if type(value) not in (int, float) or not abs(value) < math.inf:
@@ -104,6 +150,6 @@ def _time(value: Any) -> int:
     if re.fullmatch(r"(19|20)\d\d((0[1-9]|1[0-2])[0-3]\d(\d{6})?)?", str(value)):
         raise UsageError(f'the time {value} may be a date or seconds since 1970; write a date in quotes, as "{value}"')
     per_second = next((unit for unit in (1, 10**3, 10**6) if abs(value) < _YEAR_5000 * unit), 10**9)
-    return times.known(
-        (value * 10**6 // per_second) if type(value) is int else round(value * 10**6 / per_second), value
-    )
+    if type(value) is int:
+        return times.known(value * 10**6 // per_second, value)
+    return times.known(round(max(-1e30, min(value, 1e30)) * 10**6 / per_second), value)

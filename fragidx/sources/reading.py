@@ -1,40 +1,119 @@
-"""From a path or an open file to its entries."""
+"""From whatever the user names to its items."""
 
 import os
-import stat
-from collections.abc import Callable, Generator
-from contextlib import ExitStack
-from typing import IO
+import re
+from collections.abc import Iterable
+from typing import IO, Any
 
-from fragidx.errors import NotFoundError, SourceError
-from fragidx.records import Problem
-from fragidx.sources import jsonl
-from fragidx.sources.entries import Entry
+from fragidx.errors import NotFoundError, SourceError, UsageError
+from fragidx.records import Capture, Problem
+from fragidx.sources.archives import archive_kind
+from fragidx.sources.context import Context, Input
+from fragidx.sources.dating import dated_name
+from fragidx.sources.dispatch import read_collection, read_file
+from fragidx.sources.entries import check_text, make_entry
+from fragidx.sources.folders import file_input, read_folder
+from fragidx.sources.formats import reader_for
+from fragidx.sources.git import is_repository, read_repository
+from fragidx.sources.items import Items, Skipped, later
+from fragidx.sources.snapshots import FolderSnapshot
 from fragidx.sources.streams import Stream
+from fragidx.text import times
+from fragidx.text.documents import OFFICE, kind_of
 
-Source = str | os.PathLike[str] | IO[bytes]
-Progress = Callable[[int, int | None], None]
+
+def read_source(source: Any, context: Context) -> Items:
+    if isinstance(source, str | os.PathLike):
+        return _read_path(os.fspath(source), context)
+    if hasattr(source, "read"):
+        return _read_open(getattr(source, "buffer", source), context)
+    if isinstance(source, Iterable) and not isinstance(source, bytes):
+        return _read_captures(source, context)
+    raise UsageError(f"a source is a path, a binary file or an iterable of captures, not {type(source).__name__}")
 
 
-def read_source(source: Source, progress: Progress) -> Generator[Entry | Problem, None, None]:
-    """`progress` hears how many bytes have been read, and of how many if that is known."""
-    with ExitStack() as stack:
-        size = None
-        if isinstance(source, str | os.PathLike):
-            name = os.fspath(source)
-            try:
-                file: IO[bytes] = stack.enter_context(open(name, "rb", buffering=0))
-            except FileNotFoundError:
-                raise NotFoundError(f"there is no file {name}") from None
-            except OSError as error:
-                raise SourceError(f"cannot read {name}: {error.strerror}") from None
-            status = os.fstat(file.fileno())
-            size = status.st_size if stat.S_ISREG(status.st_mode) else None
+def _read_path(path: str, context: Context) -> Items:
+    format = context.options.format
+    if os.path.isdir(path):
+        if format == "git" or (format is None and is_repository(path)):
+            yield from read_repository(path, context)
         else:
-            name, file = str(getattr(source, "name", "<stream>")), getattr(source, "buffer", source)
-        stream = Stream(name, file)
-        if not jsonl.recognises(stream.head):
-            raise SourceError(f'{name} is not JSON Lines, which has one object like {{"id": ...}} on each line')
-        for item in jsonl.read(stream):
-            yield item
-            progress(stream.taken, size)
+            yield from read_folder(path, context)
+        return
+    if format in ("git", "folder", "snapshots") and os.path.exists(path):
+        raise SourceError(f"{path} is not a folder")
+    try:
+        file = open(path, "rb", buffering=0)
+    except FileNotFoundError:
+        raise NotFoundError(f"there is no file or folder {path}") from None
+    except OSError as error:
+        raise SourceError(f"cannot read {path}: {error.strerror}") from None
+    with file:
+        if not file.seekable():
+            yield from _read_open(file, context)
+            return
+        context.total, context.reading = os.fstat(file.fileno()).st_size, file
+        yield from _read_input(file_input(context, path, file, explicit=True))
+
+
+def _read_open(file: IO[bytes], context: Context) -> Items:
+    if not isinstance(file.read(0), bytes):
+        raise UsageError("a file must be opened in binary mode")
+    stream = Stream(str(getattr(file, "name", "<stream>")), file)
+    for item in _read_input(Input(stream, context, times.now())):
+        context.done = stream.stored
+        yield item
+
+
+def _read_input(source: Input) -> Items:
+    stream, options = source.stream, source.context.options
+    if reader := reader_for(source):
+        yield from read_collection(reader, source)
+        return
+    kind = kind_of(stream.head, name=stream.name)
+    is_archive = archive_kind(stream.head) and not (kind == OFFICE and _is_office_file(stream))
+    if not stream.head.strip() and not stream.first_gap and (not source.path or _COLLECTION.search(stream.name)):
+        yield Skipped("empty file")
+        return
+    if options.format != "document" and not is_archive and not stream.first_gap:
+        _refuse_if_mistaken(source, kind)
+    time, path = options.time, source.path
+    if is_archive and (dated := dated_name(path)):
+        time, path = dated[0] if time is None else time, dated[1]
+    snapshot = FolderSnapshot(source.context, path or stream.name, time, is_one_file=not is_archive)
+    yield from read_file(source, snapshot, "")
+    yield later(lambda: snapshot.finish(options.wants if is_archive else lambda _: False))
+
+
+_COLLECTION = re.compile(r"\.(warc|wet|wat|arc|wacz|mbox|jsonl|ndjson)(\.(gz|bz2|xz|zst|open))*$", re.IGNORECASE)
+
+
+def _is_office_file(stream: Stream) -> bool:
+    return bool(re.search(rb"\[Content_Types\]\.xml|word/document|mimetypeapplication/vnd\.oasis", stream.head))
+
+
+def _refuse_if_mistaken(source: Input, kind: str | None) -> None:
+    """A file that the user named must not quietly become something that it was not meant to be."""
+    name, head = source.stream.name, source.stream.head
+    anyway = "--format document adds it as one document"
+    if kind is None:
+        raise SourceError(f"{name} is in no format that fragidx reads")
+    if re.match(rb"(\xef\xbb\xbf)?\s*\[\s*\{", head) and b'"id"' in head and b'"time"' in head:
+        raise SourceError(f"{name} is a JSON array; `jq -c '.[]'` turns it into JSON Lines, or {anyway}")
+    if found := _COLLECTION.search(name):
+        raise SourceError(f"{name} does not start as a {found[1]} file does; {anyway}")
+    if not source.path and not source.context.options.name:
+        raise SourceError(f"{name} is a single document; give it an id with --name")
+
+
+def _read_captures(captures: Iterable[Any], context: Context) -> Items:
+    for number, given in enumerate(captures, 1):
+        try:
+            if not (isinstance(given, tuple) and 3 <= len(given) <= len(Capture._fields)):
+                raise UsageError(f"expected a Capture or (id, time, text), not {given!r:.60}")
+            id, time, text, title, details = Capture(*given)
+            check_text(text)
+            id = context.options.named(id) if id and isinstance(id, str) else id
+            yield make_entry(id, times.instant(time), text, {**(details or {}), "title": title})
+        except UsageError as error:
+            yield Problem("the captures", f"number {number}", str(error))

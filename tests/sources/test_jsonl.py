@@ -9,8 +9,7 @@ import pytest
 
 import fragidx
 from fragidx.compression import zstd
-from fragidx.indexing import ties
-from fragidx.sources import jsonl
+from fragidx.sources import jsonl, ties
 
 ROWS = '{"id": "é", "time": "2005-03-14", "text": "one ü"}\n{"id": "é", "time": "2006", "deleted": true}\n'
 PACKERS = [gzip.compress, bz2.compress, lzma.compress, zstd.compress]

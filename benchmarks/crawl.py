@@ -1,0 +1,55 @@
+"""Indexing a folder of WARC files on all cores, against one core that only parses them and takes out their text.
+
+python benchmarks/crawl.py crawl/
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from fastwarc.warc import ArchiveIterator, WarcRecordType
+from resiliparse.extract.html2text import extract_plain_text
+from selectolax.lexbor import LexborHTMLParser
+
+from fragidx.text.html import page_text
+
+EXTRACTORS: dict[str, Callable[[str], object]] = {
+    "fastwarc and resiliparse": extract_plain_text,
+    "fastwarc and fragidx's extraction": page_text,
+    "fastwarc and selectolax, blocks not kept apart": lambda html: LexborHTMLParser(html).root.text(),
+}
+
+
+def parse_only(folder: Path, extract: Callable[[str], object]) -> None:
+    for path in sorted(folder.iterdir()):
+        with path.open("rb") as file:
+            for record in ArchiveIterator(file, record_types=WarcRecordType.response):
+                extract(record.reader.read().decode(errors="replace"))
+
+
+def index(folder: Path) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [sys.executable, "-m", "fragidx", "add", f"{scratch}/crawl.fx", str(folder)]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+
+
+def best_of_three(work: Callable[..., None], *arguments: object) -> float:
+    seconds = []
+    for _ in range(3):
+        began = time.perf_counter()
+        work(*arguments)
+        seconds.append(time.perf_counter() - began)
+    return min(seconds)
+
+
+if __name__ == "__main__":
+    crawl = Path(sys.argv[1])
+    ours = best_of_three(index, crawl)
+    print(f"fragidx add, {os.cpu_count()} cores: {ours:.2f} s")
+    for name, extractor in EXTRACTORS.items():
+        theirs = best_of_three(parse_only, crawl, extractor)
+        print(f"{name}, 1 core: {theirs:.2f} s; indexing is {theirs / ours:.2f}x as fast")

@@ -1,0 +1,64 @@
+"""Turns JSON Lines with "html" or "text" into WARC files, one for each year, as a crawler would have written them.
+
+python corpora/to_warc.py pages.jsonl.zst crawl/
+"""
+
+import argparse
+import base64
+import gzip
+import hashlib
+import json
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from fragidx.compression import zstd
+
+
+def rows(path: Path) -> Iterator[dict[str, Any]]:
+    with zstd.open(path) if path.suffix == ".zst" else path.open("rb") as lines:
+        yield from map(json.loads, lines)
+
+
+def record(fields: dict[str, str], block: bytes) -> bytes:
+    header = "".join(f"{name}: {value}\r\n" for name, value in fields.items())
+    return gzip.compress(
+        f"WARC/1.1\r\n{header}Content-Length: {len(block)}\r\n\r\n".encode() + block + b"\r\n\r\n", 6, mtime=0
+    )
+
+
+def exchange(row: dict[str, Any], number: int) -> bytes:
+    url = row["id"] if "://" in row["id"] else f"https://corpus.example/{quote(row['id'])}"
+    body = row.get("html", row.get("text", "")).encode()
+    status = "404 Not Found" if row.get("deleted") else "200 OK"
+    media = "text/html" if "html" in row else "text/plain"
+    head = f"HTTP/1.1 {status}\r\nContent-Type: {media}; charset=utf-8\r\nContent-Length: {len(body)}\r\n\r\n"
+    ids = [f"<{uuid.UUID(int=2 * number + part).urn}>" for part in (0, 1)]
+    common = {"WARC-Target-URI": url, "WARC-Date": row["time"]}
+    request = {"WARC-Type": "request", "WARC-Record-ID": ids[0], "Content-Type": "application/http; msgtype=request"}
+    response = {
+        "WARC-Type": "response",
+        "WARC-Record-ID": ids[1],
+        "WARC-Concurrent-To": ids[0],
+        "WARC-Payload-Digest": "sha1:" + base64.b32encode(hashlib.sha1(body).digest()).decode(),
+        "Content-Type": "application/http; msgtype=response",
+    }
+    asked = record(request | common, f"GET {url} HTTP/1.1\r\n\r\n".encode())
+    return asked + record(response | common, head.encode() + body)
+
+
+def convert(source: Path, folder: Path) -> None:
+    folder.mkdir(parents=True)
+    for number, row in enumerate(rows(source)):
+        with (folder / f"crawl-{row['time'][:4]}.warc.gz").open("ab") as out:
+            out.write(exchange(row, number))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("source", type=Path)
+    parser.add_argument("folder", type=Path, help="a new folder")
+    arguments = parser.parse_args()
+    convert(arguments.source, arguments.folder)

@@ -1,0 +1,169 @@
+"""The catalog's SQLite file: its schema, its one transaction, and its errors.
+
+The journal is a rollback journal: unlike a write-ahead log, it works on read-only and shared storage.
+Changes stay in memory until the commit, so a writer locks readers out only while it commits.
+"""
+
+import os
+import sqlite3
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import Any
+
+from fragidx import files
+from fragidx.errors import DamagedError, Error, FormatError, LockedError, StorageError
+
+NAME = "catalog.db"
+FORMAT = 1
+_APPLICATION = int.from_bytes(b"frgx")
+_UNSPILLED_PAGES = 65_536  # a transaction past 256 MiB goes to the file early, and readers must then wait
+_PLACE = "file integer not null, offset integer not null, skip integer not null"
+_SCHEMA = f"""
+    create table documents (id text primary key, number integer not null) without rowid;
+    create table captures (
+        document integer, time integer, rank integer, digest blob,
+        details text, generation integer not null, checksum integer not null,
+        primary key (document, time, rank, digest)
+    ) without rowid;
+
+    create table notes (key text primary key, value text not null) without rowid;
+    create table members (
+        collection integer, path text, stamp integer not null, count integer not null, primary key (collection, path)
+    ) without rowid;
+    create table snapshots (collection integer, time integer, primary key (collection, time)) without rowid;
+    create table labels (number integer primary key, label text not null unique);
+
+    create table responses (
+        url integer, time integer, payload blob, revisit integer,
+        address text, status integer not null, media text not null, {_PLACE}, found blob,
+        primary key (url, time, payload, revisit)
+    ) without rowid;
+    create table payloads (
+        key blob primary key, url integer not null, time integer not null, payload blob not null, has_text integer
+    ) without rowid;
+    create table revisits (
+        url integer, time integer, key blob, target integer not null, target_time integer, guessing integer not null,
+        address text, status integer not null, media text not null, {_PLACE},
+        ready integer not null, settled integer not null, found blob,
+        primary key (url, time, key)
+    ) without rowid;
+    create index revisits_by_key on revisits (key);
+    create index revisits_by_target on revisits (target);
+    create index revisits_ready on revisits (ready) where ready;
+"""
+
+
+@contextmanager
+def _reporting(path: str) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.Error, UnicodeDecodeError) as error:
+        code = getattr(error, "sqlite_errorname", "")
+        if isinstance(error, sqlite3.ProgrammingError) and "closed" in str(error):
+            raise Error(f"the index at {os.path.dirname(path)} is closed") from None
+        if code.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+            raise LockedError(f"{path} is locked by another program") from error
+        if code.startswith(("SQLITE_IOERR", "SQLITE_FULL", "SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PERM")):
+            raise StorageError(f"cannot use {path}: {error}") from error
+        raise DamagedError(f"{path} is damaged: {error}") from error
+
+
+def create_database(folder: str, manifest_row: dict[str, Any]) -> None:
+    from sqlite_utils import Database  # slow to import, and readers never need it
+
+    path = os.path.join(folder, NAME)
+    draft = path + ".new"
+    files.remove(draft)
+    with _reporting(path), closing(Database(draft)) as database:
+        database.executescript(f"pragma application_id = {_APPLICATION}; pragma user_version = {FORMAT};")
+        database.executescript(f"begin; {_SCHEMA} commit;")
+        database.table("manifest").insert(manifest_row, not_null=set(manifest_row))
+        database.conn.commit()
+    files.rename(draft, path)
+
+
+class Connection:
+    """Any thread may use it."""
+
+    def __init__(self, folder: str) -> None:
+        self.path = os.path.join(folder, NAME)
+        self.has_changes = False
+        self._lock = threading.RLock()
+        address = "".join(f"%{byte:02X}" for byte in os.fsencode(os.path.abspath(self.path)))
+        with _reporting(self.path):
+            self._sqlite = sqlite3.connect(
+                f"file:{address}?mode=rw", 60, isolation_level=None, check_same_thread=False, uri=True
+            )
+        try:
+            self._check_format()
+        except Error:
+            self.close()
+            raise
+
+    def _check_format(self) -> None:
+        if self.value("pragma application_id") != _APPLICATION:
+            raise DamagedError(f"{self.path} is damaged: it is not a fragidx catalog")
+        if (version := self.value("pragma user_version")) != FORMAT:
+            raise FormatError(f"{self.path} has format {version}, and this fragidx reads {FORMAT}; upgrade fragidx")
+
+    def close(self) -> None:
+        with self._lock:
+            self._sqlite.close()
+
+    def rows(self, statement: str, values: Sequence[Any] | dict[str, Any] = ()) -> list[Any]:
+        try:
+            with self._lock:
+                return self._sqlite.execute(statement, values).fetchall()
+        except Exception:
+            with _reporting(self.path):  # entered only now, since this runs for every capture
+                raise
+
+    def value(self, statement: str, values: Sequence[Any] = ()) -> Any:
+        """The first column of the first row, or None."""
+        rows = self.rows(statement, values)
+        return rows[0][0] if rows else None
+
+    def change(self, statement: str, values: Sequence[Any] | dict[str, Any] = ()) -> int:
+        """Returns the number of rows that changed."""
+        return self.change_many(statement, [values])
+
+    def change_many(self, statement: str, rows: Iterable[Sequence[Any] | dict[str, Any]]) -> int:
+        with self._lock, _reporting(self.path):
+            if not self._sqlite.in_transaction:
+                self._sqlite.execute("pragma synchronous = extra")  # syncs the folder too, once the journal is gone
+                self._sqlite.execute(f"pragma cache_spill = {_UNSPILLED_PAGES}")
+                self._sqlite.execute("begin immediate")
+            changed = self._sqlite.executemany(statement, rows).rowcount
+            self.has_changes |= changed > 0
+            return changed
+
+    def label_number(self, label: str) -> int:
+        """A small number that stands for a long string, such as a URL or a path."""
+        number: int | None = self.find_label(label)
+        if number is None:
+            self.change("insert into labels (label) values (?)", (label,))
+            number = self.find_label(label)
+        assert number is not None
+        return number
+
+    def find_label(self, label: str) -> int | None:
+        return self.value("select number from labels where label = ?", (label,))
+
+    def label(self, number: int) -> str:
+        label = self.value("select label from labels where number = ?", (number,))
+        if not isinstance(label, str):
+            raise DamagedError(f"{self.path} is damaged: it has no label {number}")
+        return label
+
+    def end(self, commit: bool) -> None:
+        with self._lock, _reporting(self.path):
+            if self._sqlite.in_transaction:
+                self._sqlite.execute("commit" if commit else "rollback")
+            self.has_changes = False
+
+    def vacuum(self) -> None:
+        from sqlite_utils import Database
+
+        with _reporting(self.path), closing(Database(sqlite3.connect(self.path, 60))) as database:
+            database.vacuum()

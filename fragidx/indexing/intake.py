@@ -1,0 +1,65 @@
+"""Takes a source's items into a writer, and keeps count."""
+
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+from fragidx.catalog.web import Response, Revisit
+from fragidx.indexing.writer import Writer
+from fragidx.records import PROBLEMS_KEPT, Problem, Report
+from fragidx.sources.context import Context
+from fragidx.sources.entries import Entry
+from fragidx.sources.items import Note, Repeat, Skipped, Unchanged
+from fragidx.sources.options import Options
+from fragidx.sources.reading import read_source
+from fragidx.sources.ties import Ties
+from fragidx.sources.workers import worked_through
+
+
+def take_source(
+    writer: Writer,
+    source: Any,
+    options: Options,
+    progress: Callable[[int, int | None, str], None] | None,
+    warn: Callable[[Problem], None] | None,
+) -> Report:
+    report = Report()
+    context = Context(
+        options,
+        writer.catalog.ledger,
+        report,
+        Ties(),
+        writer.last_sighting,
+        writer.sightings_at,
+        writer.prefer_sharing,
+        is_new_index=writer.may_choose_sharing,
+    )
+    read: Any = read_source(source, context)
+    with closing(context.ties), closing(read), closing(worked_through(read)) as items:
+        for number, item in enumerate(items):
+            is_new = None
+            if isinstance(item, Entry):
+                is_new = writer.add(item, context.ties.rank)
+            elif isinstance(item, Response):
+                writer.catalog.web.add(item)
+            elif isinstance(item, Revisit):
+                is_new = writer.catalog.web.add_revisit(item)
+            elif isinstance(item, Repeat):
+                writer.repeat(item)
+            elif isinstance(item, Unchanged):
+                report.unchanged += item.captures
+            elif isinstance(item, Skipped):
+                report.skipped[item.reason] = report.skipped.get(item.reason, 0) + 1
+            elif isinstance(item, Note):
+                report.notes[item.remark] = report.notes.get(item.remark, 0) + 1
+            elif isinstance(item, Problem):
+                report.damaged += 1
+                report.problems += [item] * (len(report.problems) < PROBLEMS_KEPT)
+                if warn:
+                    warn(item)
+            if is_new is not None:
+                report.added += is_new
+                report.unchanged += not is_new
+            if progress and number % 16 == 0:
+                progress(context.progress(), context.total, context.counts)
+    return report

@@ -1,0 +1,61 @@
+"""What readers know of the run: the user's options, and what the index remembers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import IO, Protocol
+
+from fragidx.catalog.ledger import Ledger
+from fragidx.catalog.timeline import Sighting
+from fragidx.records import Report
+from fragidx.sources.items import Item, Items
+from fragidx.sources.options import Options
+from fragidx.sources.streams import Stream
+from fragidx.sources.ties import Ties
+
+
+@dataclass
+class Context:
+    options: Options
+    ledger: Ledger
+    report: Report  # as far as items have been taken
+    ties: Ties
+    last_sighting: Callable[[str, int], Sighting | None]  # of a document, up to a time
+    sightings_at: Callable[[str, int], list[Sighting]]
+    prefer_sharing: Callable[[str], None]
+    is_new_index: bool
+    # For the progress bar.
+    counts: str = "byte"
+    total: int | None = None
+    done: int = 0
+    reading: IO[bytes] | None = None  # whose position counts too
+
+    def progress(self) -> int:
+        return self.done + (self.reading.tell() if self.reading and not self.reading.closed else 0)
+
+
+@dataclass
+class Input:
+    """One stream for a reader."""
+
+    stream: Stream
+    context: Context
+    modified: int  # the file's time
+    path: str = ""  # absolute, if it is a file or in one
+    member: str = ""  # of an archive
+    explicit: bool = True  # the user named it, and did not just name its folder
+    count: int = 0  # the lines or messages before the stream's position
+    growing: bool = False
+    # A reader calls this between records. It may return an item, which notes how far the file has been read.
+    checkpoint: Callable[[], Sequence[Item]] = lambda: ()
+
+
+class Reader(Protocol):
+    """A module that reads one format. To add one, list it in options.READERS."""
+
+    SHARING: str | None  # for a new index
+
+    def recognises(self, source: Input) -> bool:
+        """Looks at `source.stream.head`, and reads nothing."""
+
+    def read(self, source: Input) -> Items:
+        """Never raises for bad content: it gives a Problem and goes on."""

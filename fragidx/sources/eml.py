@@ -1,0 +1,75 @@
+"""One mail message in a file, as in a Maildir."""
+
+import json
+import re
+
+from fragidx.errors import UsageError
+from fragidx.records import Problem
+from fragidx.sources.context import Context, Input
+from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, make_entry
+from fragidx.sources.items import Item, Items, Job, Note, Unchanged
+from fragidx.sources.transcoding import as_utf8
+from fragidx.sources.unpacking import Gap
+from fragidx.text.charsets import evident_encoding
+from fragidx.text.mail import HEADER, Mail, read_mail
+from fragidx.text.times import LATEST
+
+SHARING = "global"
+_USUAL = rb"(?im)^(from|to|subject|date|message-id|received|return-path|mime-version|delivered-to)[ \t]*:"
+_TELLING = rb"(?im)^(message-id|received|return-path|mime-version|(from|to)[ \t]*:.*(@| at )[^:]*$)"
+
+
+def starts_with_header(data: bytes) -> bool:
+    header = re.split(rb"\n\r?\n", data, maxsplit=1)[0]
+    names = {name.lower() for name in re.findall(_USUAL, header)}
+    return bool(HEADER.match(header) and len(names) >= 2 and re.search(_TELLING, header))
+
+
+def recognises(source: Input) -> bool:
+    head = source.stream.head
+    if encoding := evident_encoding(head):
+        head = head.decode(encoding, "replace").encode()
+    placed = re.search(r"\.eml\b|(^|/)(cur|new)/\d{9,}\.[^/]*$", source.stream.name, re.IGNORECASE)
+    return starts_with_header(head.lstrip()) or bool(placed and re.search(_USUAL, head))
+
+
+def read(source: Input) -> Items:
+    try:
+        raw = as_utf8(source.stream, mend_line_ends=True).read(LARGEST_TEXT + 1)
+    except Gap as gap:
+        yield Problem(source.stream.name, "", str(gap))
+        return
+    if len(raw) > LARGEST_TEXT:
+        yield Problem(source.stream.name, "", TOO_LARGE)
+    elif not source.growing:
+        yield message_job(raw, "", source, "")
+
+
+def message_job(raw: bytes, separator: str, source: Input, place: str) -> Job:
+    name, modified, context = source.stream.name, source.modified, source.context
+
+    def then(mail: Mail) -> Items:
+        yield from (Note(f"message with {fault}") for fault in dict.fromkeys(mail.faults))
+        try:
+            yield _capture(mail, modified, context)
+        except UsageError as error:
+            yield Problem(name, place, str(error))
+
+    def failed(cause: str) -> Items:
+        yield Problem(name, place, cause)
+        yield Job(then, read_mail, (raw, separator, False), len(raw))  # without its attached documents
+
+    return Job(then, read_mail, (raw, separator), len(raw), failed)
+
+
+def _capture(mail: Mail, modified: int, context: Context) -> Item:
+    """A message's id is its Message-ID. A different message with the same one has its fingerprint added."""
+    for id in (mail.id, f"{mail.id}#{mail.fingerprint}")[not mail.id :]:
+        id = context.options.named(id.removeprefix("#") if not mail.id else id)
+        known = context.last_sighting(id, LATEST)
+        if known is None:
+            break
+        if json.loads(known.details or "{}").get("fingerprint") == mail.fingerprint:
+            return Unchanged(1)
+    details = {"title": mail.subject, "fingerprint": mail.fingerprint}
+    return make_entry(id, modified if mail.time is None else mail.time, mail.text, details, 0)

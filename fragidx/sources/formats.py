@@ -1,0 +1,16 @@
+"""The formats that hold many captures in one stream, and how one is chosen."""
+
+from importlib import import_module
+from typing import cast
+
+from fragidx.sources.context import Input, Reader
+from fragidx.sources.options import READERS
+
+
+def reader_for(source: Input) -> Reader | None:
+    forced = source.context.options.format
+    for name in READERS if forced not in (*READERS, "document") else [forced] * (forced != "document"):
+        reader = cast(Reader, import_module(f"fragidx.sources.{name}"))
+        if name == forced or reader.recognises(source):
+            return reader
+    return None

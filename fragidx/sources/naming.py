@@ -1,0 +1,56 @@
+"""The ids of files, which keep the files of different folders and repositories apart.
+
+The first folder in an index gives bare paths. Later ones put their name in front, and more of their
+path if that is taken. A name stays with its folder, also when the folder has been moved.
+"""
+
+import os
+
+from fragidx.catalog.ledger import printable
+from fragidx.sources.context import Context
+from fragidx.text.times import LATEST
+
+
+def known_prefix(context: Context, path: str) -> str | None:
+    name = context.options.name
+    if name is None:
+        name = context.ledger.recall(f"name of {path}")
+    return None if name is None else f"{name}/" * bool(name)
+
+
+def prefix_for(context: Context, path: str) -> str:
+    """What the ids of a folder's files start with."""
+    if (prefix := known_prefix(context, path)) is not None:
+        return prefix
+    others = context.ledger.recall_all("holder of ", 1000)
+    is_first = all(os.path.dirname(other) == path for other in others)  # files of this very folder do not count
+    name = _claim(context, path, is_first or _has_moved(context.ledger.recall("holder of "), path))
+    return f"{name}/" * bool(name)
+
+
+def id_for(context: Context, path: str) -> str:
+    """The id of a file that is added by itself: the one that it has in its folder, if that was added."""
+    if context.options.name is not None:
+        return context.options.name or printable(os.path.basename(path))
+    folder = path
+    while folder != (folder := os.path.dirname(folder)):
+        if (prefix := known_prefix(context, folder)) is not None:
+            return prefix + printable(os.path.relpath(path, folder))
+    name: str | None = context.ledger.recall(f"name of {path}")
+    return name or _claim(context, path, False)
+
+
+def _has_moved(holder: str | None, path: str) -> bool:
+    return bool(holder and os.path.basename(holder) == os.path.basename(path) and not os.path.lexists(holder))
+
+
+def _claim(context: Context, path: str, bare: bool) -> str:
+    parts = printable(path).strip("/").split("/")
+    names = [""] if bare else ["/".join(parts[-count:]) for count in range(1, len(parts) + 1)] + [printable(path)]
+    for name in names:
+        holder = context.ledger.recall(f"holder of {name}")
+        if _has_moved(holder, path) or not (holder or (name and context.last_sighting(name, LATEST))):
+            break
+    context.ledger.remember(f"name of {path}", name)
+    context.ledger.remember(f"holder of {name}", path)
+    return name

@@ -1,0 +1,77 @@
+"""What the user says about how sources are to be read."""
+
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+from xxhash import xxh32_hexdigest
+
+from fragidx.errors import UsageError
+from fragidx.sources.entries import DETAILS, check_id
+from fragidx.text import times
+from fragidx.text.charsets import codec_for
+
+READERS = ("warc", "arc", "mediawiki", "mbox", "eml", "jsonl")  # modules, in the order in which they are asked
+FORMATS = (*READERS, "document", "folder", "snapshots", "git")
+FIELDS = ("id", "time", "text", "html", "deleted", *DETAILS)
+
+
+class Options(NamedTuple):
+    time: int | None = None  # of a snapshot, and of rows that have none
+    format: str | None = None
+    name: str | None = None  # what ids start with
+    ref: str | None = None
+    include: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    fields: Mapping[str, str] = {}
+    encoding: str | None = None
+    watching: bool = False  # files may be growing
+
+    def wants(self, path: str) -> bool:
+        """A pattern applies to a path, to the folders on it, and without a slash to each of their names."""
+        return not self.excludes(path) and (not self.include or _fits(path, self.include))
+
+    def excludes(self, path: str) -> bool:
+        return bool(self.exclude) and _fits(path, self.exclude)
+
+    def fingerprint(self) -> str:
+        """Stands for all that may change what is read from a file."""
+        facts = (self.time, self.format, self.name, [*self.include], [*self.exclude], sorted(self.fields.items()))
+        return xxh32_hexdigest(ascii((facts, self.encoding)).encode())
+
+    def named(self, id: str) -> str:
+        return f"{self.name}/{id}" if self.name else id
+
+
+def _fits(path: str, patterns: Sequence[str]) -> bool:
+    names = path.split("/")
+    paths = ["/".join(names[: count + 1]) for count in range(len(names))]
+    cleaned = (pattern.removeprefix("./").rstrip("/") for pattern in patterns)
+    return any(
+        fnmatchcase(part, pattern.lstrip("/")) for pattern in cleaned for part in (paths if "/" in pattern else names)
+    )
+
+
+def make_options(
+    time: times.When | None = None,
+    format: str | None = None,
+    name: str | None = None,
+    ref: str | None = None,
+    include: Sequence[str] = (),
+    exclude: Sequence[str] = (),
+    fields: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+) -> Options:
+    if format not in (None, *FORMATS):
+        raise UsageError(f"the format must be one of {', '.join(FORMATS)}, not {format!r}")
+    if unknown := set(fields or ()) - set(FIELDS):
+        raise UsageError(f"the fields are {', '.join(FIELDS)}; there is no {unknown.pop()!r}")
+    if encoding and not codec_for(encoding):
+        raise UsageError(f"there is no encoding {encoding!r}")
+    if name:
+        check_id(name)
+    include, exclude = ([given] if isinstance(given, str) else list(given) for given in (include, exclude))
+    moment = None if time is None else times.instant(time)
+    return Options(
+        moment, format, name and name.rstrip("/"), ref, include, exclude, dict(fields or {}), codec_for(encoding)
+    )

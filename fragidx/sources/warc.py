@@ -1,0 +1,120 @@
+"""WARC files, from version 0.17 to 1.1, and WET files."""
+
+import re
+from collections import deque
+from datetime import UTC, datetime, timedelta
+
+from fragidx.errors import UsageError
+from fragidx.records import Problem
+from fragidx.sources.context import Input
+from fragidx.sources.crawls import Record, interpret
+from fragidx.sources.framing import framed_records
+from fragidx.sources.http import LONGEST_HEADER, parse_fields
+from fragidx.sources.items import Items, Skipped
+from fragidx.sources.streams import Location, Stream
+from fragidx.text import times
+from fragidx.text.urls import bare
+
+SHARING = "site"
+_START = rb"WARC/[01]\.\d{1,2}\r*\n"
+_CAPTURES = ("response", "revisit", "resource", "conversion")
+_HELD = (16, 32 << 20)  # records and bytes, while their requests may yet come
+
+
+def recognises(source: Input) -> bool:
+    """A file whose first record is damaged counts too, if its name agrees."""
+    head = source.stream.head
+    named = re.search(r"\.(warc|wet|wat)\b", source.stream.name.lower())
+    return bool(re.match(rb"\s*" + _START, head) or (named and re.search(_START + rb"[\w-]+:", head)))
+
+
+def _header(stream: Stream, location: Location) -> Record:
+    lines, room = [], LONGEST_HEADER
+    while (line := stream.readline(room)).strip():
+        lines.append(line)
+        room -= len(line)
+    if not line:
+        raise UsageError("its header is cut short" if room else f"its header has more than {LONGEST_HEADER >> 10} KiB")
+    fields = parse_fields(lines[1:])
+    size = fields.get("content-length", "")
+    if not re.fullmatch(r"[0-9]{1,18}", size):
+        raise UsageError(f"its Content-Length is {size!r:.40}")
+    kind, url = fields.get("warc-type", "").lower(), bare(fields.get("warc-target-uri", ""))
+    return Record(kind, url, 0, fields, b"", int(size), location)
+
+
+def _time(value: str) -> int:
+    # ClueWeb09 has the day of the year in place of the day of the month.
+    if found := re.fullmatch(r"(\d{4})-\d\d-(\d{3}|3[2-9]|[4-9]\d)(T.*)", value):
+        first = datetime(max(int(found[1]), 2), 1, 1, tzinfo=UTC)
+        value = f"{(first + timedelta(min(int(found[2]), 365) - 1)).date()}{found[3]}"
+    return times.instant(value)
+
+
+def _links(record: Record) -> set[str]:
+    """What a request and its response have in common."""
+    ids = f"{record.fields.get('warc-record-id', '')},{record.fields.get('warc-concurrent-to', '')}"
+    return {bare(id) for id in ids.split(",")} - {""}
+
+
+class _Exchanges:
+    """Pairs captures with their requests, which may come before or after them."""
+
+    def __init__(self) -> None:
+        self.held: deque[tuple[Record, list[str]]] = deque()  # with the method, once it is known
+        self._requests: deque[tuple[Record, str]] = deque(maxlen=_HELD[0])
+
+    def _belong(self, request: Record, capture: Record) -> bool:
+        if "warc-concurrent-to" in request.fields or "warc-concurrent-to" in capture.fields:
+            return bool(_links(request) & _links(capture))
+        return request.url == capture.url and request.fields.get("warc-date") == capture.fields.get("warc-date")
+
+    def add_request(self, request: Record) -> None:
+        method = (request.block[:20].split() or [b"GET"])[0].decode("ascii", "replace").upper()
+        for capture, known in reversed(self.held):
+            if not known and self._belong(request, capture):
+                known.append(method)
+                return
+        self._requests.append((request._replace(block=b""), method))
+
+    def add_capture(self, capture: Record) -> None:
+        found = next((pair for pair in reversed(self._requests) if self._belong(pair[0], capture)), None)
+        if found:
+            self._requests.remove(found)
+        self.held.append((capture, [found[1]] if found else [] if capture.kind in _CAPTURES[:2] else ["GET"]))
+
+    def release(self, source: Input, all: bool) -> Items:
+        while self.held:
+            is_full = len(self.held) > _HELD[0] or sum(len(capture.block) for capture, _ in self.held) > _HELD[1]
+            if not (all or is_full or self.held[0][1]):
+                return
+            capture, method = self.held.popleft()
+            if method in ([], ["GET"]):
+                yield from interpret(capture, source)
+            else:
+                yield Skipped("reply to POST or the like")
+
+    def is_settled(self) -> bool:
+        return not self.held and all(method == "GET" for _, method in self._requests)
+
+
+def read(source: Input) -> Items:
+    exchanges = _Exchanges()
+    for record in framed_records(source, _START, _header):
+        if isinstance(record, Problem):
+            yield record
+            continue
+        if record.kind == "request":
+            exchanges.add_request(record)
+        elif record.kind not in _CAPTURES:
+            yield Skipped("about the crawl (warcinfo, metadata)" if record.kind != "continuation" else "continuation")
+        else:
+            try:
+                exchanges.add_capture(record._replace(time=_time(record.fields.get("warc-date", ""))))
+            except UsageError as error:
+                yield Problem(source.stream.name, record.place, f"its WARC-Date is wrong: {error}")
+        yield from exchanges.release(source, all=False)
+        if exchanges.is_settled():
+            yield from source.checkpoint()
+    if not source.growing:
+        yield from exchanges.release(source, all=True)

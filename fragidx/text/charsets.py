@@ -1,0 +1,122 @@
+"""Bytes to text, when what they claim about their encoding may be missing or false."""
+
+import codecs
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Labels mean their supersets, as they do in browsers.
+_SUPERSETS = {
+    "ascii": "cp1252",
+    "iso8859-1": "cp1252",
+    "iso8859-9": "cp1254",
+    "iso8859-11": "cp874",
+    "tis-620": "cp874",
+    "gb2312": "gb18030",
+    "gbk": "gb18030",
+    "big5": "cp950",
+    "shift_jis": "cp932",
+    "euc_jp": "euc_jis_2004",
+    "euc_kr": "cp949",
+    "iso2022_jp": "iso2022_jp_ext",
+}
+_ALIASES = {"windows-31j": "cp932", "windows-874": "cp874", "windows-949": "cp949", "iso-8859-8-i": "iso8859-8"}
+_REAL = ("utf-", "cp", "iso", "euc", "gb", "big5", "koi8", "mac-", "shift_jis", "hz", "johab", "tis", "ascii")
+_CONTROLS = bytes([*range(8), *range(14, 26), *range(28, 32)])
+
+
+class Decoded(NamedTuple):
+    text: str
+    guess: str | None = None  # the encoding, if nothing but a guess spoke for it
+
+
+def codec_for(label: str | None) -> str | None:
+    """Python's name for a charset, or None if there is no such thing."""
+    label = (label or "").strip(" \t\"';").lower().removeprefix("x-")
+    try:
+        name = codecs.lookup(_ALIASES.get(label, label)).name
+    except (LookupError, ValueError):
+        return None
+    return _SUPERSETS.get(name, name) if name.startswith(_REAL) else None
+
+
+def evident_encoding(data: bytes) -> str | None:
+    """What a byte-order mark says, or the zero bytes of UTF-16 without one."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    sample = data[:4096]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if len(sample) >= 4 and max(even, odd) > len(sample) // 8 and min(even, odd) <= len(sample) // 200:
+        name = "utf-16-le" if odd > even else "utf-16-be"
+        return name if _looks_like_text(sample.decode(name, "replace").encode()) else None
+    return None
+
+
+def _looks_like_text(sample: bytes) -> bool:
+    controls = len(sample) - len(sample.translate(None, _CONTROLS))
+    return b"\0" not in sample.rstrip(b"\0") and controls * 50 <= len(sample) + 50
+
+
+def is_binary(head: bytes) -> bool:
+    name = evident_encoding(head)
+    return not _looks_like_text(head[:8192].decode(name, "replace").encode() if name else head[:8192])
+
+
+def _strictly(data: bytes, name: str) -> str | None:
+    try:
+        return data.decode(name)
+    except UnicodeError:
+        return None
+
+
+def _nearly(data: bytes, name: str, good_per_bad: int) -> str | None:
+    """The text, if only a few of its non-ASCII characters are broken."""
+    text = data.decode(name, "replace")
+    bad = text.count("\ufffd")
+    return text if len(text) - len(text.encode("ascii", "ignore")) - bad >= good_per_bad * bad else None
+
+
+def decode(data: bytes, labels: Iterable[str | None] = ()) -> Decoded:
+    """Trusts a byte-order mark, then valid non-ASCII UTF-8, then each label in turn, and then guesses."""
+    if name := evident_encoding(data):
+        return Decoded(data.decode(name, "replace"))
+    text = _strictly(data, "utf-8")
+    if text is not None and not text.isascii():
+        return Decoded(text)
+    claimed = [name for name in map(codec_for, labels) if name and not name.startswith(("utf-16", "utf-32"))]
+    if text is not None:  # ASCII, but there are encodings that need no more
+        shifting = [name for name in claimed if name.startswith(("iso2022", "hz", "utf-7"))]
+        shifting += ["iso2022_jp_ext"] * ("\x1b$B" in text)
+        return Decoded(_strictly(data, shifting[0]) or text if shifting else text)
+    if text := _nearly(data, "utf-8", 3):
+        return Decoded(text)
+    for name in claimed:
+        if text := _strictly(data, name):
+            return Decoded(text)
+    for name in claimed:
+        if text := _nearly(data, name, 1 if name == "utf-8" else 5):
+            return Decoded(text)
+    name = _guess(data)
+    return Decoded(data.decode(name, "replace"), name)
+
+
+def _guess(data: bytes) -> str:
+    import chardet
+
+    first = re.search(rb"[\x80-\xff]", data)
+    start = max(0, first.start() - 500) if first else 0
+    sample = data[start : start + 50_000]
+    ranked = [(codec_for(found["encoding"]), found["confidence"]) for found in chardet.detect_all(sample, True)]
+    ranked = [(name, confidence) for name, confidence in ranked if name and _nearly(sample, name, 20)]
+    # Among Latin code pages a short text is weak evidence, and this one is by far the most common.
+    if not ranked or any(name == "cp1252" and confidence >= 0.75 * ranked[0][1] for name, confidence in ranked):
+        return "cp1252"
+    return ranked[0][0] or "cp1252"

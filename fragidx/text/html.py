@@ -1,0 +1,135 @@
+"""The title and the visible text of a web page, with a line for each block."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+import cython
+from cython.cimports.fragidx.native.bits import cint, u8, u8p, usize
+from cython.cimports.fragidx.native.vectors import Bytes, append, room8
+from selectolax.lexbor import LexborHTMLParser
+
+from fragidx.text.charsets import decode
+
+# What an element does to the text round it. A larger gap wins over a smaller one.
+SPACE = cython.declare(cint, 1)
+LINE = cython.declare(cint, 2)
+PREFORMATTED = cython.declare(cint, 3)
+UNSEEN = cython.declare(cint, 4)
+FALLBACK = cython.declare(cint, 5)
+TEXT = cython.declare(cint, 6)
+INPUT = cython.declare(cint, 7)
+
+_ROLES = cython.declare(dict, {"-text": TEXT, "noscript": FALLBACK, "input": INPUT})
+for _role, _tags in (
+    (SPACE, "td th button label select img svg text math object video audio canvas output meter progress"),
+    (LINE, "address article aside blockquote br caption center dd details dialog dir div dl dt fieldset figcaption"),
+    (LINE, "figure footer form h1 h2 h3 h4 h5 h6 header hgroup hr legend li main marquee menu nav ol optgroup"),
+    (LINE, "option p search section summary table tbody tfoot thead tr ul"),
+    (PREFORMATTED, "pre textarea listing xmp plaintext"),
+    (UNSEEN, "script style template title iframe noembed noframes datalist desc metadata annotation rp rt"),
+):
+    _ROLES.update(dict.fromkeys(_tags.split(), _role))
+
+_HIDDEN = 'body [hidden]:not([hidden="until-found"]), body [style*="display:none"], body [style*="display: none"]'
+_DECLARATION = rb"""<(?:meta\s[^>]{0,300}?charset|\?xml\s[^>]{0,100}?encoding)\s*=\s*["']?\s*([\w.:-]{1,40})"""
+
+
+@cython.final
+@cython.cclass
+class _Page:
+    out: Bytes
+    gap: cint  # owed before the next visible character
+    has_fallback: cython.bint
+
+    def __init__(self, title: str) -> None:
+        self.out = Bytes()
+        self.write(title, False)
+        self.gap = LINE
+
+    @cython.cfunc
+    def write(self, text: str, preformatted: cython.bint) -> cint:
+        encoded: bytes = text.encode("utf-8", "replace")
+        data: u8p = cython.cast(u8p, encoded)
+        size: usize = len(encoded)
+        start: u8p = room8(self.out, size + 1)
+        used: usize = 0
+        gap: cint = self.gap
+        i: usize
+        for i in range(size):
+            byte: u8 = data[i]
+            if byte <= 32 and not preformatted:
+                gap = gap or SPACE
+                continue
+            if gap:
+                if used or (self.out.size and self.out.at[self.out.size - 1] != 10):
+                    start[used] = 32 if gap == SPACE else 10
+                    used += 1
+                gap = 0
+            start[used] = byte
+            used += 1
+        self.out.size += used
+        self.gap = gap
+        return 0
+
+    @cython.cfunc
+    def walk(self, node: Any, without_scripts: cython.bint) -> cint:
+        open_elements: list = []
+        preformatted: cint = 0
+        role: cint
+        while node is not None or open_elements:
+            if node is None:
+                node, role = open_elements.pop()
+                preformatted -= role == PREFORMATTED
+            else:
+                role = _ROLES.get(node.tag, 0)
+                if role == FALLBACK:
+                    self.has_fallback = True
+                    role = LINE if without_scripts else UNSEEN
+                if role == TEXT:
+                    self.write(node.text_content or "", preformatted)
+                elif role == INPUT:
+                    role = SPACE
+                    if node.attrs.get("type") in ("submit", "button", "reset"):
+                        self.write(f" {node.attrs.get('value') or ''}", False)
+                elif role != UNSEEN:
+                    self.gap = max(self.gap, min(role, LINE))
+                    preformatted += role == PREFORMATTED
+                    open_elements.append((node, role))
+                    node = node.first_child
+                    continue
+            if role <= PREFORMATTED:
+                self.gap = max(self.gap, min(role, LINE))
+            node = node.next
+        return 0
+
+
+def _declared(data: bytes) -> Iterator[str]:
+    for found in re.finditer(_DECLARATION, data, re.IGNORECASE):
+        yield found[1].decode()
+        return
+
+
+def decode_html(data: bytes, label: str | None = None) -> str:
+    """`label` is the charset from the HTTP or mail header."""
+    return decode(data, () if data.isascii() and b"\x1b" not in data else chain([label], _declared(data))).text
+
+
+def page_text(html: str) -> tuple[str, bytes]:
+    """A page's title, and the UTF-8 of its text, whose first line is that title."""
+    tree = LexborHTMLParser(html.encode("utf-8", "replace"))
+    heading = tree.head.css_first("title") if tree.head else None
+    heading = heading or tree.css_first("title:not(svg *)")
+    title: str = " ".join(heading.text().split()) if heading else ""
+    for hidden in reversed(tree.css(_HIDDEN)):
+        hidden.decompose(recursive=False)
+    body = tree.body.first_child if tree.body else None
+    page: _Page = _Page(title)
+    page.walk(body, False)
+    if page.has_fallback and page.out.size == _Page(title).out.size:  # nothing to see without running scripts
+        page = _Page(title)
+        page.walk(body, True)
+    if page.out.size and page.out.at[page.out.size - 1] != 10:
+        append(page.out, cython.cast(cython.p_char, b"\n"), 1)
+    return title, page.out.tobytes()
