@@ -4,6 +4,7 @@ python benchmarks/crawl.py crawl/
 """
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -37,19 +38,17 @@ def index(folder: Path) -> None:
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 
-def best_of_three(work: Callable[..., None], *arguments: object) -> float:
-    seconds = []
-    for _ in range(3):
-        began = time.perf_counter()
-        work(*arguments)
-        seconds.append(time.perf_counter() - began)
-    return min(seconds)
+def seconds(work: Callable[..., None], *arguments: object) -> float:
+    began = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - began
 
 
 if __name__ == "__main__":
     crawl = Path(sys.argv[1])
-    ours = best_of_three(index, crawl)
+    # In turns, so that a machine whose speed drifts favours neither.
+    rounds = [[seconds(index, crawl), *(seconds(parse_only, crawl, e) for e in EXTRACTORS.values())] for _ in range(5)]
+    ours, *others = map(statistics.median, zip(*rounds, strict=True))
     print(f"fragidx add, {os.cpu_count()} cores: {ours:.2f} s")
-    for name, extractor in EXTRACTORS.items():
-        theirs = best_of_three(parse_only, crawl, extractor)
+    for name, theirs in zip(EXTRACTORS, others, strict=True):
         print(f"{name}, 1 core: {theirs:.2f} s; indexing is {theirs / ours:.2f}x as fast")

@@ -32,3 +32,31 @@ def run(tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture
+def add(index, tmp_path):
+    """Saves bytes as a file, and adds and commits that."""
+
+    def add(data, name="input", **options):
+        (tmp_path / name).write_bytes(data)
+        report = index.add_source(tmp_path / name, **options)
+        index.commit()
+        return report
+
+    return add
+
+
+@pytest.fixture
+def story(index):
+    """A document's versions, as (first year, last year or None, text)."""
+
+    def story(id):
+        return [(v.begin.year, v.end and v.end.year, index.text(id, v.begin).strip()) for v in index.history(id)]
+
+    return story
+
+
+@pytest.fixture
+def ids(index):
+    return lambda query="*", **how: sorted(hit.id for hit in index.search(query, limit=None, **how))

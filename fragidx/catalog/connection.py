@@ -129,12 +129,16 @@ class Connection:
         return self.change_many(statement, [values])
 
     def change_many(self, statement: str, rows: Iterable[Sequence[Any] | dict[str, Any]]) -> int:
-        with self._lock, _reporting(self.path):
+        with self._lock:
             if not self._sqlite.in_transaction:
-                self._sqlite.execute("pragma synchronous = extra")  # syncs the folder too, once the journal is gone
-                self._sqlite.execute(f"pragma cache_spill = {_UNSPILLED_PAGES}")
-                self._sqlite.execute("begin immediate")
-            changed = self._sqlite.executemany(statement, rows).rowcount
+                self.rows("pragma synchronous = extra")  # syncs the folder too, once the journal is gone
+                self.rows(f"pragma cache_spill = {_UNSPILLED_PAGES}")
+                self.rows("begin immediate")
+            try:
+                changed = self._sqlite.executemany(statement, rows).rowcount
+            except Exception:
+                with _reporting(self.path):
+                    raise
             self.has_changes |= changed > 0
             return changed
 

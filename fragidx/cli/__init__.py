@@ -74,4 +74,5 @@ def _run() -> int:
 
 
 def main() -> NoReturn:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy would start threads that spin for nothing
     sys.exit(_run())

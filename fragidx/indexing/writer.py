@@ -86,8 +86,8 @@ class Writer:
 
     def add(self, entry: Entry, rank_of: Callable[[str, int, bytes], int] | None = None) -> bool:
         """Take a capture, which `rank_of` may order among those at its instant. Returns False if it was known."""
-        id, time, text, details, rank = entry
-        digest = GONE if text is None else digest_of(text)
+        id, time, text, details, rank, digest = entry
+        digest = GONE if text is None else digest or digest_of(text)
         if rank is None:
             rank = rank_of(id, time, digest) if rank_of else 0
         return self._take(id, Sighting(time, rank, digest, details), text)

@@ -7,6 +7,7 @@ import threading
 import zipfile
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from types import SimpleNamespace
 from typing import IO, Any, NamedTuple, cast
 
 from fragidx.sources.streams import BOMB, Stream
@@ -56,7 +57,9 @@ def zip_members(archive: zipfile.ZipFile, file: IO[bytes]) -> Iterator[Member]:
 
 
 def tar_members(stream: Stream) -> Iterator[Member]:
-    with tarfile.open(fileobj=cast(IO[bytes], stream), mode="r|", bufsize=1 << 16) as archive:
+    with tarfile.open(
+        fileobj=cast(IO[bytes], SimpleNamespace(read=stream.read_some)), mode="r|", bufsize=1 << 16
+    ) as archive:
         while info := archive.next():
             if info.isfile() and (file := archive.extractfile(info)):
                 yield Member(info.name, file, int(info.mtime) * 10**6 if 0 < info.mtime < 2**35 else None)

@@ -4,6 +4,7 @@ import base64
 import binascii
 import hashlib
 import re
+from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import urljoin
 
@@ -23,6 +24,7 @@ from fragidx.text.urls import bare, canonical_url
 
 _DIGEST_SIZES = {"md5": 16, "sha1": 20, "sha224": 28, "sha256": 32, "sha384": 48, "sha512": 64}
 _OF_NOTHING = {hashlib.new(name).digest()[:KEY_SIZE] for name in _DIGEST_SIZES}
+_BASE_32 = str.maketrans("ABCDEFGHIJKLMNOPQRSTUVWXYZ234567", "0123456789abcdefghijklmnopqrstuv")
 _NOT_A_DOCUMENT = "not a document (script, style, data or media)"
 _FURNITURE = re.compile(r"https://[^/]+/robots\.txt|[^?]*\.(js|mjs|css|map|json)(\?.*)?")
 
@@ -38,8 +40,7 @@ class Record(NamedTuple):
 
     @property
     def place(self) -> str:
-        where = f"byte {self.location.offset}" + (f"+{self.location.skip}" if self.location.skip else "")
-        return f"the record at {where}" + (f" ({self.url:.200})" if self.url else "")
+        return f"the record at {self.location}" + (f" ({self.url:.200})" if self.url else "")
 
 
 def wants_whole(fields: dict[str, str], start: bytes) -> bool:
@@ -53,6 +54,8 @@ def digest_key(labelled: str) -> bytes | None:
     label, _, value = labelled.strip().rpartition(":")
     size = _DIGEST_SIZES.get(label.lower().replace("-", "").removeprefix("urn:"))
     value = value.rstrip("=")
+    if size == 20 and re.fullmatch("[A-Z2-7]{32}", value):  # by far the most usual
+        return int(value.translate(_BASE_32), 32).to_bytes(20)[:KEY_SIZE]
     for decode in (
         lambda: bytes.fromhex(value),
         lambda: base64.b32decode(value.upper() + "=" * (-len(value) % 8)),
@@ -67,6 +70,7 @@ def digest_key(labelled: str) -> bytes | None:
     return hashlib.sha256(labelled.encode("utf-8", "replace")).digest()[:KEY_SIZE] if value.strip("-") else None
 
 
+@lru_cache(4096)
 def _document_id(url: str) -> str | None:
     if url.lower().startswith("file:"):
         return bare(url).encode("utf-8", "replace").decode()
@@ -165,8 +169,9 @@ def _content(record: Record, response: Response, reply: Reply | None, headers: d
             return
         url = response.address if response.address != response.id else None
         try:
-            yield make_entry(response.id, response.time, page.text, {"title": page.title, "url": url})
-            yield kept._replace(found=digest_of(page.text))
+            entry = make_entry(response.id, response.time, page.text, {"title": page.title, "url": url})
+            yield entry._replace(digest=(digest := digest_of(page.text)))
+            yield kept._replace(found=digest)
         except UsageError as error:
             yield from failed(str(error))
 
@@ -183,9 +188,9 @@ def read_payload(
     body: bytes, headers: dict[str, str], is_cut: bool, unlabelled: bool
 ) -> tuple[list[bytes], Extracted | str]:
     """The keys by which a revisit may name a payload, and its text or the reason why it has none."""
-    forms = {body, unchunked(body)} if "chunked" in headers.get("transfer-encoding", "").lower() else {body}
+    forms = [unchunked(body), body] if "chunked" in headers.get("transfer-encoding", "").lower() else [body]
     names = ("sha1", "sha256", "md5", "sha512") if unlabelled else ("sha1", "sha256")
-    keys = [hashlib.new(name, form).digest()[:KEY_SIZE] for name in names for form in sorted(forms, key=len)]
+    keys = [hashlib.new(name, form).digest()[:KEY_SIZE] for name in names for form in forms]
     data = decoded_body(body, headers, is_cut)
     if not data or data.isspace():
         return keys, "empty response"

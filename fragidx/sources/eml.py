@@ -30,7 +30,8 @@ def recognises(source: Input) -> bool:
     if encoding := evident_encoding(head):
         head = head.decode(encoding, "replace").encode()
     placed = re.search(r"\.eml\b|(^|/)(cur|new)/\d{9,}\.[^/]*$", source.stream.name, re.IGNORECASE)
-    return starts_with_header(head.lstrip()) or bool(placed and re.search(_USUAL, head))
+    is_mime = re.match(rb"(?i)(mime-version|content-type:\s*multipart/)", head)
+    return starts_with_header(head.lstrip()) or bool((placed or is_mime) and HEADER.match(head.lstrip()))
 
 
 def read(source: Input) -> Items:

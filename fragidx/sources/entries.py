@@ -19,6 +19,7 @@ class Entry(NamedTuple):
     text: bytes | None  # None if the document was gone
     details: str | None  # JSON
     rank: int | None = None  # among the captures at this instant; by default, as they come in the source
+    digest: bytes | None = None  # of the text, if that has been worked out
 
 
 def check_id(id: object) -> bytes:

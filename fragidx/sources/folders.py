@@ -20,6 +20,7 @@ from fragidx.sources.streams import Stream
 from fragidx.sources.walking import Found, walk
 
 SETTLING = 1.0  # seconds after which a file that has not changed counts as complete
+TICK = 2.0  # of the coarsest file system clock
 _SNIFFED = 40  # files, to choose a new index's sharing
 
 
@@ -104,7 +105,7 @@ def _read_files(files: Iterable[Found], snapshot: FolderSnapshot, root: str, con
 
 def _stamp(status: os.stat_result, root: str, context: Context) -> int:
     """Stands for a file's content. It is 0 while the file could change again within one tick of its clock."""
-    if time.time() - max(status.st_mtime, status.st_ctime) < 2:
+    if time.time() - max(status.st_mtime, status.st_ctime) < TICK:
         return 0
     facts = (root, status.st_size, status.st_mtime_ns, status.st_ctime_ns, context.options.fingerprint())
     return xxh3_64_intdigest(ascii(facts).encode()) >> 1

@@ -27,23 +27,18 @@ def framed_records(
     stream, opening = source.stream, re.compile(start)
     lost = False  # the fault has been reported, and the next record is being sought
     while True:
-        place = f"byte {stream.locate().offset}"
+        location, record = stream.locate(), None
         try:
             if not _find_header(stream, opening, lost):
                 if not stream.peek(1):
                     return
-                lost = True
-                yield Problem(stream.name, place, "no record starts here")
-                continue
-            lost = False
-            location = stream.locate()
-            place = Record("", "", 0, {}, b"", 0, location).place
+                raise UsageError("no record starts here")
+            lost, location = False, stream.locate()
             record = read_header(stream, location)
-            place = record.place
             yield from _with_block(record, stream, opening)
         except (Gap, UsageError) as error:
             if not (source.growing and _is_at_end(stream)):
-                yield Problem(stream.name, place, str(error))
+                yield Problem(stream.name, record.place if record else str(location), str(error))
             lost = True
 
 
@@ -56,10 +51,10 @@ def _is_at_end(stream: Stream) -> bool:
 
 def _find_header(stream: Stream, opening: re.Pattern[bytes], lost: bool) -> bool:
     while ahead := stream.peek(_LOOK_AHEAD):
+        if opening.match(ahead):
+            return True
         if blank := len(ahead) - len(ahead.lstrip(b"\r\n\0 ")):
             stream.read(blank)
-        elif opening.match(ahead):
-            return True
         elif not lost or not stream.skip_to(b"\n"):
             break
     return False
@@ -85,6 +80,7 @@ def _with_block(record: Record, stream: Stream, opening: re.Pattern[bytes]) -> I
         raise
     following = ahead.lstrip(b"\r\n\0 ")
     if len(block) == record.size and (not following or opening.match(following) or ahead.startswith(b"\r\n\r\n")):
+        stream.read(len(ahead) - len(following))
         yield record._replace(block=block)
         return
     if stream.position != end:

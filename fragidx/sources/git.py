@@ -16,7 +16,7 @@ from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, Entry, make_entry
 from fragidx.sources.items import Item, Items, Note, Skipped, Unchanged, later
 from fragidx.sources.naming import prefix_for
 from fragidx.text import times
-from fragidx.text.charsets import decode, is_binary
+from fragidx.text.charsets import decode, evident_encoding, is_binary
 
 _FILE_MODES = (b"100644", b"100755", b"100664")
 
@@ -199,7 +199,7 @@ class _History:
             return [Skipped("left out by --include or --exclude")]
         id, state = self._prefix + path, self._state
         data, size = _blob(blobs, blob) if blob else (b"", 0)
-        if not blob or is_binary(data):
+        if not blob or is_binary(data) or (b"\0" in data[:8000] and not evident_encoding(data)):  # as git sees it
             items: list[Item] = [Skipped("not a document (binary)")] if blob else []
             if self._context.ledger.member(self._collection, path):
                 state["captures"] += 1

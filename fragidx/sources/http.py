@@ -8,6 +8,10 @@ from fragidx.compression import zstd
 from fragidx.sources.entries import LARGEST_TEXT
 
 LONGEST_HEADER = 1 << 18
+_BLANK_LINE = re.compile(rb"\n\r*\n")
+_STATUS_LINE = re.compile(rb"\s{0,8}HTTP/[\d.]+ +(\d{3})", re.IGNORECASE)
+_CHUNK_START = re.compile(rb"([0-9A-Fa-f]{1,16})[ \t]*(?:;[^\n]{0,1000})?\r?\n")
+_CHUNK_END = re.compile(rb"\r?\n|\r?\Z")
 
 
 class Reply(NamedTuple):
@@ -16,29 +20,34 @@ class Reply(NamedTuple):
     size: int  # of the status line and the headers
 
 
-def parse_fields(lines: list[bytes]) -> dict[str, str]:
+def header_size(data: bytes, start: int = 0) -> int | None:
+    """Where the blank line after a header ends."""
+    blank = _BLANK_LINE.search(data, start, LONGEST_HEADER)
+    return blank.end() if blank else None
+
+
+def parse_fields(header: bytes) -> dict[str, str]:
+    """The fields after a header's first line, by their names in lower case."""
+    text = header.decode("utf-8", "surrogateescape")
+    if "\n " in text or "\n\t" in text:
+        text = re.sub(r"\r*\n[ \t]+", " ", text)
     fields: dict[str, str] = {}
-    name = ""
-    for raw in lines:
-        line = raw.decode("utf-8", "surrogateescape")
-        if line[:1] in " \t" and name:
-            fields[name] += f" {line.strip()}"
-        elif ":" in line:
-            key, _, value = line.partition(":")
-            name = key.strip().lower()
-            repeated = name in fields and name.endswith(("-encoding", "concurrent-to"))
-            fields[name] = f"{fields[name]}, {value.strip()}" if repeated else value.strip()
+    for line in text.split("\n")[1:]:
+        name, colon, value = line.partition(":")
+        if colon:
+            name = name.rstrip().lower()
+            is_list = name in fields and name.endswith(("-encoding", "concurrent-to"))
+            fields[name] = f"{fields[name]}, {value.strip()}" if is_list else value.strip()
     return fields
 
 
 def parse_reply(data: bytes) -> Reply | None:
     """None if the data does not start as a response. An interim response is passed over."""
     at = 0
-    while status := re.compile(rb"\s{0,8}HTTP/[\d.]+ +(\d{3})", re.IGNORECASE).match(data, at):
-        blank = re.compile(rb"\n\r*\n").search(data, status.end(), LONGEST_HEADER)
-        at = blank.end() if blank else min(len(data), LONGEST_HEADER)
+    while status := _STATUS_LINE.match(data, at):
+        at = header_size(data, status.end()) or max(status.end(), min(len(data), LONGEST_HEADER))
         if not (status[1].startswith(b"1") and data.startswith(b"HTTP/", at)):
-            return Reply(int(status[1]), parse_fields(data[status.end() : at].split(b"\n")[1:]), at)
+            return Reply(int(status[1]), parse_fields(data[status.end() : at]), at)
     return None
 
 
@@ -46,14 +55,14 @@ def unchunked(body: bytes) -> bytes:
     """The body itself unless it is in chunks. A body that is cut short gives what it has."""
     parts: list[bytes] = []
     at = 0
-    while size := re.compile(rb"([0-9A-Fa-f]{1,16})[ \t]*(?:;[^\n]{0,1000})?\r?\n").match(body, at):
+    while size := _CHUNK_START.match(body, at):
         start, end = size.end(), size.end() + int(size[1], 16)
         if start == end:
             return b"".join(parts) if parts or not body[end:].strip() else body
         if end > len(body) and not parts and not size[0].endswith(b"\r\n"):
             return body  # a first line such as "2005" or "cafe"
         parts.append(body[start:end])
-        ending = re.compile(rb"\r?\n|\r?\Z").match(body, min(end, len(body)))
+        ending = _CHUNK_END.match(body, min(end, len(body)))
         if not ending:
             return body if len(parts) == 1 else b"".join(parts) + body[end:]
         at = ending.end()

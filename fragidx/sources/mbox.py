@@ -33,6 +33,8 @@ def recognises(source: Input) -> bool:
     if encoding := evident_encoding(head):
         head = head.decode(encoding, "replace").encode()
     head = head.lstrip() if b"\n" in head else head.replace(b"\r", b"\n")
+    if re.search(r"\.mbox\b", source.stream.name) and re.search(rb"(?m)^From .*\n[\w-]+:", head):
+        return True  # its start may be damaged
     return _is_separator(head, True) or (head.startswith(b"From ") and starts_with_header(head.partition(b"\n")[2]))
 
 

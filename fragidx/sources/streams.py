@@ -19,6 +19,9 @@ class Location(NamedTuple):
     offset: int
     skip: int
 
+    def __str__(self) -> str:
+        return f"byte {self.offset}" + (f"+{self.skip}" if self.skip else "")
+
 
 class _Ahead:
     """Reads the first bytes of a stream ahead of time. A gap among them is raised in its turn."""
@@ -122,6 +125,9 @@ class Stream:
 
     def read(self, size: int) -> bytes:
         """Fewer bytes only at the end."""
+        if size <= len(self._buffer) - self._at:
+            self._at += size
+            return self._buffer[self._at - size : self._at]
         parts = []
         while size and (data := self.read_some(size)):
             parts.append(data)

@@ -7,10 +7,11 @@ to go on after damage, and to find a record again.
 import bz2
 import lzma
 import re
-import zlib
 from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
+
+from zlib_ng import zlib_ng as zlib
 
 from fragidx.compression import zstd
 

@@ -9,7 +9,7 @@ from fragidx.records import Problem
 from fragidx.sources.context import Input
 from fragidx.sources.crawls import Record, interpret
 from fragidx.sources.framing import framed_records
-from fragidx.sources.http import LONGEST_HEADER, parse_fields
+from fragidx.sources.http import LONGEST_HEADER, header_size, parse_fields
 from fragidx.sources.items import Items, Skipped
 from fragidx.sources.streams import Location, Stream
 from fragidx.text import times
@@ -29,15 +29,16 @@ def recognises(source: Input) -> bool:
 
 
 def _header(stream: Stream, location: Location) -> Record:
-    lines, room = [], LONGEST_HEADER
-    while (line := stream.readline(room)).strip():
-        lines.append(line)
-        room -= len(line)
-    if not line:
-        raise UsageError("its header is cut short" if room else f"its header has more than {LONGEST_HEADER >> 10} KiB")
-    fields = parse_fields(lines[1:])
+    length = header_size(stream.peek(1 << 11)) or header_size(stream.peek(LONGEST_HEADER))
+    if length is None:
+        is_cut = len(stream.peek(LONGEST_HEADER)) < LONGEST_HEADER
+        stream.read(len(stream.peek(LONGEST_HEADER)) if is_cut else 1)
+        raise UsageError(
+            "its header is cut short" if is_cut else f"its header has more than {LONGEST_HEADER >> 10} KiB"
+        )
+    fields = parse_fields(stream.read(length))
     size = fields.get("content-length", "")
-    if not re.fullmatch(r"[0-9]{1,18}", size):
+    if not (size.isascii() and size.isdigit() and len(size) <= 18):
         raise UsageError(f"its Content-Length is {size!r:.40}")
     kind, url = fields.get("warc-type", "").lower(), bare(fields.get("warc-target-uri", ""))
     return Record(kind, url, 0, fields, b"", int(size), location)
@@ -51,10 +52,9 @@ def _time(value: str) -> int:
     return times.instant(value)
 
 
-def _links(record: Record) -> set[str]:
-    """What a request and its response have in common."""
-    ids = f"{record.fields.get('warc-record-id', '')},{record.fields.get('warc-concurrent-to', '')}"
-    return {bare(id) for id in ids.split(",")} - {""}
+def _names(record: Record, other: Record) -> bool:
+    id = bare(other.fields.get("warc-record-id", ""))
+    return bool(id) and id in map(bare, record.fields.get("warc-concurrent-to", "").split(","))
 
 
 class _Exchanges:
@@ -63,13 +63,16 @@ class _Exchanges:
     def __init__(self) -> None:
         self.held: deque[tuple[Record, list[str]]] = deque()  # with the method, once it is known
         self._requests: deque[tuple[Record, str]] = deque(maxlen=_HELD[0])
+        self._expects_requests = True  # until a capture has waited in vain; some files have none
+        self._has_requests = False
 
     def _belong(self, request: Record, capture: Record) -> bool:
         if "warc-concurrent-to" in request.fields or "warc-concurrent-to" in capture.fields:
-            return bool(_links(request) & _links(capture))
+            return _names(capture, request) or _names(request, capture)
         return request.url == capture.url and request.fields.get("warc-date") == capture.fields.get("warc-date")
 
     def add_request(self, request: Record) -> None:
+        self._expects_requests = self._has_requests = True
         method = (request.block[:20].split() or [b"GET"])[0].decode("ascii", "replace").upper()
         for capture, known in reversed(self.held):
             if not known and self._belong(request, capture):
@@ -83,12 +86,15 @@ class _Exchanges:
             self._requests.remove(found)
         self.held.append((capture, [found[1]] if found else [] if capture.kind in _CAPTURES[:2] else ["GET"]))
 
+    def _is_full(self) -> bool:
+        return len(self.held) > _HELD[0] or sum(len(capture.block) for capture, _ in self.held) > _HELD[1]
+
     def release(self, source: Input, all: bool) -> Items:
         while self.held:
-            is_full = len(self.held) > _HELD[0] or sum(len(capture.block) for capture, _ in self.held) > _HELD[1]
-            if not (all or is_full or self.held[0][1]):
+            if not (all or self.held[0][1] or not self._expects_requests or self._is_full()):
                 return
             capture, method = self.held.popleft()
+            self._expects_requests &= bool(method) or self._has_requests
             if method in ([], ["GET"]):
                 yield from interpret(capture, source)
             else:
@@ -118,3 +124,4 @@ def read(source: Input) -> Items:
             yield from source.checkpoint()
     if not source.growing:
         yield from exchanges.release(source, all=True)
+        yield from source.checkpoint()

@@ -3,6 +3,7 @@
 multiprocessing would import the user's main module again, or fork a process that has threads.
 """
 
+import fcntl
 import os
 import pickle
 import resource
@@ -24,6 +25,8 @@ SECONDS = 20  # of CPU time for a job, and one more for every SLOWEST bytes
 SLOWEST = 1 << 20
 MEMORY = 4 << 30
 _BATCH = (1 << 20, 200)  # bytes and items
+# Otherwise glibc gives each page's memory back to the system, and faults it in again for the next.
+_STEADY_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(128 << 20), "MALLOC_MMAP_THRESHOLD_": str(32 << 20)}
 
 Call = tuple[Callable[..., Any], tuple[Any, ...], int]  # with its seconds
 Outcome = tuple[Any, str | None]  # a result, or why there is none
@@ -58,6 +61,12 @@ def _attempt(function: Callable[..., Any], arguments: tuple[Any, ...], seconds: 
         signal.setitimer(signal.ITIMER_PROF, 0)
 
 
+def _widen(*pipes: Any) -> None:
+    for pipe in pipes:
+        with suppress(OSError, AttributeError):  # only Linux can
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
+
+
 class _Pool:
     def __init__(self) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -75,8 +84,15 @@ class _Pool:
             if self._idle:
                 return self._idle.pop()
             code = f"import sys; sys.path[:] = {list(map(str, sys.path))!r}; import {__name__} as w; w.serve()"
-            pipe, command = subprocess.PIPE, [sys.executable, "-P", "-c", code]
-            worker = subprocess.Popen(command, 1 << 16, None, pipe, pipe, subprocess.DEVNULL, start_new_session=True)
+            worker = subprocess.Popen(
+                [sys.executable, "-P", "-c", code],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env=_STEADY_HEAP | dict(os.environ),
+                start_new_session=True,  # Ctrl-C is for the parent
+            )
+            _widen(worker.stdin, worker.stdout)
             self._all.add(worker)
         assert worker.stdout
         try:

@@ -62,7 +62,7 @@ def evident_encoding(data: bytes) -> str | None:
 
 def _looks_like_text(sample: bytes) -> bool:
     controls = len(sample) - len(sample.translate(None, _CONTROLS))
-    return b"\0" not in sample.rstrip(b"\0") and controls * 50 <= len(sample) + 50
+    return sample.count(0) <= 1 and sample[:1] != b"\0" and controls * 50 <= len(sample) + 50
 
 
 def is_binary(head: bytes) -> bool:
@@ -84,6 +84,12 @@ def _nearly(data: bytes, name: str, good_per_bad: int) -> str | None:
     return text if len(text) - len(text.encode("ascii", "ignore")) - bad >= good_per_bad * bad else None
 
 
+def _with_strays(data: bytes) -> str:
+    """UTF-8 with a few bytes of Windows-1252 pasted in."""
+    text = data.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+
+
 def decode(data: bytes, labels: Iterable[str | None] = ()) -> Decoded:
     """Trusts a byte-order mark, then valid non-ASCII UTF-8, then each label in turn, and then guesses."""
     if name := evident_encoding(data):
@@ -96,8 +102,8 @@ def decode(data: bytes, labels: Iterable[str | None] = ()) -> Decoded:
         shifting = [name for name in claimed if name.startswith(("iso2022", "hz", "utf-7"))]
         shifting += ["iso2022_jp_ext"] * ("\x1b$B" in text)
         return Decoded(_strictly(data, shifting[0]) or text if shifting else text)
-    if text := _nearly(data, "utf-8", 3):
-        return Decoded(text)
+    if _nearly(data, "utf-8", 3):
+        return Decoded(_with_strays(data))
     for name in claimed:
         if text := _strictly(data, name):
             return Decoded(text)
@@ -114,6 +120,8 @@ def _guess(data: bytes) -> str:
     first = re.search(rb"[\x80-\xff]", data)
     start = max(0, first.start() - 500) if first else 0
     sample = data[start : start + 50_000]
+    if not re.search(rb"[^\0-\x7f\x80\x85\x91-\x97\xa0\xa3\xa7\xa9\xab\xae\xb0\xb7\xbb]", sample):
+        return "cp1252"  # nothing but its quotes, dashes and signs
     ranked = [(codec_for(found["encoding"]), found["confidence"]) for found in chardet.detect_all(sample, True)]
     ranked = [(name, confidence) for name, confidence in ranked if name and _nearly(sample, name, 20)]
     # Among Latin code pages a short text is weak evidence, and this one is by far the most common.

@@ -58,9 +58,9 @@ def extract(data: bytes, kind: str, charset: str | None = None) -> Extracted | N
         text, guess = decode(data, [charset])
         return Extracted("", text.encode("utf-8", "surrogatepass"), guess)
     if kind == HTML:
-        from fragidx.text.html import decode_html, page_text
+        from fragidx.text.html import as_utf8, page_text
 
-        return Extracted(*page_text(decode_html(data, charset)))
+        return Extracted(*page_text(as_utf8(data, charset)))
     from fragidx.text.office import office_text, pdf_text
 
     found = pdf_text(data) if kind == PDF else office_text(data)

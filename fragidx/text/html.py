@@ -6,11 +6,12 @@ from itertools import chain
 from typing import Any
 
 import cython
-from cython.cimports.fragidx.native.bits import cint, u8, u8p, usize
+from cython.cimports.cpython.unicode import PyUnicode_AsUTF8AndSize
+from cython.cimports.fragidx.native.bits import EACH_BYTE, cint, load64, store64, u8, u8p, u64, usize
 from cython.cimports.fragidx.native.vectors import Bytes, append, room8
 from selectolax.lexbor import LexborHTMLParser
 
-from fragidx.text.charsets import decode
+from fragidx.text.charsets import decode, evident_encoding
 
 # What an element does to the text round it. A larger gap wins over a smaller one.
 SPACE = cython.declare(cint, 1)
@@ -36,6 +37,35 @@ _HIDDEN = 'body [hidden]:not([hidden="until-found"]), body [style*="display:none
 _DECLARATION = rb"""<(?:meta\s[^>]{0,300}?charset|\?xml\s[^>]{0,100}?encoding)\s*=\s*["']?\s*([\w.:-]{1,40})"""
 
 
+# By lexbor's number for a standard tag, plus one. A number is much cheaper to get than a name.
+_known_roles = cython.declare(u8[192])
+
+
+@cython.cfunc
+def _role_of(node: Any) -> cint:
+    number: usize = node.tag_id
+    if number >= 192:
+        return _ROLES.get(node.tag, 0)
+    if not _known_roles[number]:
+        _known_roles[number] = _ROLES.get(node.tag, 0) + 1
+    return _known_roles[number] - 1
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _below(chunk: u64, limit: u64) -> u64:
+    return ~(((chunk & (EACH_BYTE * 0x7F)) + EACH_BYTE * (0x80 - limit)) | chunk) & (EACH_BYTE * 0x80)
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _is_plain(chunk: u64, shifted: u64) -> cython.bint:
+    """Whether eight bytes have no white space but single spaces, given the same one byte further on."""
+    return not (_below(chunk, 32) | (_below(chunk, 33) & _below(shifted, 33)))
+
+
 @cython.final
 @cython.cclass
 class _Page:
@@ -50,15 +80,20 @@ class _Page:
 
     @cython.cfunc
     def write(self, text: str, preformatted: cython.bint) -> cint:
-        encoded: bytes = text.encode("utf-8", "replace")
-        data: u8p = cython.cast(u8p, encoded)
-        size: usize = len(encoded)
+        size: cython.Py_ssize_t = 0
+        data: u8p = cython.cast(u8p, PyUnicode_AsUTF8AndSize(text, cython.address(size)))
         start: u8p = room8(self.out, size + 1)
         used: usize = 0
         gap: cint = self.gap
-        i: usize
-        for i in range(size):
+        i: cython.Py_ssize_t = 0
+        while i < size:
+            if not gap and i and i + 9 <= size and _is_plain(load64(data + i), load64(data + i + 1)):
+                store64(start + used, load64(data + i))
+                used += 8
+                i += 8
+                continue
             byte: u8 = data[i]
+            i += 1
             if byte <= 32 and not preformatted:
                 gap = gap or SPACE
                 continue
@@ -83,7 +118,7 @@ class _Page:
                 node, role = open_elements.pop()
                 preformatted -= role == PREFORMATTED
             else:
-                role = _ROLES.get(node.tag, 0)
+                role = _role_of(node)
                 if role == FALLBACK:
                     self.has_fallback = True
                     role = LINE if without_scripts else UNSEEN
@@ -111,14 +146,37 @@ def _declared(data: bytes) -> Iterator[str]:
         return
 
 
-def decode_html(data: bytes, label: str | None = None) -> str:
-    """`label` is the charset from the HTTP or mail header."""
-    return decode(data, () if data.isascii() and b"\x1b" not in data else chain([label], _declared(data))).text
+@cython.cfunc
+def _is_utf8(text: bytes) -> cython.bint:
+    """Checks the shape of each sequence, many times faster than decoding where most is ASCII."""
+    data: u8p = cython.cast(u8p, text)
+    size: usize = len(text)
+    at: usize = 0
+    while at < size:
+        if at + 8 <= size and not load64(data + at) & (EACH_BYTE * 0x80):
+            at += 8
+            continue
+        first: u8 = data[at]
+        at += 1
+        if 0x80 <= first < 0xC2 or first > 0xF4:
+            return False
+        for _ in range(0 if first < 0x80 else 1 if first < 0xE0 else 2 if first < 0xF0 else 3):
+            if at == size or data[at] >> 6 != 2:
+                return False
+            at += 1
+    return True
 
 
-def page_text(html: str) -> tuple[str, bytes]:
-    """A page's title, and the UTF-8 of its text, whose first line is that title."""
-    tree = LexborHTMLParser(html.encode("utf-8", "replace"))
+def as_utf8(data: bytes, label: str | None = None) -> bytes:
+    """A page in UTF-8. `label` is the charset from the HTTP or mail header."""
+    if b"\x1b" not in data and not evident_encoding(data) and _is_utf8(data):
+        return data
+    return decode(data, chain([label], _declared(data))).text.encode("utf-8", "replace")
+
+
+def page_text(html: str | bytes) -> tuple[str, bytes]:
+    """A page's title, and its text, whose first line is that title. Bytes are UTF-8."""
+    tree = LexborHTMLParser(html.encode("utf-8", "replace") if isinstance(html, str) else html)
     heading = tree.head.css_first("title") if tree.head else None
     heading = heading or tree.css_first("title:not(svg *)")
     title: str = " ".join(heading.text().split()) if heading else ""

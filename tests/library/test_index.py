@@ -118,6 +118,8 @@ def test_threads_share_an_index(index):
     for number in range(300):
         index.add(f"d{number}", f"word w{number % 10} " * 50, "2001")
     with ThreadPoolExecutor(4) as pool:
+        assert pool.submit(index.search, "word").result().total == 0  # only the writing thread sees its changes
+        index.commit()
         assert set(pool.map(lambda n: index.search(f'"word w{n % 10}"').total, range(2000))) == {30}
 
 

@@ -13,6 +13,7 @@ from fragidx.sources import jsonl, ties
 
 ROWS = '{"id": "é", "time": "2005-03-14", "text": "one ü"}\n{"id": "é", "time": "2006", "deleted": true}\n'
 PACKERS = [gzip.compress, bz2.compress, lzma.compress, zstd.compress]
+NAMES = dict(zip(PACKERS, ["gzip", "bzip2", "xz", "zstd"], strict=True))
 
 
 def add(index, data):
@@ -40,7 +41,7 @@ def test_ways_to_save_a_file(index, data):
     [
         (b'{"id": "x", "time": "2005", "text": "cut', "column 37"),
         (b'["x"]', "must be an object"),
-        (b'{"url": "x", "time": "2005", "text": ""}', 'no "id"; it has "url"'),
+        (b'{"url": "x", "time": "2005", "text": ""}', '--field id=NAME); it has "url"'),
         (b'{"id": "x", "text": ""}', 'no "time"'),
         (b'{"id": "x", "time": "2005"}', 'no "text"'),
         (b'{"id": "", "time": "2005", "text": ""}', "an id is"),
@@ -84,7 +85,7 @@ def test_a_cut_file_keeps_its_good_rows(index, pack):
     report = add(index, packed[: len(packed) * 9 // 10])
     assert 800 < report.added < 1500
     assert [problem[1:] for problem in report.problems] == [
-        (f"from line {report.added + 1} on", "the compressed data is cut short")
+        (f"from line {report.added + 1} on", f"the {NAMES[pack]} data is cut short")
     ]
 
 
