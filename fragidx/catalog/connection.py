@@ -40,7 +40,7 @@ _SCHEMA = f"""
         primary key (url, time, payload, revisit)
     ) without rowid;
     create table payloads (
-        key blob primary key, url integer not null, time integer not null, payload blob not null, has_text integer
+        key blob primary key, url integer not null, time integer not null, payload blob not null, merit integer not null
     ) without rowid;
     create table revisits (
         url integer, time integer, key blob, target integer not null, target_time integer, guessing integer not null,
@@ -49,7 +49,8 @@ _SCHEMA = f"""
         primary key (url, time, key)
     ) without rowid;
     create index revisits_by_key on revisits (key);
-    create index revisits_by_target on revisits (target);
+    create index revisits_by_date on revisits (target, target_time);
+    create index revisits_guessed on revisits (target, time) where guessing and not ready;
     create index revisits_ready on revisits (ready) where ready;
 """
 

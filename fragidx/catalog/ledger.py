@@ -42,6 +42,10 @@ class Ledger:
                 "insert or replace into members values (?, ?, ?, ?)", (collection, path, stamp, count)
             )
 
+    def has_members_in(self, collection: int, folder: str) -> bool:
+        statement = "select 1 from members where collection = ?1 and path > ?2 || '/' and path < ?2 || '0' limit 1"
+        return bool(self._connection.rows(statement, (collection, folder)))
+
     def members(self, collection: int) -> Iterator[str]:
         last = ""
         statement = "select path from members where collection = ? and path > ? order by path limit 1000"

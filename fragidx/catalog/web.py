@@ -8,6 +8,7 @@ from fragidx.catalog.connection import Connection
 from fragidx.text.times import EARLIEST, LATEST
 
 KEY_SIZE = 12  # bytes kept of a payload's digest
+GOOD = (200, 203)  # the statuses that come with a document's whole content
 _SECOND = 1_000_000
 _ORIGINAL, _REVISIT, _GUESSED = range(3)
 _COLUMNS = "url, time, payload, address, status, media, file, offset, skip"
@@ -78,7 +79,7 @@ class Web:
     def with_payload(self, key: bytes) -> Response | None:
         """The response that holds a payload, as opposed to its revisits."""
         where = "(url, time, payload, revisit) = (select url, time, payload, 0 from payloads where key = ?)"
-        return next(iter(self._select(where, key)), None)
+        return self._first(where, key)
 
     def add(self, response: Response, kind: int | None = None) -> None:
         url, time, payload, *_ = values = self._values(response)
@@ -90,20 +91,19 @@ class Web:
             (*values, kind, response.found),
         ):
             return
+        merit = bool(response.found) + (response.status in GOOD)  # many error pages have the body of some real page
         self._connection.change_many(
             """insert into payloads values (?1, ?2, ?3, ?4, ?5) on conflict
-               do update set (url, time, payload, has_text) = (?2, ?3, ?4, ?5) where ?5 and not has_text""",
-            [(key, url, time, payload, bool(response.found)) for key in response.keys],
+               do update set (url, time, payload, merit) = (?2, ?3, ?4, ?5) where ?5 > merit""",
+            [(key, url, time, payload, merit) for key in response.keys],
         )
         if self._connection.rows("select 1 from revisits limit 1"):
-            self._connection.change_many(
-                "update revisits set ready = 1 where key = ?", [(key,) for key in response.keys]
-            )
-            self._connection.change(
-                """update revisits set ready = 1 where target = ?1 and (
-                   target_time between ?2 - ?3 and ?2 + ?3 or (guessing and time >= ?2 and ?4))""",
-                (url, time, _SECOND, kind != _GUESSED),
-            )
+            wake = "update revisits set ready = 1 where not ready and"
+            self._connection.change_many(f"{wake} key = ?", [(key,) for key in response.keys])
+            near = (url, time - _SECOND, time + _SECOND)
+            self._connection.change(f"{wake} target = ? and target_time between ? and ?", near)
+            if kind != _GUESSED:
+                self._connection.change(f"{wake} guessing and target = ? and time >= ?", (url, time))
 
     def add_revisit(self, revisit: Revisit) -> bool:
         """Returns False if it was known."""
@@ -119,48 +119,67 @@ class Web:
 
     def settle(self) -> Iterator[Settled]:
         """Look for the originals of the revisits that are new, or that a new response may concern."""
-        columns = f"{_COLUMNS.replace('payload', 'key')}, 1, found, target, target_time, guessing"
-        while rows := self._connection.rows(f"select {columns} from revisits where ready limit 1000"):
-            for *row, target, target_time, guessing in rows:
-                revisit, identity = self._response(tuple(row)), row[:3]
-                original = self._named_original(revisit.payload, target, target_time)
-                is_guess = original is None
-                original = original or (self._last_before(target, revisit.time) if guessing else None)
+        columns = f"{_COLUMNS.replace('payload', 'key')}, 1, found, target, target_time, guessing, settled"
+        while rows := self._connection.rows(
+            f"select {columns} from revisits where ready order by url, time limit 1000"
+        ):
+            for *row, target, target_time, guessing, was_settled in rows:
+                revisit = self._response(tuple(row))
+                original, is_certain = self._original(revisit, row[0], target, target_time, guessing)
+                found = original.found if original else revisit.found
                 where = "where url = ? and time = ? and key = ?"
-                if original is None:
-                    self._connection.change(f"update revisits set ready = 0 {where}", identity)
-                    continue
-                found = original.found or (None if revisit.status else original.found)
-                settled = revisit._replace(payload=original.payload, media=revisit.media or original.media, found=found)
-                if is_guess:
-                    self._connection.change(
-                        f"update revisits set ready = 0, settled = 1, found = ? {where}", (found, *identity)
-                    )
+                if is_certain:
+                    self._connection.change(f"delete from revisits {where}", row[:3])
                 else:
-                    self._connection.change(f"delete from revisits {where}", identity)
+                    state = (bool(original or was_settled), found, *row[:3])
+                    self._connection.change(f"update revisits set ready = 0, settled = ?, found = ? {where}", state)
+                if original is None or (was_settled and not is_certain and found == revisit.found):
+                    continue
                 self._connection.change(
                     f"delete from responses where url = ? and time = ? and revisit = {_GUESSED}", row[:2]
                 )
-                self.add(settled._replace(status=original.status), _GUESSED if is_guess else _REVISIT)
+                media = revisit.media or original.media
+                settled = revisit._replace(payload=original.payload, status=original.status, media=media, found=found)
+                self.add(settled, _REVISIT if is_certain else _GUESSED)
                 yield Settled(settled, original, revisit.found)
 
-    def _holder(self, candidates: list[Response]) -> Response | None:
-        if candidates and candidates[0].is_revisit:
-            return self.with_payload(candidates[0].payload)
-        return next(iter(candidates), None)
-
-    def _named_original(self, key: bytes, target: int, time: int | None) -> Response | None:
-        original = self.with_payload(key) if key else None
-        if original is None and time is not None:
+    def _original(
+        self, revisit: Response, url: int, target: int, time: int | None, guessing: bool
+    ) -> tuple[Response | None, bool]:
+        """The best original so far, and whether no later run can bring a better one."""
+        named = self.with_payload(revisit.payload) if revisit.payload else None
+        if named and named.id != revisit.id:  # the same bytes can be another text under another type or charset
+            named = (
+                self._first("url = ? and payload = ? and not revisit and length(found)", url, named.payload) or named
+            )
+        if named and named.status in GOOD:
+            return named, True
+        if time is not None:
             second = time - time % _SECOND  # one of the two dates may lack the fraction
-            where = "url = ? and time between ? and ? order by length(found) desc, abs(time - ?) limit 1"
-            original = self._holder(self._select(where, target, second, second + _SECOND - 1, time))
-        return original
+            where = "url = ? and time between ? and ? and {} order by length(found) desc, abs(time - ?)"
+            for kinds, is_certain in ((f"revisit != {_GUESSED}", True), (f"revisit = {_GUESSED}", False)):
+                dated = self._first(where.format(kinds), target, second, second + _SECOND - 1, time)
+                if dated and (dated.status in GOOD or not revisit.status):
+                    return self._holder(dated), is_certain
+        if named and not revisit.status:  # with no status of its own, it repeats that of the error
+            return named, False
+        if not guessing:
+            return None, False
+        # One that gave text; or else one that was no document, in which case the revisit is none either.
+        where = f"url = ?1 and time <= ?2 and (time < ?2 or revisit != {_GUESSED}) and {{}} order by time desc"
+        for kind in ("length(found)", "status = 200"):
+            if last := self._first(where.format(kind), target, revisit.time):
+                return self._holder(last), False
+        return None, False
 
-    def _last_before(self, target: int, time: int) -> Response | None:
-        """One that gave text; or else one that was no document, in which case the revisit is none either."""
-        where = f"url = ? and time <= ? and revisit != {_GUESSED} and {{}} order by time desc limit 1"
-        return self._holder(
-            self._select(where.format("length(found)"), target, time)
-            or self._select(where.format("status = 200"), target, time)
-        )
+    def _first(self, where: str, *values: Any) -> Response | None:
+        return next(iter(self._select(f"{where} limit 1", *values)), None)
+
+    def _holder(self, response: Response) -> Response | None:
+        if not response.is_revisit:
+            return response
+        url = self._connection.find_label(response.id)
+        holder = self.with_payload(response.payload)
+        if holder and holder.found == response.found:
+            return holder
+        return self._first("url = ? and payload = ? and not revisit", url, response.payload) or holder

@@ -1,5 +1,6 @@
 """The captures that are not yet in a segment, and what they change in each document's timeline."""
 
+import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -26,6 +27,12 @@ class _Document:
     since: int = FOREVER  # the time of the earliest change
 
 
+def _is_same_revision(known: Sighting, new: Sighting) -> bool:
+    """A revision or a commit is one capture, even where another source, such as an export, ranks it otherwise."""
+    same = (known.digest, known.details) == (new.digest, new.details)
+    return same and not {"revision", "commit"}.isdisjoint(json.loads(new.details or "{}"))
+
+
 class Pending:
     def __init__(self, catalog: Catalog, manifest: Manifest, snapshot: Snapshot, budget: int) -> None:
         self.batch = Batch(manifest.settings, budget)
@@ -48,7 +55,7 @@ class Pending:
             before = self._catalog.last_sighting(id, document.number, self.manifest.generation, time)
             if before and before.time == time:
                 at_once = self._catalog.sightings(id, document.number, self.manifest.generation, time, time)
-                if any(known[:3] == key for known in at_once):
+                if any(known[:3] == key or _is_same_revision(known, sighting) for known in at_once):
                     return False
         if text is not None and not (before and before.digest == digest):
             self._lay_out(document, digest, text)

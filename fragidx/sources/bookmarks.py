@@ -53,7 +53,7 @@ class Bookmark:
             yield later(lambda: self._context.ties.restart(self._context.sightings_at))
         self._source.checkpoint = self._checkpoint
         yield from reader.read(self._source)
-        yield self._mark(whole=not self._source.growing)
+        yield self._mark(whole=not self._context.options.watching)
 
     def _begin(self) -> None:
         report = self._context.report

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from urllib.parse import urljoin
 
 from fragidx.catalog.timeline import GONE
-from fragidx.catalog.web import KEY_SIZE, Place, Response, Revisit
+from fragidx.catalog.web import GOOD, KEY_SIZE, Place, Response, Revisit
 from fragidx.errors import UsageError
 from fragidx.records import Problem
 from fragidx.segments.snapshot import digest_of
@@ -109,9 +109,9 @@ def interpret(record: Record, source: Input) -> Items:
     if _is_gone(response, headers):
         yield make_entry(id, record.time, None)
         yield response._replace(found=GONE, keys=(declared,) if declared and not response.is_revisit else ())
-    elif response.status == 304 or (response.is_revisit and response.status in (0, 200, 203)):
+    elif response.status == 304 or (response.is_revisit and response.status in (0, *GOOD)):
         yield from _revisit(record, response, declared)
-    elif response.status not in (200, 203):
+    elif response.status not in GOOD:
         yield Skipped("redirect" if 300 <= response.status < 400 else f"HTTP status {response.status}")
         yield response._replace(keys=(declared,) if declared and not response.is_revisit else ())
     else:

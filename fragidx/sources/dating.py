@@ -31,8 +31,8 @@ def dated_name(path: str, vaguely: bool = False) -> tuple[int, str] | None:
     return None
 
 
-def dated_folders(root: str) -> list[tuple[int, str, str]] | None:
-    """The time, series and name of each folder in `root`, oldest first; None unless they all have dates."""
+def dated_folders(root: str, among_others: bool = False) -> list[tuple[int, str, str]] | None:
+    """The time, series and name of each folder in `root`, oldest first; None if some have no date, unless they may."""
     try:
         names = [name for name in os.listdir(root) if name[0] != "." and os.path.isdir(os.path.join(root, name))]
     except OSError:
@@ -41,7 +41,7 @@ def dated_folders(root: str) -> list[tuple[int, str, str]] | None:
     dated = [
         (*found, name) for name in names if (found := dated_name(os.path.join(os.path.realpath(root), name), True))
     ]
-    return sorted(dated) if dated and len(dated) == len(names) else None
+    return sorted(dated) if dated and (among_others or len(dated) == len(names)) else None
 
 
 def look_like_snapshots(root: str, names: list[str]) -> bool:

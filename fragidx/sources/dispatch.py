@@ -5,6 +5,7 @@ import posixpath
 import re
 import tempfile
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -115,8 +116,11 @@ def _is_crawl(name: str) -> bool:
 def _archive(
     source: Input, members: Iterator[archives.Member], snapshot: FolderSnapshot, path: str, depth: int
 ) -> Items:
+    copies: Counter[str] = Counter()
     for name, file, modified in members:
         inner = printable(posixpath.normpath(f"/{name}").lstrip("/"))
+        copies[inner] += 1
+        inner += f" ({copies[inner]})" if copies[inner] > 1 else ""  # an archive can hold one name twice
         full, label = f"{path}/{inner}" if path else inner, f"{source.stream.name}/{inner}"
         if re.search(r"(^|/)(\.[^/]*$|\.git/|__MACOSX/)", inner):
             yield Skipped("hidden")

@@ -15,13 +15,13 @@ from fragidx.text.mail import HEADER, Mail, read_mail
 from fragidx.text.times import LATEST
 
 SHARING = "global"
-_USUAL = rb"(?im)^(from|to|subject|date|message-id|received|return-path|mime-version|delivered-to)[ \t]*:"
+USUAL_HEADER = rb"(?im)^(from|to|subject|date|message-id|received|return-path|mime-version|delivered-to)[ \t]*:"
 _TELLING = rb"(?im)^(message-id|received|return-path|mime-version|(from|to)[ \t]*:.*(@| at )[^:]*$)"
 
 
 def starts_with_header(data: bytes) -> bool:
     header = re.split(rb"\n\r?\n", data, maxsplit=1)[0]
-    names = {name.lower() for name in re.findall(_USUAL, header)}
+    names = {name.lower() for name in re.findall(USUAL_HEADER, header)}
     return bool(HEADER.match(header) and len(names) >= 2 and re.search(_TELLING, header))
 
 
@@ -65,12 +65,16 @@ def message_job(raw: bytes, separator: str, source: Input, place: str) -> Job:
 
 def _capture(mail: Mail, modified: int, context: Context) -> Item:
     """A message's id is its Message-ID. A different message with the same one has its fingerprint added."""
-    for id in (mail.id, f"{mail.id}#{mail.fingerprint}")[not mail.id :]:
-        id = context.options.named(id.removeprefix("#") if not mail.id else id)
+    time, rank = modified if mail.time is None else mail.time, 0
+    for id in (mail.id, f"{mail.id}#{mail.fingerprint}") if mail.id else (mail.fingerprint,):
+        id = context.options.named(id)
         known = context.last_sighting(id, LATEST)
         if known is None:
             break
-        if json.loads(known.details or "{}").get("fingerprint") == mail.fingerprint:
+        fingerprint = json.loads(known.details or "{}").get("fingerprint", "")
+        if fingerprint == mail.fingerprint:
             return Unchanged(1)
-    details = {"title": mail.subject, "fingerprint": mail.fingerprint}
-    return make_entry(id, modified if mail.time is None else mail.time, mail.text, details, 0)
+        if mail.continues(fingerprint):  # the copy that came first was cut short, or lacks a list's footer
+            time, rank = known.time, known.rank + 1
+            break
+    return make_entry(id, time, mail.text, {"title": mail.subject, "fingerprint": mail.fingerprint}, rank)

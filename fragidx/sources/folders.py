@@ -36,9 +36,10 @@ def file_input(context: Context, path: str, file: IO[bytes], explicit: bool) -> 
 def read_folder(root: str, context: Context) -> Items:
     options, real = context.options, os.path.realpath(root)
     _survey(root, context)
-    dated = dated_folders(root) if options.format != "folder" and options.time is None else None
+    is_a_set = options.format == "snapshots" or bool(context.ledger.recall(f"snapshots in {real}"))
+    dated = dated_folders(root, is_a_set) if options.format != "folder" and options.time is None else None
     if options.format == "snapshots" and not dated:
-        raise SourceError(f"the folders in {root} must each have a date in their name, and no --time, to be snapshots")
+        raise SourceError(f"the folders in {root} must have dates in their names, and no --time, to be snapshots")
     if dated and (options.format == "snapshots" or _are_snapshots(root, dated, context)):
         context.ledger.remember(f"snapshots in {real}", True)
         for moment, series, name in dated:
@@ -51,6 +52,8 @@ def read_folder(root: str, context: Context) -> Items:
             (found for found in loose if found.status), FolderSnapshot(context, real, None), root, context
         )
         return
+    if dated:
+        context.ledger.remember(f"snapshots in {real}", False)  # or its ids would change later on
     named_time, series = None, real
     if options.format != "folder" and (named := dated_name(real, vaguely=True)):
         siblings = dated_folders(os.path.dirname(real))
@@ -63,7 +66,7 @@ def read_folder(root: str, context: Context) -> Items:
 
 def _are_snapshots(root: str, dated: list[tuple[int, str, str]], context: Context) -> bool:
     known = context.ledger.recall(f"snapshots in {os.path.realpath(root)}")
-    return bool(known) or look_like_snapshots(root, [name for *_, name in dated])
+    return look_like_snapshots(root, [name for *_, name in dated]) if known is None else bool(known)
 
 
 def _survey(root: str, context: Context) -> None:
@@ -107,7 +110,14 @@ def _stamp(status: os.stat_result, root: str, context: Context) -> int:
     """Stands for a file's content. It is 0 while the file could change again within one tick of its clock."""
     if time.time() - max(status.st_mtime, status.st_ctime) < TICK:
         return 0
-    facts = (root, status.st_size, status.st_mtime_ns, status.st_ctime_ns, context.options.fingerprint())
+    facts = (
+        root,
+        status.st_size,
+        status.st_mtime_ns,
+        status.st_ctime_ns,
+        context.options.fingerprint(),
+        context.options.watching,
+    )
     return xxh3_64_intdigest(ascii(facts).encode()) >> 1
 
 

@@ -37,7 +37,7 @@ def framed_records(
             record = read_header(stream, location)
             yield from _with_block(record, stream, opening)
         except (Gap, UsageError) as error:
-            if not (source.growing and _is_at_end(stream)):
+            if not (source.context.options.watching and _is_at_end(stream)):
                 yield Problem(stream.name, record.place if record else str(location), str(error))
             lost = True
 

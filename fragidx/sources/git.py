@@ -14,7 +14,7 @@ from fragidx.records import Problem
 from fragidx.sources.context import Context
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, Entry, make_entry
 from fragidx.sources.items import Item, Items, Note, Skipped, Unchanged, later
-from fragidx.sources.naming import prefix_for
+from fragidx.sources.naming import id_in, prefix_for
 from fragidx.text import times
 from fragidx.text.charsets import decode, evident_encoding, is_binary
 
@@ -140,28 +140,32 @@ class _History:
             cause = f"no branch, tag or commit {ref!r}" if context.options.ref else "no commits"
             raise SourceError(f"{path} has {cause}; --format folder adds its files as they are")
         self._tip = tip
-        self._prefix = prefix_for(context, os.path.realpath(path).removesuffix("/.git"))
+        self._prefix = prefix_for(context, os.path.realpath(path).removesuffix("/.git"), self._was_called)
         self._collection = context.ledger.collection(f"ids of {self._prefix}")
-        self._key = f"commits of {self._prefix} {context.options.fingerprint()}"
-        self._state = context.ledger.recall(self._key) or {
-            "commit": "",
-            "time": None,
-            "given": None,
-            "rank": 0,
-            "captures": 0,
-        }
+        self._key = self._key_for(self._prefix)
+        self._state = context.ledger.recall(self._key)
+        if not self._state or self._repository.resolve(f"{self._state['root']}^"):  # a shallow clone was deepened
+            self._state = {"commit": "", "root": "", "ref": ref, "time": None, "given": None, "rank": 0, "captures": 0}
+        self._commits = self._new_commits()
+        if self._commits and self._state["commit"] not in ("", self._commits[0].parent) and self._state["ref"] != ref:
+            raise SourceError(f"{ref} of {path} has parted from the history that is indexed; add it with a --name")
+        self._state["ref"] = ref
+
+    def _key_for(self, prefix: str) -> str:
+        return f"commits of {prefix} {self._context.options.fingerprint()}"
+
+    def _was_called(self, prefix: str) -> bool:
+        state = self._context.ledger.recall(self._key_for(prefix))
+        return bool(state and self._repository.resolve(state["commit"]))
 
     def _new_commits(self) -> list[Commit]:
         last = self._state["commit"]
         if not last:
             return self._repository.commits(self._tip)
-        if last == self._tip:
-            return []
         if self._repository.resolve(last):
-            commits = self._repository.commits(self._tip, f"^{last}")
-        else:
-            commits = [commit for commit in self._repository.commits(self._tip) if commit.time > self._state["time"]]
-        return commits or self._repository.commits("--max-count=1", self._tip)
+            return self._repository.commits(self._tip, f"^{last}")
+        commits = self._repository.commits(self._tip)
+        return [commit for commit in commits if commit.time > self._state["time"]] or commits[-1:]
 
     def _advance(self, commit: Commit) -> None:
         """A commit dated before its parent, or in the future, is put just after its parent."""
@@ -172,9 +176,10 @@ class _History:
             time = commit.time if commit.time > state["time"] and not is_future else state["time"]
             time += time == state["time"] and commit.time != state["given"]
         self._state = state | {"commit": commit.id, "time": time, "given": commit.time, "rank": state["rank"] + 1}
+        self._state["root"] = state["root"] or commit.id
 
     def read(self) -> Items:
-        commits = self._new_commits()
+        commits = self._commits
         yield Unchanged(self._state["captures"])
         if not commits:
             return
@@ -197,7 +202,7 @@ class _History:
     def _file(self, blobs: subprocess.Popen[bytes], blob: bytes, path: str) -> list[Item]:
         if not self._context.options.wants(path):
             return [Skipped("left out by --include or --exclude")]
-        id, state = self._prefix + path, self._state
+        id, state = id_in(self._context, self._prefix, path), self._state
         data, size = _blob(blobs, blob) if blob else (b"", 0)
         if not blob or is_binary(data) or (b"\0" in data[:8000] and not evident_encoding(data)):  # as git sees it
             items: list[Item] = [Skipped("not a document (binary)")] if blob else []

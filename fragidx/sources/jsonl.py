@@ -57,11 +57,13 @@ def read(source: Input) -> Items:
                 yield Problem(stream.name, place, f"the line has more than {LONGEST_LINE >> 20} MiB")
                 _skip_line(stream)
                 continue
-            yield from _row(line.removeprefix(codecs.BOM_UTF8), options, stream.name, place)
+            for item in _row(line.removeprefix(codecs.BOM_UTF8), options, stream.name, place):
+                if line.endswith(b"\n") or not (options.watching and isinstance(item, Problem)):
+                    yield item
             if stream is source.stream and line.endswith(b"\n"):
                 yield from source.checkpoint()
         except Gap as gap:
-            if not source.growing:
+            if not (options.watching and gap.suspect_from is None):
                 yield Problem(stream.name, f"from {place} on", str(gap))
 
 
@@ -142,7 +144,9 @@ def _page_text(html: str) -> tuple[str, bytes]:
 
 def _time(value: Any) -> int:
     if isinstance(value, str):
-        if len(value) > 18 or not re.fullmatch(r"1[0-7]\d{8}(\d{3}|\.\d+)?", value):  # no likely date looks so
+        if (
+            len(value) > 18 or len(value) == 12 or not re.fullmatch(r"(1[0-7]|[1-9])\d{8}(\d{3}|\.\d+)?", value)
+        ):  # no likely date looks so
             return times.instant(value)
         value = float(value)
     if type(value) not in (int, float) or not abs(value) < math.inf:

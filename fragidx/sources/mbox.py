@@ -4,7 +4,7 @@ import re
 
 from fragidx.records import Problem
 from fragidx.sources.context import Input
-from fragidx.sources.eml import message_job, starts_with_header
+from fragidx.sources.eml import USUAL_HEADER, message_job, starts_with_header
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE
 from fragidx.sources.items import Items
 from fragidx.sources.streams import Stream
@@ -14,17 +14,20 @@ from fragidx.text.charsets import evident_encoding
 from fragidx.text.mail import HEADER
 
 SHARING = "global"
-_DATED = re.compile(rb"From .{0,500}\b\w{3} +\d\d? +\d\d?:\d\d.{0,20}\d{4}.{0,20}|From \S*\s*")
+_DATED = re.compile(rb"From .{0,500}\b\w{3} +\d\d? +\d\d?:\d\d.{0,20}\d{4}.{0,20}")
+_PATCH = re.compile(rb"From [0-9a-f]{40,64} Mon Sep 17 00:00:00 2001")
 _LOOK_AHEAD = 1 << 15
 
 
-def _is_separator(ahead: bytes, after_blank: bool) -> bool:
-    """It has the usual form and a header follows, or it has any form and stands between a blank line and mail."""
+def _is_separator(ahead: bytes, after_blank: bool, of_patches: bool = True) -> bool:
+    """The less the line looks like a separator, the more what surrounds it must look like the start of a message."""
     line, _, rest = ahead.partition(b"\n")
-    if not line.startswith(b"From ") or HEADER.match(line):
+    if not line.startswith(b"From ") or HEADER.match(line) or (_PATCH.match(line) and not of_patches):
         return False
-    if _DATED.fullmatch(line) and HEADER.match(rest.removeprefix(b">")):
-        return after_blank or starts_with_header(rest)
+    if _DATED.fullmatch(line):
+        return starts_with_header(rest.removeprefix(b">")) or bool(after_blank and re.match(USUAL_HEADER, rest))
+    if len(line.split()) <= 2:
+        return starts_with_header(rest)
     return after_blank and starts_with_header(rest) and bool(re.search(rb"(?im)^(message-id|received):", rest[:4096]))
 
 
@@ -41,8 +44,9 @@ def recognises(source: Input) -> bool:
 def _read_message(stream: Stream, parts: list[bytes]) -> None:
     """Read up to the next separator or the end. What exceeds the limit is passed over."""
     size, tail = 0, b"\n"
+    of_patches = bool(_PATCH.match(stream.head))  # otherwise a patch is part of the message that it was pasted in
     while ahead := stream.peek(_LOOK_AHEAD):
-        if size and tail.endswith(b"\n") and _is_separator(ahead, tail.endswith((b"\n\n", b"\n\r\n"))):
+        if size and tail.endswith(b"\n") and _is_separator(ahead, tail.endswith((b"\n\n", b"\n\r\n")), of_patches):
             return
         found = ahead.find(b"\nFrom ")
         data = stream.read(found + 1 if found >= 0 else len(ahead) - 5 if len(ahead) == _LOOK_AHEAD else len(ahead))

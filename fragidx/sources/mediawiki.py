@@ -115,7 +115,7 @@ def read(source: Input) -> Items:
         try:
             data = stream.read_some(1 << 18)
             if not data:
-                if not dump.is_complete and not source.growing:
+                if not dump.is_complete and not source.context.options.watching:
                     yield dump.problem("the dump is cut short")
                 return
             dump.parser.Parse(data, False)
@@ -132,7 +132,7 @@ def read(source: Input) -> Items:
                 stream.unread(data[used:])
                 line += data.count(b"\n", 0, used)
             is_joined = dump.is_complete and isinstance(error, expat.ExpatError)  # another dump follows
-            if not is_joined and not (source.growing and isinstance(error, Gap)):
+            if not is_joined and not (source.context.options.watching and isinstance(error, Gap)):
                 cause = f"not XML: {expat.ErrorString(error.code)}" if isinstance(error, expat.ExpatError) else error
                 yield dump.problem(str(cause))
             if isinstance(error, UnsafeXmlError):

@@ -5,6 +5,7 @@ path if that is taken. A name stays with its folder, also when the folder has be
 """
 
 import os
+from collections.abc import Callable
 
 from fragidx.catalog.ledger import printable
 from fragidx.sources.context import Context
@@ -18,14 +19,24 @@ def known_prefix(context: Context, path: str) -> str | None:
     return None if name is None else f"{name}/" * bool(name)
 
 
-def prefix_for(context: Context, path: str) -> str:
-    """What the ids of a folder's files start with."""
+def prefix_for(context: Context, path: str, was_called: Callable[[str], bool] = lambda _: False) -> str:
+    """What the ids of a folder's files start with. `was_called` may know a renamed folder by its former prefix."""
     if (prefix := known_prefix(context, path)) is not None:
         return prefix
     others = context.ledger.recall_all("holder of ", 1000)
+    for other in others:
+        if not os.path.lexists(other) and was_called(former := known_prefix(context, other) or ""):
+            _hold(context, former.removesuffix("/"), path)
+            return former
     is_first = all(os.path.dirname(other) == path for other in others)  # files of this very folder do not count
     name = _claim(context, path, is_first or _has_moved(context.ledger.recall("holder of "), path))
     return f"{name}/" * bool(name)
+
+
+def id_in(context: Context, prefix: str, path: str) -> str:
+    """A bare path gets ./ in front where it would start with another folder's name."""
+    top, slash, _ = path.partition("/")
+    return ("./" if slash and not prefix and context.ledger.recall(f"holder of {top}") else prefix) + path
 
 
 def id_for(context: Context, path: str) -> str:
@@ -35,7 +46,7 @@ def id_for(context: Context, path: str) -> str:
     folder = path
     while folder != (folder := os.path.dirname(folder)):
         if (prefix := known_prefix(context, folder)) is not None:
-            return prefix + printable(os.path.relpath(path, folder))
+            return id_in(context, prefix, printable(os.path.relpath(path, folder)))
     name: str | None = context.ledger.recall(f"name of {path}")
     return name or _claim(context, path, False)
 
@@ -49,8 +60,17 @@ def _claim(context: Context, path: str, bare: bool) -> str:
     names = [""] if bare else ["/".join(parts[-count:]) for count in range(1, len(parts) + 1)] + [printable(path)]
     for name in names:
         holder = context.ledger.recall(f"holder of {name}")
-        if _has_moved(holder, path) or not (holder or (name and context.last_sighting(name, LATEST))):
+        if _has_moved(holder, path) or not (holder or (name and _is_taken(context, name))):
             break
+    _hold(context, name, path)
+    return name
+
+
+def _is_taken(context: Context, name: str) -> bool:
+    bare = context.ledger.collection("ids of ")
+    return bool(context.last_sighting(name, LATEST)) or context.ledger.has_members_in(bare, name)
+
+
+def _hold(context: Context, name: str, path: str) -> None:
     context.ledger.remember(f"name of {path}", name)
     context.ledger.remember(f"holder of {name}", path)
-    return name

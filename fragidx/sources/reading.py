@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import IO, Any
 
 from fragidx.errors import NotFoundError, SourceError, UsageError
@@ -15,9 +15,10 @@ from fragidx.sources.entries import check_text, make_entry
 from fragidx.sources.folders import file_input, read_folder
 from fragidx.sources.formats import reader_for
 from fragidx.sources.git import is_repository, read_repository
-from fragidx.sources.items import Items, Skipped, later
+from fragidx.sources.items import Items, Note, Skipped, later
 from fragidx.sources.snapshots import FolderSnapshot
 from fragidx.sources.streams import Stream
+from fragidx.sources.walking import is_index
 from fragidx.text import times
 from fragidx.text.documents import OFFICE, kind_of
 
@@ -34,11 +35,19 @@ def read_source(source: Any, context: Context) -> Items:
 
 def _read_path(path: str, context: Context) -> Items:
     format = context.options.format
+    if "\0" in path:
+        raise UsageError(f"the path {path!r:.60} has a NUL character")
+    if is_index(path):
+        raise SourceError(f"{path} is an index; add what `fragidx export` writes")
+    if os.path.isdir(path) and (format == "git" or (format is None and is_repository(path))):
+        yield from [Note("repository, whose commits keep their own times in spite of --time")] * (
+            context.options.time is not None
+        )
+        yield from read_repository(path, context)
+        return
+    yield from [Note("source that is no repository, so --ref does not apply")] * bool(context.options.ref)
     if os.path.isdir(path):
-        if format == "git" or (format is None and is_repository(path)):
-            yield from read_repository(path, context)
-        else:
-            yield from read_folder(path, context)
+        yield from read_folder(path, context)
         return
     if format in ("git", "folder", "snapshots") and os.path.exists(path):
         raise SourceError(f"{path} is not a folder")
@@ -113,6 +122,8 @@ def _read_captures(captures: Iterable[Any], context: Context) -> Items:
                 raise UsageError(f"expected a Capture or (id, time, text), not {given!r:.60}")
             id, time, text, title, details = Capture(*given)
             check_text(text)
+            if not isinstance(details, Mapping | None):
+                raise UsageError(f"the details must be a dict, not {details!r:.60}")
             id = context.options.named(id) if id and isinstance(id, str) else id
             yield make_entry(id, times.instant(time), text, {**(details or {}), "title": title})
         except UsageError as error:

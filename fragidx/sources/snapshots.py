@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from xxhash import xxh3_64_intdigest
 
-from fragidx.catalog.timeline import GONE
+from fragidx.catalog.timeline import GONE, Sighting
 from fragidx.errors import UsageError
 from fragidx.records import Problem
 from fragidx.segments.snapshot import digest_of
 from fragidx.sources.context import Context
 from fragidx.sources.entries import Entry, make_entry
 from fragidx.sources.items import Items, Note, Repeat, Unchanged
-from fragidx.sources.naming import id_for, known_prefix, prefix_for
+from fragidx.sources.naming import id_for, id_in, known_prefix, prefix_for
 from fragidx.text import times
 from fragidx.text.documents import Extracted
 
@@ -44,6 +44,9 @@ class FolderSnapshot:
     def _collection(self) -> int:
         return self._context.ledger.collection(f"{'file' if self._is_one_file else 'ids'} of {self._prefix}")
 
+    def _id(self, path: str) -> str:
+        return id_in(self._context, self._prefix, path)
+
     def _is_known(self) -> bool:
         return "_prefix" in vars(self) or (
             not self._is_one_file and known_prefix(self._context, self._path) is not None
@@ -64,20 +67,23 @@ class FolderSnapshot:
     def found(self, path: str, page: Extracted, stamp: int, source: str) -> Items:
         self.see(path)
         try:
-            entry = make_entry(self._prefix + path, self._time, page.text, {"title": page.title}, 0)
+            entry = make_entry(self._id(path), self._time, page.text, {"title": page.title}, 0)
         except UsageError as error:
             yield Problem(source, "", str(error))
             return
         before = self._context.last_sighting(entry.id, self._time)
-        if not self._is_dated and before and before.digest == digest_of(page.text):
+        if before and before.digest == digest_of(page.text) and (before.time == self._time or not self._is_dated):
             yield Unchanged(1)
         else:
             yield from [Note(f"read as {page.guess}, which is a guess; --encoding sets it")] * bool(page.guess)
-            yield from self._change(entry)
+            yield from self._change(entry, before)
         self._context.ledger.set_member(self._collection, path, 0 if self._is_dated else stamp)
 
-    def _change(self, entry: Entry) -> Items:
-        """A later snapshot that had nothing to say of this document must now say it."""
+    def _change(self, entry: Entry, before: Sighting | None) -> Items:
+        """A later snapshot that had nothing to say of this document must now say it.
+
+        A snapshot that is taken again for the same time corrects the first.
+        """
         self._changed = True
         following = self._context.ledger.next_snapshot(self._collection, self._time)
         if following is not None:
@@ -85,7 +91,7 @@ class FolderSnapshot:
             digest = GONE if entry.text is None else digest_of(entry.text)
             if state is None or (state.time < self._time and state.digest != digest):
                 yield Repeat(entry.id, following, state) if state else Entry(entry.id, following, None, None, 0)
-        yield entry
+        yield entry._replace(rank=before.rank + 1 if before and before.time == self._time else 0)
 
     def finish(self, was_sought: Callable[[str], bool]) -> Items:
         """Record that the documents which were sought and not seen are gone."""
@@ -97,11 +103,9 @@ class FolderSnapshot:
             at = seen.searchsorted(key)
             if (at < len(seen) and seen[at] == key) or path.startswith(tuple(self._unreadable)) or not was_sought(path):
                 continue
-            before = self._context.last_sighting(self._prefix + path, self._time)
+            before = self._context.last_sighting(self._id(path), self._time)
             if before and before.digest:
-                yield from self._change(
-                    Entry(self._prefix + path, self._time, None, None, int(before.time == self._time))
-                )
+                yield from self._change(Entry(self._id(path), self._time, None, None), before)
                 self._context.ledger.set_member(self._collection, path)
         if self._changed or self._is_dated:
             self._context.ledger.add_snapshot(self._collection, self._time)

@@ -21,7 +21,7 @@ def is_maildir(path: str) -> bool:
     return all(os.path.isdir(os.path.join(path, name)) for name in ("cur", "new"))
 
 
-def _is_index(path: str) -> bool:
+def is_index(path: str) -> bool:
     return all(os.path.exists(os.path.join(path, name)) for name in ("catalog.db", "lock"))
 
 
@@ -49,7 +49,9 @@ def walk(root: str, options: Options) -> Iterator[Found]:
 
 def _looked_at(found: Found, name: str, in_maildir: bool, options: Options) -> Found:
     if name.startswith(".") and not is_maildir(found.path):
-        return found._replace(skipped="hidden")
+        return found._replace(
+            skipped="git history; name the repository itself to add it" if name == ".git" else "hidden"
+        )
     if in_maildir and name.startswith(("tmp", "dovecot", "courier", "maildir", "subscriptions")):
         return found._replace(skipped="a mail server's own file")
     try:
@@ -64,4 +66,4 @@ def _looked_at(found: Found, name: str, in_maildir: bool, options: Options) -> F
         return found._replace(status=status)
     if not stat.S_ISDIR(status.st_mode) or os.path.islink(found.path):
         return found._replace(skipped="link to a folder, or special file")
-    return found._replace(skipped="a fragidx index") if _is_index(found.path) else found
+    return found._replace(skipped="a fragidx index") if is_index(found.path) else found

@@ -69,7 +69,7 @@ class _Exchanges:
     def _belong(self, request: Record, capture: Record) -> bool:
         if "warc-concurrent-to" in request.fields or "warc-concurrent-to" in capture.fields:
             return _names(capture, request) or _names(request, capture)
-        return request.url == capture.url and request.fields.get("warc-date") == capture.fields.get("warc-date")
+        return request.url == capture.url
 
     def add_request(self, request: Record) -> None:
         self._expects_requests = self._has_requests = True

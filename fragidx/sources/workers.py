@@ -21,7 +21,7 @@ from fragidx.errors import Error
 from fragidx.sources.entries import Entry
 from fragidx.sources.items import Item, Job
 
-SECONDS = 20  # of CPU time for a job, and one more for every SLOWEST bytes
+SECONDS = 10  # of CPU time for a job, and one more for every SLOWEST bytes
 SLOWEST = 1 << 20
 MEMORY = 4 << 30
 _BATCH = (1 << 20, 200)  # bytes and items

@@ -33,7 +33,7 @@ for _role, _tags in (
 ):
     _ROLES.update(dict.fromkeys(_tags.split(), _role))
 
-_HIDDEN = 'body [hidden]:not([hidden="until-found"]), body [style*="display:none"], body [style*="display: none"]'
+_HIDDEN = 'body [hidden]:not([hidden="until-found"]), body [style*="display:none" i], body [style*="display: none" i]'
 _DECLARATION = rb"""<(?:meta\s[^>]{0,300}?charset|\?xml\s[^>]{0,100}?encoding)\s*=\s*["']?\s*([\w.:-]{1,40})"""
 
 

@@ -16,6 +16,7 @@ from fragidx.text.times import from_datetime
 
 DEEPEST = 50  # parts within parts
 HEADER = re.compile(rb"([!-9;-~]{1,200})[ \t]*:")
+_STANDARD = re.compile(rb"(?i)(from|to|cc|bcc|subject|date|received|references|sender|\w+-[\w-]+)[ \t]*:")
 _SHOWN = ("Subject", "From", "To", "Cc", "Bcc", "Reply-To", "Newsgroups")
 _ENCODED_WORD = r"=\?([^?\s]*)\?([bqBQ])\?([^?]*)\?="
 _FIRST_MAIL = datetime(1965, 1, 1, tzinfo=UTC)
@@ -26,22 +27,37 @@ class Mail(NamedTuple):
     subject: str
     time: int | None
     text: bytes
+    dated: bytes  # its Date header
     fingerprint: str  # the same for all copies of a message, however they were stored
     faults: list[str]  # of parts that could not be read
+
+    def continues(self, fingerprint: str) -> bool:
+        """Whether a message with that fingerprint is the start of this one."""
+        size = fingerprint.partition("-")[2]
+        return size.isdecimal() and _fingerprint(self.dated, self.text, int(size)) == fingerprint
+
+
+def _fingerprint(dated: bytes, text: bytes, size: int | None = None) -> str:
+    squeezed = (dated + text).translate(None, b"> \t\r\n")[:size]
+    return f"{hashlib.sha256(squeezed).hexdigest()[:16]}-{len(squeezed)}"
 
 
 def read_mail(raw: bytes, separator: str = "", with_documents: bool = True) -> Mail:
     """`separator` is the message's "From " line in an mbox."""
-    message = _parse(raw)
     faults: list[str] = []
-    text = "\n\n".join(part for part in _message_text(message, 0, with_documents, faults) if part) + "\n"
-    encoded = text.encode("utf-8", "replace")
+    try:
+        message = _parse(raw)
+        parts = list(_message_text(message, 0, with_documents, faults))
+    except (TypeError, ValueError, LookupError, AttributeError):  # the standard parser, on absurd parameters
+        message = _parse(re.sub(rb"(?im)^content-", b"X-Content-", raw))
+        parts = list(_message_text(message, 0, with_documents, faults))
+        faults.append("a structure that cannot be read, indexed as plain text")
+    text = ("\n\n".join(filter(None, parts)) + "\n").encode("utf-8", "replace")
     dated = "".join(_values(message, "Date")).encode("utf-8", "replace")
-    fingerprint = hashlib.sha256((dated + encoded).translate(None, b"> \t\r\n")).hexdigest()[:16]
     id = next(iter(_values(message, "Message-ID")), "")
     id = re.sub(r"[\s\0]", "", found[1] if (found := re.search(r"<([^<>]*)>", id)) else id)
     subject = next(iter(_values(message, "Subject")), "")
-    return Mail(id[:1000], subject, _time(message, separator), encoded, fingerprint, faults)
+    return Mail(id[:1000], subject, _time(message, separator), text, dated, _fingerprint(dated, text), faults)
 
 
 def _parse(raw: bytes) -> Message:
@@ -55,7 +71,8 @@ def _parse(raw: bytes) -> Message:
     mended: list[bytes] = []
     strays: list[bytes] = []
     for at, line in enumerate(lines):
-        if found := HEADER.match(line):
+        found = HEADER.match(line)
+        if found and (body.strip() or _STANDARD.match(line)):  # with no blank line, the body may be among these
             mended.append(found[1] + b":" + line[found.end() :].replace(b"\r", b" "))
         elif mended and line[:1] in b" \t" and (at <= last or not strays):
             mended.append(line.replace(b"\r", b" "))
@@ -108,12 +125,18 @@ def _part_text(part: Message, depth: int, with_documents: bool, faults: list[str
         yield from _message_text(_attached(part, children[0]), depth + 1, with_documents, faults)
     elif media == "multipart/alternative" and children:
         forms = ["\n\n".join(_part_text(child, depth + 1, with_documents, faults)) for child in children]
-        fullest = max(forms, key=lambda form: len(form.split()))
-        yield forms[0] if 2 * len(forms[0].split()) > len(fullest.split()) else fullest  # the first may be a stub
+        said: set[str] = set()
+        for form in forms:  # later forms mostly repeat the first, which may yet be a stub
+            words = set(re.findall(r"\w+", form.lower()))
+            if 4 * len(words - said) > len(words):
+                yield form
+                said |= words
     elif children:
+        if not re.search("MIME|multi-?part|OpenPGP", part.preamble or "MIME", re.IGNORECASE):
+            yield _loose_text(part.preamble)
         for child in children:
             yield from _part_text(child, depth + 1, with_documents, faults)
-    elif isinstance(data := part.get_payload(decode=True), bytes):
+    elif (data := _payload(part)) is not None:
         if name.lower().endswith(".eml"):
             yield from _message_text(_parse(data), depth + 1, with_documents, faults)
             return
@@ -121,6 +144,34 @@ def _part_text(part: Message, depth: int, with_documents: bool, faults: list[str
             yield _leaf_text(data, media, name, part.get_content_charset(), with_documents)
         except Exception:  # whatever a parser raises, the rest of the message stands
             faults.append("an attachment that cannot be read, of which only the name is indexed")
+    yield _loose_text(part.epilogue)
+
+
+def _loose_text(text: str | None) -> str:
+    return decode((text or "").encode("utf-8", "surrogateescape")).text.strip()
+
+
+def _payload(part: Message) -> bytes | None:
+    """Text that claims to be base64 may not be, or may have a plain footer after it."""
+    is_base64 = str(part.get("Content-Transfer-Encoding", "")).strip().lower() == "base64"
+    if is_base64 and part.get_content_maintype() == "text":
+        del part["Content-Transfer-Encoding"]
+        raw = part.get_payload(decode=True)
+        found = (
+            re.match(rb"\s*(?:[A-Za-z0-9+/]{16,}\s*?\n)*+(?:[A-Za-z0-9+/]*={0,2}[ \t]*(?:\n|\Z))?", raw)
+            if isinstance(raw, bytes)
+            else None
+        )
+        if found:
+            rest = found.string[found.end() :]
+            try:
+                return binascii.a2b_base64(found[0] + (b"" if rest.strip() else b"==")) + (
+                    b"\n" + rest if rest.strip() else b""
+                )
+            except binascii.Error:
+                return found.string
+    data = part.get_payload(decode=True)
+    return data if isinstance(data, bytes) else None
 
 
 def _attached(part: Message, parsed: Message) -> Message:

@@ -251,3 +251,33 @@ def test_the_watch_command(tmp_path, run):
         finally:
             process.send_signal(signal.SIGINT)
     assert process.returncode == 0
+
+
+@pytest.mark.parametrize("at_first", [True, False])
+def test_a_subfolder_does_not_mix_with_a_folder_of_its_name(index, tmp_path, ids, at_first):
+    outer = fill(tmp_path / "outer", {"docs/x": "inner"} if at_first else {"other": "y"})
+    for _ in range(3):
+        for root in (outer, fill(tmp_path / "docs", {"x": "apart"})):
+            index.add_source(root)
+        fill(outer, {"docs/x": "inner"})
+    assert len(ids("inner OR apart", at="now")) == index.search("inner OR apart", versions=True).total == 2
+
+
+def test_a_set_of_snapshots_stays_one_and_can_be_corrected(index, tmp_path, ids):
+    root = fill(tmp_path / "all", {"2001-01-01/a": "one", "2002-01-01/a": "two"})
+    index.add_source(root)
+    (root / "tmp").mkdir()
+    for text in ("edited", "again"):
+        (root / "2002-01-01/a").write_text(text)
+        assert [index.add_source(root).added for _ in range(2)] == [1, 0]
+        assert (ids(), index.text("a", "now")) == (["a"], text)
+
+
+@pytest.mark.filterwarnings("ignore:Duplicate name")
+def test_one_name_twice_in_an_archive(add, ids):
+    class Twice(dict):
+        def items(self):
+            return [("f", "one"), ("f", "two")]
+
+    assert [add(zipped(Twice()), "a.zip").added for _ in range(2)] == [2, 0]
+    assert ids() == ["f", "f (2)"]

@@ -112,3 +112,27 @@ def test_a_bare_clone_and_an_empty_repository(index, repository, tmp_path, ids):
     repository.git("clone", "--bare", ".", "../bare.git")
     index.add_source(tmp_path / "bare.git")
     assert ids("one") == ["a"]
+
+
+def test_other_refs_never_disturb_the_indexed_history(index, repository):
+    repository.commit(2001, {"a": "one"})
+    repository.git("branch", "old")
+    repository.commit(2002, {"a": "two"})
+    index.add_source(repository.path)
+    assert not index.add_source(repository.path, ref="old").added
+    repository.git("checkout", "old")
+    repository.commit(2003, {"a": "parted"})
+    with pytest.raises(fragidx.SourceError, match="--name"):
+        index.add_source(repository.path, ref="old")
+    assert index.text("a") == "two"
+
+
+def test_a_clone_that_is_deepened_and_renamed(index, repository, tmp_path, story, ids):
+    for year in (2001, 2002):
+        repository.commit(year, {"a": str(year)})
+    repository.git("clone", "--depth=1", repository.path.as_uri(), "../shallow")
+    index.add_source(tmp_path / "shallow")
+    index.commit()
+    repository.git("-C", "../shallow", "fetch", "--unshallow")
+    index.add_source((tmp_path / "shallow").rename(tmp_path / "deep"))
+    assert (ids(), story("a")) == (["a"], [(2001, 2002, "2001"), (2002, None, "2002")])

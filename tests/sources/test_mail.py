@@ -109,3 +109,34 @@ def test_a_quoted_reply_shares_fragments_and_comes_back_exactly(index, add):
     add(mbox(message(textwrap.fill(words, 72)), message(reply, "two@example.org")))
     assert index.stats().indexed_words < 1200
     assert index.text("two@example.org").endswith(reply + "\n")
+
+
+PATCH = f"From {'a' * 40} Mon Sep 17 00:00:00 2001\nFrom: a@example.org\nSubject: [PATCH] zebra\n\ndiff"
+PARTS = "--b\n\nUse an HTML reader to see this message\n--b\nContent-Type: text/html\n\n<p>{}\n--b--\n{}"
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        message("Quote:\n\nFrom Bob\nPS: zebra\n\nend"),
+        message(PATCH),
+        message(PARTS.format("Your zebra", ""), extra="Content-Type: multipart/alternative; boundary=b\n"),
+        message(PARTS.format("", "zebra"), extra="Content-Type: multipart/mixed; boundary=b\n"),
+        message("A zebra, in plain words.", extra="Content-Transfer-Encoding: base64\n"),
+        message("emVicmEgYW5kIG1vcmU=\n____\nfooter", extra="Content-Transfer-Encoding: base64\n"),
+        message("b3RoZXIgd29yZHM=\n____\nzebra", extra="Content-Transfer-Encoding: base64\n"),
+        message("zebra", extra="Content-Disposition: attachment; filename*0*=a; filename*=b\n"),
+        message("")[:-2] + b"Note: zebra\n",
+    ],
+    ids="from patch stub epilogue false-base64 base64 footer parameters no-blank-line".split(),
+)
+def test_odd_bodies_lose_nothing(add, ids, data):
+    assert add(mbox(data)).added == 1
+    assert ids("zebra") == ["one@example.org"]
+
+
+def test_the_whole_message_replaces_a_cut_copy(index, add, ids):
+    data = mbox(message("first half, second half"))
+    add(data[:-12])
+    add(data)
+    assert ids(at="now") == ids("second", at="now") == ["one@example.org"]

@@ -88,3 +88,8 @@ def test_xml_tricks_are_refused(add, prolog, text, cause):
     report = add((prolog + dump(Page=[revision(1, "2001", text)])).encode())
     assert report.added == 0
     assert cause in report.problems[0].cause
+
+
+def test_an_export_added_back_changes_nothing(index, add):
+    add(dump(Page=[revision(number, "2001-01-01T00:00:00Z", f"r{number}") for number in (10, 11)]).encode())
+    assert index.add_source(list(index.export())) == fragidx.Report(unchanged=2)

@@ -275,3 +275,30 @@ def test_a_wacz_with_no_warc_is_damaged(add):
 def test_a_wacz_from_a_pipe(index, ids):
     index.add_source(io.BytesIO(zipped({"datapackage.json": "{}", "archive/a.warc.gz": each_gzipped(*THREE)})))
     assert ids() == [A, B, C]
+
+
+def in_every_order(tmp_path, records):
+    for number, order in enumerate(itertools.permutations(records)):
+        with fragidx.open(tmp_path / str(number), create=True) as index:
+            for one in order:
+                index.add_source(io.BytesIO(one))
+                index.commit()
+            yield [(capture.id, capture.time.year, capture.text) for capture in index.export()]
+
+
+def test_an_error_page_with_the_same_body_is_not_the_original(tmp_path):
+    revisit = record(C, 2003, http(), "revisit", Payload_Digest=sha1(BODY))
+    for captures in in_every_order(tmp_path, [record(A, 2001, http(BODY, 500)), record(B, 2002, http(BODY)), revisit]):
+        assert [capture[0] for capture in captures] == [B, C]
+
+
+def test_a_revisit_of_a_revisit_follows_it(tmp_path):
+    second = record(A, 2004, http(), "revisit", Refers_To_Date="2003-06-01T12:00:00Z")
+    records = [response(A, 2001, "old"), response(A, 2002, "new"), record(A, 2003, http(status=304)), second]
+    for captures in in_every_order(tmp_path, records):
+        assert [text for *_, text in captures] == ["old\n", "new\n", "new\n", "new\n"]
+
+
+def test_a_revisit_that_names_itself(index, add):
+    add(response(A, 2001, "text") + record(A, 2002, http(status=304), "revisit", Refers_To_Date="2002-06-01T12:00:00Z"))
+    assert index.history(A)[0].captures == 2
