@@ -279,7 +279,7 @@ class Index:
 
     def _take(self, entry: Entry) -> bool:
         with self._writing() as writer:
-            return writer.add(entry)
+            return bool(writer.add([entry]))
 
     @contextmanager
     def _writing(self) -> Iterator[Writer]:

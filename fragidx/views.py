@@ -7,6 +7,7 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
+from fragidx.catalog.captures import Captures
 from fragidx.catalog.database import Catalog
 from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.timeline import Sighting, fold
@@ -15,7 +16,7 @@ from fragidx.query.searcher import Searcher
 from fragidx.records import Capture, Document, Stats, Version
 from fragidx.segments.snapshot import Snapshot, Stored
 from fragidx.sources.entries import DETAILS, check_id
-from fragidx.text.times import iso, to_datetime, to_end
+from fragidx.text.times import LATEST, iso, to_datetime, to_end
 from fragidx.text.urls import spellings
 
 # The parts that `stats` reports, by the prefixes of their sections.
@@ -50,9 +51,8 @@ def _located(catalog: Catalog, id: str, sighting: Sighting) -> tuple[str, dict[s
 
 
 def _describe(catalog: Catalog, generation: int, id: str, time: int, digest: bytes) -> tuple[str, dict[str, Any]]:
-    number = catalog.number_of(id)
-    sightings = [] if number is None else catalog.sightings(id, number, generation, time, time)
-    return next((_located(catalog, id, seen) for seen in sightings if seen.digest == digest), ("", {}))
+    rows = (seen for seen in catalog.sightings(id, generation, time, time) if seen.digest == digest)
+    return _located(catalog, id, next(rows, Sighting(time, 0, digest, None)))
 
 
 def _during(versions: list[Stored], start: int, stop: int) -> list[Stored]:
@@ -65,10 +65,7 @@ class View:
         self.manifest = manifest
         self.snapshot = snapshot
         self.searcher = Searcher(snapshot, partial(_describe, catalog, manifest.generation))
-
-    def _sightings(self, id: str) -> list[Sighting]:
-        number = self.catalog.number_of(id)
-        return [] if number is None else self.catalog.sightings(id, number, self.manifest.generation)
+        self.captures = Captures(catalog, snapshot, manifest.generation)
 
     def resolve(self, typed: str) -> str:
         """The id that a user means: this one, another spelling of it, or the only one that ends in this path."""
@@ -76,16 +73,16 @@ class View:
         if self.snapshot.has(typed.encode()):
             return typed
         for id in spellings(typed):
-            if self._sightings(id):
+            if self.captures.last(id, LATEST):
                 return id
-        ending = [id for id in self.catalog.ids_ending(f"/{typed}", 6) if self.snapshot.has(id.encode())]
+        ending = [id for id in self.searcher.ids_like(f"*/{typed}".encode(), 6) if id.endswith(f"/{typed}")]
         if len(ending) == 1:
             return ending[0]
         others = f"; there are {', '.join(ending)}" if ending else ""
         raise NotFoundError(f"there is no document {typed!r} in {self.snapshot.folder}{others}")
 
     def history(self, id: str, start: int, stop: int) -> list[Version]:
-        sightings = self._sightings(id)
+        sightings = self.captures.between(id)
         stretches = [list(group) for digest, group in groupby(sightings, lambda sighting: sighting.digest) if digest]
         versions = []
         for span, seen in zip(fold(sightings), stretches, strict=True):
@@ -126,9 +123,9 @@ class View:
                 )
 
     def all_captures(self) -> Iterator[Capture]:
-        for id, number in self.catalog.ids():
+        for id in self.captures.ids():
             holders = {self.snapshot.digest(version): version for version in self.snapshot.versions_of(id.encode())}
-            sightings = self.catalog.sightings(id, number, self.manifest.generation)
+            sightings = self.captures.between(id)
             for digest, group in groupby(sightings, lambda sighting: sighting.digest):
                 if digest and digest not in holders:
                     raise DamagedError(f"{self.snapshot.folder} is damaged: a version of {id} has no text")

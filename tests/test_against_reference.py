@@ -73,7 +73,7 @@ def test_random_history(folder, monkeypatch, seed):
 def test_many_documents(folder, seed):
     """Long lists: skips, block maxima, and grouping beyond the size of the heap."""
     rng = random.Random(seed)
-    captures = [(f"{id}{copy}", *rest) for copy in range(70) for id, *rest in random_captures(rng, 12)]
+    captures = [(f"{id}{copy}", *rest) for copy in range(110) for id, *rest in random_captures(rng, 12)]
     rng.shuffle(captures)
     with fragidx.open(folder, create=True, sharing=("local", "global")[seed % 2], window=16, eta=50) as index:
         for start in range(0, len(captures), 300 if seed < 2 else 1000):

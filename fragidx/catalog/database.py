@@ -1,9 +1,11 @@
-"""The manifest, the documents and their captures.
+"""The manifest, and the captures that no version implies (see captures.py).
 
 Each capture carries the generation that added it, which lets a reader keep to its own snapshot without a lock.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 from xxhash import xxh32_intdigest
@@ -15,6 +17,8 @@ from fragidx.catalog.timeline import Sighting
 from fragidx.catalog.web import Web
 from fragidx.errors import DamagedError
 from fragidx.text.times import EARLIEST, LATEST
+
+_OF_DOCUMENT = "document = (select number from documents where id = ?)"
 
 
 def _checksum(id: str, sighting: Sighting, generation: int) -> int:
@@ -51,32 +55,28 @@ class Catalog:
     def number_of(self, id: str) -> int | None:
         return self.connection.value("select number from documents where id = ?", (id,))
 
-    def ids(self) -> Iterator[tuple[str, int]]:
-        """Each document's id and number, by id. Read in pages, so that no lock is held in between."""
+    def has_captures(self) -> bool:
+        return bool(self.connection.rows("select 1 from documents limit 1"))
+
+    def ids(self) -> Iterator[str]:
+        """In order. Read in pages, so that no lock is held in between."""
         last = ""
-        while page := self.connection.rows("select * from documents where id > ? order by id limit 1000", (last,)):
-            yield from page
+        while page := self.connection.rows("select id from documents where id > ? order by id limit 1000", (last,)):
+            yield from (id for (id,) in page)
             last = page[-1][0]
 
-    def ids_ending(self, end: str, most: int) -> list[str]:
-        statement = "select id from documents where substr(id, -length(?1)) = ?1 limit ?2"
-        return [id for (id,) in self.connection.rows(statement, (end, most))]
+    def sightings(self, id: str, generation: int, start: int = EARLIEST, stop: int = LATEST) -> list[Sighting]:
+        """A document's rows from `start` to `stop`, in order, as of a generation."""
+        return self._checked(id, generation, "time between ? and ? order by time, rank, digest", (start, stop))
 
-    def sightings(
-        self, id: str, number: int, generation: int, start: int = EARLIEST, stop: int = LATEST
-    ) -> list[Sighting]:
-        """A document's captures from `start` to `stop`, in order, as of a generation."""
-        return self._checked(id, generation, "time between ? and ? order by time, rank, digest", (number, start, stop))
-
-    def last_sighting(self, id: str, number: int, generation: int, time: int) -> Sighting | None:
-        """The last capture of a document up to a time."""
+    def last_sighting(self, id: str, generation: int, time: int) -> Sighting | None:
         where = "time <= ? and generation <= ? order by time desc, rank desc, digest desc limit 1"
-        return next(iter(self._checked(id, generation, where, (number, time, generation))), None)
+        return next(iter(self._checked(id, generation, where, (time, generation))), None)
 
     def _checked(self, id: str, generation: int, where: str, values: Sequence[int]) -> list[Sighting]:
-        select = "select time, rank, digest, details, generation, checksum from captures where document = ?"
+        select = f"select time, rank, digest, details, generation, checksum from captures where {_OF_DOCUMENT}"
         found = []
-        for *fields, added, checksum in self.connection.rows(f"{select} and {where}", values):
+        for *fields, added, checksum in self.connection.rows(f"{select} and {where}", (id, *values)):
             sighting = Sighting(*fields)
             if not isinstance(sighting.digest, bytes) or _checksum(id, sighting, added) != checksum:
                 raise DamagedError(f"{self.path} is damaged: a capture of {id} fails its checksum")
@@ -84,16 +84,22 @@ class Catalog:
                 found.append(sighting)
         return found
 
-    def insert(
-        self, documents: Iterable[tuple[str, int]], captures: Iterable[tuple[str, int, Sighting]], generation: int
-    ) -> None:
-        rows = ((number, *seen, generation, _checksum(id, seen, generation)) for id, number, seen in captures)
+    def insert(self, rows: Iterable[tuple[str, Sighting]], first_number: int, generation: int) -> int:
+        """Documents that had no row are numbered from `first_number`; returns the next free number."""
+        documents: list[tuple[str, int]] = []
+        captures: list[tuple[Any, ...]] = []
+        is_empty = not self.has_captures()
+        for id, group in groupby(rows, itemgetter(0)):
+            if is_empty or (number := self.number_of(id)) is None:
+                documents.append((id, number := first_number + len(documents)))
+            captures += [(number, *seen, generation, _checksum(id, seen, generation)) for _, seen in group]
         self.connection.change_many("insert into documents values (?, ?)", documents)
-        self.connection.change_many("insert into captures values (?, ?, ?, ?, ?, ?, ?)", rows)
+        self.connection.change_many("insert into captures values (?, ?, ?, ?, ?, ?, ?)", captures)
+        return first_number + len(documents)
 
-    def remove(self, number: int, sighting: Sighting) -> int:
-        statement = "delete from captures where document = ? and time = ? and rank = ? and digest = ?"
-        return self.connection.change(statement, (number, *sighting[:3]))
+    def remove(self, id: str, sighting: Sighting) -> None:
+        statement = f"delete from captures where {_OF_DOCUMENT} and time = ? and rank = ? and digest = ?"
+        self.connection.change(statement, (id, *sighting[:3]))
 
     def commit(self, manifest: Manifest) -> None:
         """Make all changes and this manifest live, at once and durably."""

@@ -12,7 +12,7 @@ class Manifest(NamedTuple):
     generation: int = 0  # counts commits
     segments: tuple[tuple[int, str], ...] = ()  # number and checksum, oldest first
     next_segment: int = 1
-    documents: int = 0  # that have a number, also those only ever found gone
+    next_document: int = 0
     captures: int = 0
 
     def to_json(self) -> str:

@@ -10,7 +10,7 @@ ETAS = range(1_000_001)
 
 
 class Settings(NamedTuple):
-    sharing: str = "local"
+    sharing: str = "global"
     window: int = 64
     eta: int = 1000
 

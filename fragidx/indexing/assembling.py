@@ -63,14 +63,21 @@ class Assembly:
         batch.finish()
         self.batch, self.older, self.rows, self.draft = batch, older, batch.rows, batch.draft
         columns = self.draft.columns()
-        layouts = np.asarray(batch.layout_of, U32)
-        self.rows.lengths.frombytes(np.frombuffer(columns["lengths"], U32)[layouts].tobytes())
+        self.rows.set_lengths(np.frombuffer(columns["lengths"], U32))
+        layouts, documents, lengths = (
+            np.frombuffer(column.tobytes(), U32)
+            for column in (self.rows.layout_of, self.rows.document_of, self.rows.lengths)
+        )
+        self.begins, self.ends = (
+            np.frombuffer(times.tobytes(), np.int64) for times in (self.rows.begins, self.rows.ends)
+        )
+        self.word_count = int(lengths.sum(dtype=np.int64))
         self.text_bytes = int(np.frombuffer(columns["sizes"], np.uint64)[layouts].sum())
         self.keys = np.frombuffer(columns["keys"], np.uint64)
         self.words = (np.diff(np.frombuffer(columns["fragment_starts"], np.int64)) // 4).astype(U32)
         self.piece_sizes = np.diff(np.frombuffer(columns["piece_starts"], np.int64))
 
-        loom = Loom(self.draft, batch.layout_of, self.rows.document_of)
+        loom = Loom(self.draft, layouts, documents)
         self.first, self.end, self.piece, self.chapter_slots, self.chapter_starts = (
             np.frombuffer(column.tobytes(), U32)
             for column in (loom.first, loom.end, loom.piece, loom.chapter_slots, loom.chapter_starts)
@@ -102,14 +109,18 @@ class Assembly:
             write_texts(out, firsts, (frame.result() for frame in frames))
         finally:
             pool.shutdown(cancel_futures=True)
+        self.rows.write_digests(out)
+        numbers = np.frombuffer(self.rows.numbers.tobytes(), U32)
         write_keys(out, self.keys[self.fragment[self.stored_at]], self.stored_at)
         return out.finish(
             facts
             | self.batch.settings._asdict()
             | {
-                "documents": len(self.rows.ids),
-                "versions": len(self.rows.begins),
-                "words": sum(self.rows.lengths),
+                "documents": self.rows.numbers.size,
+                "numbers": [int(numbers.min()), int(numbers.max())] if len(numbers) else [1, 0],
+                "versions": len(self.rows),
+                "times": [int(f(t)) if len(t) else 0 for t in (self.begins, self.ends) for f in (np.min, np.max)],
+                "words": self.word_count,
                 "text_bytes": self.text_bytes,
                 "positions": int(self.words[fragments.order[: fragments.own]].sum()),
                 "stored_bytes": int(self.piece_sizes[self.pieces.order[: self.pieces.own]].sum()),
@@ -121,8 +132,8 @@ class Assembly:
         """A fragment's lifetime runs from the first to the last instant at which any version has it."""
         begins = np.full(len(self.keys), np.iinfo(np.int64).max)
         ends = np.full(len(self.keys), np.iinfo(np.int64).min)
-        np.minimum.at(begins, self.fragment, np.asarray(self.rows.begins, np.int64)[self.first])
-        np.maximum.at(ends, self.fragment, np.asarray(self.rows.ends, np.int64)[self.end - 1])
+        np.minimum.at(begins, self.fragment, self.begins[self.first])
+        np.maximum.at(ends, self.fragment, self.ends[self.end - 1])
         own = self.used_fragments[self.fragment_origins[self.used_fragments] < 0]
         own = own[np.argsort(ends[own], kind="stable")]
         shard_of = np.zeros(len(own), U32)
@@ -154,10 +165,10 @@ class Assembly:
             chapter_slots=self.chapter_slots,
             chapter_starts=self.chapter_starts,
         )
-        inverter = Inverter(self.draft, self.rows, shift)
-        return {
-            "terms": inverter.write(out, fragments.order, fragments.own, use_starts, self.first[uses], self.end[uses])
-        }
+        inverter = Inverter(self.draft, self.rows, shift, self.word_count / (len(self.rows) or 1))
+        slots = np.stack((self.first, self.end), axis=1)[uses]
+        heads = np.column_stack((slots[use_starts[:-1]], use_starts[:-1] + U32(1), use_starts[1:]))
+        return {"terms": inverter.write(out, fragments.order, fragments.own, heads, slots)}
 
 
 def write_segment(path: str, batch: Batch, older: Sequence[Segment]) -> str:

@@ -1,12 +1,10 @@
 """The versions that will make up one new segment. Their texts are cut on a second thread."""
 
-from array import array
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import mmh3
 
 from fragidx.catalog.settings import Settings
-from fragidx.catalog.timeline import Span
 from fragidx.indexing.cutting import Cutter
 from fragidx.indexing.draft import Draft
 from fragidx.segments.segment import address_shift
@@ -14,14 +12,13 @@ from fragidx.segments.versions import VersionRows
 from fragidx.text.sites import site_of
 
 _LARGEST_HANDOVER = 4 << 20
-_BYTES_PER_VERSION = 200
+_BYTES_PER_VERSION = 160
 
 
 class Batch:
     def __init__(self, settings: Settings, budget: int) -> None:
         self.settings = settings
         self.rows = VersionRows()
-        self.layout_of = array("I")  # per slot
         self.draft = Draft()
         self._budget = budget
         self._cutter = Cutter(self.draft, settings.window)
@@ -48,11 +45,6 @@ class Batch:
             self._running = self._pool.submit(self._cutter.cut, self._take_jobs())
         self._layouts += 1
         return self._layouts - 1
-
-    def add_version(self, id: bytes, number: int, span: Span, layout: int) -> None:
-        """Versions come in order of id, then of time."""
-        self.rows.add(id, number, *span)
-        self.layout_of.append(layout)
 
     @property
     def memory(self) -> int:

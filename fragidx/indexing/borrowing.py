@@ -7,7 +7,7 @@ read and never gives a wrong answer.
 from typing import Any
 
 import cython
-from cython.cimports.fragidx.indexing.draft import Draft
+from cython.cimports.fragidx.indexing.draft import Draft, words_in
 from cython.cimports.fragidx.native.bits import NONE, i64, i64p, u32, u32p, usize
 from cython.cimports.fragidx.native.interner import hash_bytes
 from cython.cimports.fragidx.native.vectors import U32s, U64s, memory_of, push32, push64, sort64
@@ -32,7 +32,9 @@ def borrow(draft: Draft, wanted: Any, lender: Segment, fragment_origins: Any, pi
             while askers.size < placements.size:
                 push32(askers, fragments[i])
         for i in range(placements.size):
-            push64(by_piece, value_at(cython.address(tables.weave.piece), placements.at[i]) << 32 | i)
+            held: u32 = value_at(cython.address(tables.weave.fragment), placements.at[i])
+            if value_at(cython.address(tables.weave.words), held) == words_in(draft, askers.at[i]):  # spares most reads
+                push64(by_piece, value_at(cython.address(tables.weave.piece), placements.at[i]) << 32 | i)
         sort64(by_piece.at, by_piece.size, 32, 64)  # so that each block of text is unpacked once
     block: Block = None
     size: usize = 0

@@ -6,12 +6,12 @@ of cutting the text alone.
 """
 
 import cython
-from cython.cimports.fragidx.indexing.draft import Draft, words_in
+from cython.cimports.fragidx.indexing.draft import Draft, Word, words_in
 from cython.cimports.fragidx.native.bits import cint, i64, u8p, u32, u32p, u64, u64p, usize
 from cython.cimports.fragidx.native.interner import string_at, string_size
-from cython.cimports.fragidx.native.vectors import U32s, U64s, push32, push64, room32, room64
+from cython.cimports.fragidx.native.vectors import Bytes, U32s, U64s, push32, push64, room8, room32, room64
 from cython.cimports.fragidx.text.words import Scanner, next_word, scan
-from cython.cimports.libc.string import memcmp, memset
+from cython.cimports.libc.string import memcmp, memmove, memset
 from cython.cimports.winnow._cuts import Winnower, next_cut, restart, shingle
 
 
@@ -22,7 +22,7 @@ class Cutter:
     window: usize
     scratch: U64s
     hashes: U32s  # per word since the winnower's last restart
-    starts: U32s
+    words: Bytes
     index_of: U32s  # per piece: where it stands in the former layout, if it does
     text: u8p
     size: usize
@@ -33,7 +33,7 @@ class Cutter:
     def __init__(self, draft: Draft, window: int) -> None:
         self.draft = draft
         self.window = window
-        self.scratch, self.hashes, self.starts, self.index_of = U64s(), U32s(), U32s(), U32s()
+        self.scratch, self.hashes, self.words, self.index_of = U64s(), U32s(), Bytes(), U32s()
         room64(self.scratch, window)
 
     def cut(self, jobs: list[tuple[bytes, int, int]]) -> None:
@@ -115,9 +115,9 @@ class Cutter:
 
     @cython.cfunc
     @cython.nogil
-    def _emit(self, scope: u64, end: usize) -> cint:
+    def _emit(self, scope: u64, end: usize, words: cython.pointer[Word], count: usize) -> cint:
         """Add the piece that ends at `end`. Returns whether more could be carried over after it."""
-        piece: usize = self.draft.add_piece(scope, self.text + self.done, end - self.done)
+        piece: usize = self.draft.add_piece(scope, self.text, self.done, end, words, count)
         push32(self.draft.layouts, piece)
         self.done = end
         if piece < self.index_of.size:
@@ -138,31 +138,40 @@ class Cutter:
         scanner = cython.declare(Scanner)
         scan(cython.address(scanner), self.text, self.size)
         scanner.at = self.done
-        self.hashes.size = self.starts.size = 0
+        self.hashes.size = self.words.size = 0
         older: u64 = 0
         old: u64 = 0
-        words: usize = 0
+        count: usize = 0
+        emitted: usize = 0
+        dropped: usize = 0  # words before this one are no longer kept
         more: cython.bint = True
         while more:
-            room32(self.hashes, 18)
-            room32(self.starts, 18)
+            if emitted - dropped > 4096:
+                self.words.size = (count - emitted) * cython.sizeof(Word)
+                memmove(self.words.at, self.words.at + (emitted - dropped) * cython.sizeof(Word), self.words.size)
+                dropped = emitted
+            room8(self.words, 16 * cython.sizeof(Word))
+            words = cython.cast(cython.pointer[Word], self.words.at)
+            hashes: u32p = room32(self.hashes, 18) - count
             for _ in range(16):
                 more = next_word(cython.address(scanner))
                 if not more:
                     break
-                self.starts.at[words] = scanner.start
-                self.hashes.at[words] = shingle(older, old, scanner.hash)  # belongs to the word two back
+                word = words + count - dropped
+                word.hash, word.start, word.length = scanner.hash, scanner.start, scanner.length
+                hashes[count] = shingle(older, old, scanner.hash)  # belongs to the word two back
                 older, old = old, scanner.hash
-                words += 1
-            self.hashes.size = self.starts.size = words
+                count += 1
+            self.hashes.size, self.words.size = count, (count - dropped) * cython.sizeof(Word)
             if not more:
-                self.hashes.at[words] = shingle(older, old, 0)
-                self.hashes.at[words + 1] = shingle(old, 0, 0)
+                hashes[count] = shingle(older, old, 0)
+                hashes[count + 1] = shingle(old, 0, 0)
             while True:
-                cut: usize = next_cut(cython.address(winnower), self.hashes.at + 2, words - 2 if more else words)
+                cut: usize = next_cut(cython.address(winnower), hashes + 2, count - 2 if more else count)
                 if not cut:
                     break
-                if self._emit(scope, self.starts.at[cut]):
+                if self._emit(scope, words[cut - dropped].start, words + emitted - dropped, cut - emitted):
                     return 0
-        self._emit(scope, self.size)
+                emitted = cut
+        self._emit(scope, self.size, words + emitted - dropped, count - emitted)
         return 0

@@ -4,6 +4,11 @@ from fragidx.native.bits cimport i64, u8, u32, u64, usize
 from fragidx.native.interner cimport Interner, string_size
 from fragidx.native.vectors cimport U32s, U64s
 
+cdef struct Word:
+    u64 hash
+    u32 start
+    u32 length    # once folded
+
 
 @cython.final
 cdef class Draft:
@@ -18,8 +23,13 @@ cdef class Draft:
     cdef U64s sizes                # per layout, in bytes
     cdef usize placements          # an estimate
     cdef U32s spelled
+    cdef U64s short_terms          # an open hash table of pairs: a hash, and its term's number plus one
+    cdef usize short_count
 
-    cdef i64 add_piece(self, u64 scope, const u8* text, usize size) except -1 nogil
+    cdef u64* _short_slot(self, u64 hashed) noexcept nogil
+    cdef int _grow_short_terms(self) except -1 nogil
+    cdef i64 _term(self, const u8* text, usize end, Word* word) except -1 nogil
+    cdef i64 add_piece(self, u64 scope, const u8* text, usize start, usize end, Word* words, usize count) except -1 nogil
     cdef bint spells(self, u32 fragment, const u8* text, usize size) noexcept nogil
 
 

@@ -9,7 +9,7 @@ from fragidx.indexing.writer import Writer
 from fragidx.records import PROBLEMS_KEPT, Problem, Report
 from fragidx.sources.context import Context
 from fragidx.sources.entries import Entry
-from fragidx.sources.items import Note, Repeat, Skipped, Unchanged
+from fragidx.sources.items import Entries, Note, Repeat, Skipped, Unchanged
 from fragidx.sources.options import Options
 from fragidx.sources.reading import read_source
 from fragidx.sources.ties import Ties
@@ -30,16 +30,19 @@ def take_source(
         report,
         Ties(),
         writer.last_sighting,
-        writer.sightings_at,
         writer.prefer_sharing,
         is_new_index=writer.may_choose_sharing,
     )
     read: Any = read_source(source, context)
-    with closing(context.ties), closing(read), closing(worked_through(read)) as items:
+    with closing(read), closing(worked_through(read)) as items:
         for number, item in enumerate(items):
             is_new = None
-            if isinstance(item, Entry):
-                is_new = writer.add(item, context.ties.rank)
+            if isinstance(item, Entries):
+                added = writer.add(item.rows, context.ties)
+                report.added += added
+                report.unchanged += len(item.rows) - added
+            elif isinstance(item, Entry):
+                is_new = bool(writer.add([item], context.ties))
             elif isinstance(item, Response):
                 writer.catalog.web.add(item)
             elif isinstance(item, Revisit):
@@ -60,6 +63,6 @@ def take_source(
             if is_new is not None:
                 report.added += is_new
                 report.unchanged += not is_new
-            if progress and number % 16 == 0:
+            if progress and (number % 16 == 0 or isinstance(item, Entries)):
                 progress(context.progress(), context.total, context.counts)
     return report

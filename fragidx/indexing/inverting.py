@@ -4,33 +4,23 @@ from typing import Any
 
 import cython
 from cython.cimports.fragidx.indexing.draft import Draft, words_in
-from cython.cimports.fragidx.native.bits import cint, f64, u8p, u32, u32p, u64, usize
+from cython.cimports.fragidx.native.bits import cint, f64, prefetch, u32, u32p, usize
 from cython.cimports.fragidx.native.interner import string_at, string_size
-from cython.cimports.fragidx.native.vectors import Bytes, U32s, filled32, memory_of, room8, room32
+from cython.cimports.fragidx.native.vectors import Bytes, U32s, filled32, memory_of, room32
 from cython.cimports.fragidx.segments.postings import write_postings
 from cython.cimports.fragidx.segments.runs import Run, write_runs
 from cython.cimports.fragidx.segments.stitching import Stitcher, cover
-from cython.cimports.fragidx.segments.terms import DictionaryWriter, TermInfo, compare_bytes, term_head
-from cython.cimports.libc.stdlib import qsort
+from cython.cimports.fragidx.segments.terms import DictionaryWriter, TermInfo, sort_strings
+from cython.cimports.fragidx.segments.versions import VersionRows
+from cython.cimports.libc.string import memset
 
 from fragidx.segments.container import ContainerWriter
-from fragidx.segments.versions import VersionRows
 
-# A term with this many placements is stitched now. Fewer are quick to stitch for each query.
+# A term with few placements is quick to stitch for each query, and the others are stitched now.
+# What is few grows with the segment, as does the time that any query takes.
 STITCH_FROM = 64
-
-Entry = cython.struct(head=u64, text=u8p, size=u32, number=u32)
-
-
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
-def _compare(left: cython.p_const_void, right: cython.p_const_void) -> cint:
-    a = cython.cast(cython.pointer[Entry], left)
-    b = cython.cast(cython.pointer[Entry], right)
-    if a.head != b.head:
-        return 1 if a.head > b.head else -1
-    return compare_bytes(a.text, a.size, b.text, b.size)
+WORDS_PER_STITCHED_PLACEMENT = 100_000
+AHEAD = cython.declare(usize, 16)  # addresses, for prefetching
 
 
 @cython.final
@@ -40,55 +30,52 @@ class Inverter:
     shift: u32
     own: u32  # fragments from here on are borrowed: they count in runs, and get no postings
     stitch_from: usize
-    use_starts: u32p
-    use_firsts: u32p
-    use_ends: u32p
+    heads: u32p
+    uses: u32p
     lengths: u32p
     documents: u32p
     mean_length: f64
     ends: U32s  # per term, where its addresses end
     addresses: U32s
-    entries: Bytes
     stitcher: Stitcher
     stitched: Bytes
     postings: Bytes
     runs: Bytes
     dictionary: DictionaryWriter
 
-    def __init__(self, draft: Draft, rows: VersionRows, shift: int) -> None:
+    def __init__(self, draft: Draft, rows: VersionRows, shift: int, mean_length: float) -> None:
         self.draft = draft
         self.shift = shift
-        self.stitch_from = STITCH_FROM
-        self.lengths = cython.cast(u32p, memory_of(rows.lengths, 4))
-        self.documents = cython.cast(u32p, memory_of(rows.document_of, 4))
-        self.mean_length = sum(rows.lengths) / (len(rows.lengths) or 1)
+        self.stitch_from = max(STITCH_FROM, draft.fragments.arena.size // 4 // WORDS_PER_STITCHED_PLACEMENT)
+        self.lengths, self.documents = rows.lengths.at, rows.document_of.at
+        self.mean_length = mean_length
         self.ends, self.addresses = U32s(), U32s()
-        self.entries, self.stitched, self.postings, self.runs = Bytes(), Bytes(), Bytes(), Bytes()
+        self.stitched, self.postings, self.runs = Bytes(), Bytes(), Bytes()
         self.dictionary = DictionaryWriter()
         self.stitcher = Stitcher()
-        self.stitcher.prepare(len(rows.lengths))
+        self.stitcher.prepare(len(rows))
 
-    def write(self, out: ContainerWriter, order: Any, own: int, use_starts: Any, firsts: Any, ends: Any) -> int:
+    def write(self, out: ContainerWriter, order: Any, own: int, heads: Any, uses: Any) -> int:
         """Write the lists and the dictionary, and return the number of terms.
 
-        `order` has the draft's number for each of the segment's fragments. `firsts` and `ends` have the
-        slots of each placement, grouped by fragment as `use_starts` says.
+        `order` has the draft's number for each of the segment's fragments. `uses` has the (first, end) slots of
+        each placement, grouped by fragment. `heads` has for each fragment the slots of its first placement, and
+        where its others start and end in `uses`: most have no others, and then need one read from memory.
         """
         self.own = own
-        self.use_starts = cython.cast(u32p, memory_of(use_starts, 4))
-        self.use_firsts = cython.cast(u32p, memory_of(firsts, 4))
-        self.use_ends = cython.cast(u32p, memory_of(ends, 4))
+        self.heads = cython.cast(u32p, memory_of(heads, 4))
+        self.uses = cython.cast(u32p, memory_of(uses, 4))
         fragments: u32p = cython.cast(u32p, memory_of(order, 4))
         count: usize = len(order)
         i: usize
+        terms: U32s = sort_strings(self.draft.terms)
         with cython.nogil:
-            entries = self._sort_terms()
-            self._scatter(entries, fragments, count)
+            self._scatter(terms.at, fragments, count)
             start: usize = 0
             for i in range(self.draft.terms.count):
-                end: usize = self.ends.at[entries[i].number]
+                end: usize = self.ends.at[terms.at[i]]
                 if end > start:
-                    self._write_term(entries + i, self.addresses.at + start, end - start)
+                    self._write_term(terms.at[i], self.addresses.at + start, end - start)
                 start = end
         self.addresses = U32s()
         self.dictionary.write(out)
@@ -98,21 +85,7 @@ class Inverter:
 
     @cython.cfunc
     @cython.nogil
-    def _sort_terms(self) -> cython.pointer[Entry]:
-        count: usize = self.draft.terms.count
-        entries = cython.cast(cython.pointer[Entry], room8(self.entries, count * cython.sizeof(Entry)))
-        i: usize
-        for i in range(count):
-            entries[i].text = string_at(self.draft.terms, i)
-            entries[i].size = string_size(self.draft.terms, i)
-            entries[i].head = term_head(entries[i].text, entries[i].size)
-            entries[i].number = i
-        qsort(entries, count, cython.sizeof(Entry), _compare)
-        return entries
-
-    @cython.cfunc
-    @cython.nogil
-    def _scatter(self, entries: cython.pointer[Entry], fragments: u32p, count: usize) -> cint:
+    def _scatter(self, order: u32p, fragments: u32p, count: usize) -> cint:
         """A counting sort of every word's address by term."""
         ends: u32p = filled32(self.ends, self.draft.terms.count, 0)
         terms: u32p
@@ -124,8 +97,9 @@ class Inverter:
                 ends[terms[i]] += 1
         total: u32 = 0
         for i in range(self.draft.terms.count):
-            ends[entries[i].number], total = total, total + ends[entries[i].number]
-        addresses: u32p = room32(self.addresses, total)
+            ends[order[i]], total = total, total + ends[order[i]]
+        addresses: u32p = room32(self.addresses, total + AHEAD + 1)
+        memset(addresses + total, 0, 4 * AHEAD + 4)
         for fragment in range(count):
             terms = cython.cast(u32p, string_at(self.draft.fragments, fragments[fragment]))
             for i in range(words_in(self.draft, fragments[fragment])):
@@ -135,7 +109,7 @@ class Inverter:
 
     @cython.cfunc
     @cython.nogil
-    def _write_term(self, entry: cython.pointer[Entry], addresses: u32p, count: usize) -> cint:
+    def _write_term(self, term: u32, addresses: u32p, count: usize) -> cint:
         info = cython.declare(TermInfo)
         placements: usize = 0
         info.postings = 0
@@ -148,9 +122,12 @@ class Inverter:
                 at += 1
             if fragment < self.own:
                 info.postings = at
-            for i in range(self.use_starts[fragment], self.use_starts[fragment + 1]):
-                cover(self.stitcher, self.use_firsts[i], self.use_ends[i], at - first)
-                placements += 1
+            prefetch(self.heads + 4 * cython.cast(usize, addresses[at + AHEAD] >> self.shift))
+            head: u32p = self.heads + 4 * cython.cast(usize, fragment)
+            cover(self.stitcher, head[0], head[1], at - first)
+            for i in range(head[2], head[3]):
+                cover(self.stitcher, self.uses[2 * i], self.uses[2 * i + 1], at - first)
+            placements += 1 + head[3] - head[2]
         info.borrowed = count - info.postings
         self.stitched.size = 0
         info.runs = self.stitcher.drain(self.documents, self.stitched)
@@ -168,4 +145,6 @@ class Inverter:
         else:
             info.runs = 0
         info.runs_size = self.runs.size - info.runs_offset
-        return self.dictionary.add(entry.text, entry.size, cython.address(info))
+        return self.dictionary.add(
+            string_at(self.draft.terms, term), string_size(self.draft.terms, term), cython.address(info)
+        )

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 
 from fragidx.catalog.settings import Settings
-from fragidx.catalog.timeline import Span
 from fragidx.indexing.batch import Batch
 from fragidx.segments.snapshot import Snapshot
 from fragidx.segments.versions import read_amendments
@@ -60,7 +59,7 @@ def merged_batches(
                     last_id, layout, scope = id, -1, batch.scope_of(id)
                 text = source.text(stored)
                 layout = batch.lay_out(text, scope, layout)
-                batch.add_version(id, number, Span(stored.begin, stored.end, source.digest(stored)), layout)
+                batch.rows.add(id, number, stored.begin, stored.end, source.digest(stored), layout)
                 advance(done := done + len(text))
                 upcoming = next(versions, None)
                 if batch.is_full():

@@ -1,136 +1,256 @@
-"""The captures that are not yet in a segment, and what they change in each document's timeline."""
+"""The captures that are not yet in a segment."""
 
 import json
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from hashlib import sha256
+from typing import Any
 
+import cython
+from cython.cimports.fragidx.native.bits import FOREVER, NONE, cint, i64, u8, u8p, u32, u64, usize
+from cython.cimports.fragidx.native.interner import Interner, hash_bytes, string_at, string_size
+from cython.cimports.fragidx.native.vectors import Bytes, U32s, push32, zeroed8
+from cython.cimports.fragidx.segments.columns import value_at
+from cython.cimports.fragidx.segments.ids import find_id
+from cython.cimports.fragidx.segments.terms import sort_strings
+from cython.cimports.fragidx.segments.versions import DIGEST_BYTES, VersionRows, VersionTable
+from cython.cimports.fragidx.sources.ties import Ties
+from cython.cimports.libc.string import memcpy, memset
+
+from fragidx.catalog.captures import Captures, in_order
 from fragidx.catalog.database import Catalog
 from fragidx.catalog.manifest import Manifest
-from fragidx.catalog.timeline import Sighting, Span, fold, match
+from fragidx.catalog.timeline import GONE, Sighting
 from fragidx.indexing.batch import Batch
+from fragidx.indexing.revising import revise
 from fragidx.segments.snapshot import Snapshot
-from fragidx.segments.versions import KILLED
-from fragidx.text.times import FOREVER
+from fragidx.text.times import LATEST
 
-_BYTES_PER_DOCUMENT = 1000
-_BYTES_PER_CAPTURE = 400
-
-
-@dataclass(slots=True)
-class _Document:
-    number: int
-    known: bool  # to the catalog
-    scope: int
-    sightings: dict[tuple[int, int, bytes], str | None] = field(default_factory=dict)
-    layouts: dict[bytes, int] = field(default_factory=dict)  # by digest
-    last_layout: int = -1
-    since: int = FOREVER  # the time of the earliest change
+# `newest` is the document's capture that came last, and `latest` the greatest time among them.
+Document = cython.struct(number=u32, newest=u32, layout=u32, known=cython.bint, scope=u64, since=i64, latest=i64)
+Capture = cython.struct(document=u32, is_gone=u32, time=i64, rank=i64, digest=u8[16])
 
 
-def _is_same_revision(known: Sighting, new: Sighting) -> bool:
+def _is_same_revision(known: Sighting, digest: bytes, details: str | None) -> bool:
     """A revision or a commit is one capture, even where another source, such as an export, ranks it otherwise."""
-    same = (known.digest, known.details) == (new.digest, new.details)
-    return same and not {"revision", "commit"}.isdisjoint(json.loads(new.details or "{}"))
+    same = (known.digest, known.details) == (digest, details)
+    return same and not {"revision", "commit"}.isdisjoint(json.loads(details or "{}"))
 
 
+@cython.final
+@cython.cclass
 class Pending:
+    batch = cython.declare(object, visibility="readonly")
+    capture_count = cython.declare(i64, visibility="readonly")
+    next_number = cython.declare(u32, visibility="readonly")
+    rows = cython.declare(list, visibility="readonly")  # (id, sighting) for the catalog, after `settle`
+    catalog: Any
+    snapshot: Any
+    stored: Any
+    tables: list
+    has_rows: cython.bint
+    ids: Interner
+    documents: Bytes
+    captures: Interner
+    earlier: U32s  # per capture, the document's capture before it
+    layouts: U32s  # per capture
+    details: dict  # by capture
+    last_stored: dict  # by known document
+    retracted: dict  # by document
+    dropped: set  # captures
+    object_memory: usize
+
     def __init__(self, catalog: Catalog, manifest: Manifest, snapshot: Snapshot, budget: int) -> None:
         self.batch = Batch(manifest.settings, budget)
-        self.manifest = manifest
-        self.new_documents: list[tuple[str, int]] = []
-        self.capture_count = 0
-        self._catalog = catalog
-        self._snapshot = snapshot
-        self._documents: dict[str, _Document] = {}
-        self._memory = 0
+        self.capture_count = self.object_memory = 0
+        self.next_number = manifest.next_document
+        self.rows = []
+        self.catalog, self.snapshot = catalog, snapshot
+        self.stored = Captures(catalog, snapshot, manifest.generation)
+        self.tables = [segment.versions for segment in snapshot.segments]
+        self.has_rows = catalog.has_captures()
+        self.ids, self.documents, self.captures = Interner(), Bytes(), Interner()
+        self.earlier, self.layouts = U32s(), U32s()
+        self.details, self.last_stored, self.retracted, self.dropped = {}, {}, {}, set()
 
-    def add(self, id: str, sighting: Sighting, text: bytes | Callable[[], bytes] | None) -> bool:
-        """Take a capture, whose text is fetched only if need be. Returns False if the index had it already."""
-        document = self._documents.get(id) or self._open(id)
-        key = time, _, digest = sighting[:3]
-        if key in document.sightings:
-            return False
-        before = None
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _document(self, index: u32) -> cython.pointer[Document]:
+        return cython.cast(cython.pointer[Document], self.documents.at) + index
+
+    @cython.cfunc
+    def _open(self, id: str) -> i64:
+        encoded: bytes = id.encode()
+        hashed: u64 = hash_bytes(0, encoded, len(encoded))
+        index: usize = self.ids.add(hashed, encoded, len(encoded))
+        if index * cython.sizeof(Document) < self.documents.size:
+            return index
+        document = cython.cast(cython.pointer[Document], zeroed8(self.documents, cython.sizeof(Document)))
+        document.newest = document.layout = document.number = NONE
+        document.since, document.latest = FOREVER, -FOREVER
+        document.scope = self.batch.scope_of(encoded)
+        table: VersionTable
+        for table in self.tables:
+            found: i64 = find_id(cython.address(table.table.ids), hashed, encoded, len(encoded))
+            if found >= 0:
+                document.number = value_at(cython.address(table.table.numbers), found)
+                break
+        document.known = document.number != NONE or (self.has_rows and self.catalog.number_of(id) is not None)
         if document.known:
-            before = self._catalog.last_sighting(id, document.number, self.manifest.generation, time)
-            if before and before.time == time:
-                at_once = self._catalog.sightings(id, document.number, self.manifest.generation, time, time)
-                if any(known[:3] == key or _is_same_revision(known, sighting) for known in at_once):
-                    return False
-        if text is not None and not (before and before.digest == digest):
-            self._lay_out(document, digest, text)
-        document.sightings[key] = sighting.details
-        document.since = min(document.since, time)
-        self.capture_count += 1
-        self._memory += _BYTES_PER_CAPTURE + len(sighting.details or "")
-        return True
+            self.last_stored[index] = self.stored.last(id, LATEST)
+            self.object_memory += 600
+        return index
 
-    def retract(self, id: str, sighting: Sighting) -> None:
-        document = self._documents.get(id) or self._open(id)
-        if sighting[:3] in document.sightings:
-            del document.sightings[sighting[:3]]
-            self.capture_count -= 1
-        else:
-            self.capture_count -= self._catalog.remove(document.number, sighting)
-        document.since = min(document.since, sighting.time)
+    @cython.cfunc
+    def _sighting(self, number: u32) -> object:
+        capture = cython.cast(cython.pointer[Capture], string_at(self.captures, number))
+        digest = GONE if capture.is_gone else capture.digest[:DIGEST_BYTES]
+        return Sighting(capture.time, capture.rank, digest, self.details.get(number))
+
+    @cython.cfunc
+    def _numbers(self, index: u32) -> list:
+        found = []
+        number: u32 = self._document(index).newest
+        while number != NONE:
+            if not (self.dropped and number in self.dropped):
+                found.append(number)
+            number = self.earlier.at[number]
+        return found
 
     def sightings(self, id: str) -> list[Sighting]:
         """A document's new captures, in no order."""
-        document = self._documents.get(id)
-        return [Sighting(*key, details) for key, details in document.sightings.items()] if document else []
+        encoded: bytes = id.encode()
+        index: i64 = self.ids.find(hash_bytes(0, encoded, len(encoded)), encoded, len(encoded))
+        return [self._sighting(number) for number in self._numbers(index)] if index >= 0 else []
+
+    def take(self, entries: list, start: cython.Py_ssize_t, ties: Ties | None) -> tuple[int, int]:
+        """Add entries from `start` on, until memory is full. Returns how far it came, and how many were new."""
+        added: usize = 0
+        while start < len(entries):
+            id, time, text, details, rank, digest = entries[start]
+            if digest is None:
+                digest = GONE if text is None else sha256(text).digest()[:DIGEST_BYTES]
+            added += self._add(id, time, text, details, rank, digest, ties)
+            start += 1
+            if start % 16 == 0 and self.is_full():
+                break
+        return start, added
+
+    @cython.cfunc
+    def _add(self, id: str, time: i64, text: Any, details: Any, rank: Any, digest: bytes, ties: Ties | None) -> cint:
+        """The text may be a function, which is called only if need be."""
+        index: u32 = self._open(id)
+        document = self._document(index)
+        before = self.last_stored[index] if document.known else None
+        at_once: Any = None
+        if before is not None and before.time >= time:
+            before = self.stored.last(id, time)
+            at_once = self.stored.between(id, time, time) if before is not None and before.time == time else None
+        capture = cython.declare(Capture)
+        memset(cython.address(capture), 0, cython.sizeof(Capture))
+        capture.document, capture.time, capture.is_gone = index, time, not digest
+        memcpy(capture.digest, cython.cast(u8p, digest), min(len(digest), DIGEST_BYTES))
+        if rank is not None or ties is None:
+            capture.rank = rank or 0
+        elif ties.resumed and time <= document.latest:
+            others = [sighting for sighting in self.sightings(id) if sighting.time == time]
+            capture.rank = ties.rank(self.ids.hashes.at[index], time, digest, others + (at_once or []))
+        else:
+            capture.rank = ties.rank(self.ids.hashes.at[index], time, digest, at_once)
+        for known in at_once or ():
+            is_same = known[1:3] == (capture.rank, digest) or _is_same_revision(known, digest, details)
+            if is_same and known._replace(details=None) not in self.retracted.get(index, ()):
+                return 0
+        key: u8p = cython.cast(u8p, cython.address(capture))
+        number: usize = self.captures.add(hash_bytes(0, key, cython.sizeof(Capture)), key, cython.sizeof(Capture))
+        if number < self.earlier.size:
+            if number not in self.dropped:
+                return 0
+            self.dropped.remove(number)
+        else:
+            push32(self.layouts, self._layout_for(document, text, digest, before) if digest else NONE)
+            push32(self.earlier, document.newest)
+            document.newest = number
+        if details is not None:
+            self.details[number] = details
+            self.object_memory += 400 + len(details)
+        document.since, document.latest = min(document.since, time), max(document.latest, time)
+        self.capture_count += 1
+        return 1
+
+    @cython.cfunc
+    def _layout_for(self, document: cython.pointer[Document], text: Any, digest: bytes, before: Any) -> i64:
+        """NONE if the text is that of the stored capture before it."""
+        if document.newest != NONE and self.layouts.at[document.newest] != NONE:
+            newest = cython.cast(cython.pointer[Capture], string_at(self.captures, document.newest))
+            if newest.digest[:DIGEST_BYTES] == digest:
+                self.object_memory += 300  # it will need a row
+                return self.layouts.at[document.newest]
+        if before is not None and before.digest == digest:
+            return NONE
+        return self._lay_out(document, text if isinstance(text, bytes) else text())
+
+    @cython.cfunc
+    def _lay_out(self, document: cython.pointer[Document], text: bytes) -> i64:
+        document.layout = self.batch.lay_out(text, document.scope, -1 if document.layout == NONE else document.layout)
+        return document.layout
+
+    def retract(self, id: str, sighting: Sighting) -> None:
+        """Take a capture back, whether it is new or stored."""
+        index: u32 = self._open(id)
+        self._document(index).since = min(self._document(index).since, sighting.time)
+        new = [number for number in self._numbers(index) if self._sighting(number)[:3] == sighting[:3]]
+        self.dropped.update(new)
+        if new or sighting[:3] in map(in_order, self.stored.between(id, sighting.time, sighting.time)):
+            self.capture_count -= 1
+            self.catalog.remove(id, sighting)
+            self.retracted.setdefault(index, []).append(sighting._replace(details=None))
 
     def is_full(self) -> bool:
-        return self.batch.is_full(self._memory)
-
-    def _open(self, id: str) -> _Document:
-        number = self._catalog.number_of(id) if self.manifest.documents else None
-        known = number is not None
-        if number is None:
-            number = self.manifest.documents + len(self.new_documents)
-            self.new_documents.append((id, number))
-        self._memory += _BYTES_PER_DOCUMENT + 2 * len(id)
-        document = self._documents[id] = _Document(number, known, self.batch.scope_of(id.encode()))
-        return document
-
-    def _lay_out(self, document: _Document, digest: bytes, text: bytes | Callable[[], bytes]) -> None:
-        if digest not in document.layouts:
-            text = text if isinstance(text, bytes) else text()
-            document.layouts[digest] = self.batch.lay_out(text, document.scope, document.last_layout)
-        document.last_layout = document.layouts[digest]
-
-    def captures(self) -> Iterator[tuple[str, int, Sighting]]:
-        for id, document in self._documents.items():
-            for key, details in document.sightings.items():
-                yield id, document.number, Sighting(*key, details)
+        held: usize = self.ids.memory() + self.documents.size + self.captures.memory() + 8 * self.earlier.size
+        return self.batch.is_full(held + self.object_memory)
 
     def settle(self) -> None:
-        """Put the new versions, and the amendments to old ones, into the batch."""
-        for id in sorted(self._documents):  # the order of code points is that of UTF-8
-            document = self._documents[id]
-            fresh = [Sighting(*key, None) for key in sorted(document.sightings)]
-            spans = self._revise(id, document, fresh) if document.known and document.since < FOREVER else fold(fresh)
-            encoded = id.encode()
-            for span in spans:
-                self.batch.add_version(encoded, document.number, span, document.layouts[span.digest])
+        """Put the new versions, and the amendments to old ones, into the batch, and fill `rows`."""
+        rows: VersionRows = self.batch.rows
+        order: U32s = sort_strings(self.ids)
+        i: usize
+        for i in range(order.size):
+            index: u32 = order.at[i]
+            document = self._document(index)
+            number: u32 = document.newest
+            if document.since == FOREVER:
+                continue
+            if document.number == NONE:
+                document.number = self.next_number
+                self.next_number += 1
+            is_simple: cython.bint = not document.known and number != NONE and self.earlier.at[number] == NONE
+            if is_simple and self.layouts.at[number] != NONE and not self.dropped:  # the most usual case, quickly
+                capture = cython.cast(cython.pointer[Capture], string_at(self.captures, number))
+                id = string_at(self.ids, index)
+                size: usize = string_size(self.ids, index)
+                rows.append(id, size, document.number, capture.time, FOREVER, capture.digest, self.layouts.at[number])
+                if capture.rank or (self.details and number in self.details):
+                    self.rows.append((id[:size].decode(), self._sighting(number)))
+            else:
+                self._settle(index, string_at(self.ids, index)[: string_size(self.ids, index)], rows)
 
-    def _revise(self, id: str, document: _Document, fresh: list[Sighting]) -> list[Span]:
-        """Work out the timeline from the earliest change on. Returns the versions that need a slot."""
-        since = document.since
-        stored = self._snapshot.versions_of(id.encode(), since)
-        old = [Span(version.begin, version.end, self._snapshot.digest(version)) for version in stored]
-        sightings = fresh + self._catalog.sightings(id, document.number, self.manifest.generation, since)
-        if old and old[0].begin < since:
-            sightings.append(Sighting(old[0].begin, 0, old[0].digest, None))
-        new = fold(sorted(sightings, key=lambda sighting: sighting[:3]))
-        heirs = match(old, new)
-        for version, span, heir in zip(stored, old, heirs, strict=True):
-            if heir is None or new[heir] != span:
-                times = KILLED if heir is None else new[heir][:2]
-                self.batch.rows.amend(self._snapshot.segments[version.place].number, version.slot, *times)
-        taken = set(heirs)
-        spans = [span for index, span in enumerate(new) if index not in taken]
-        holders = {span.digest: version for span, version in zip(old, stored, strict=True)}
-        for span in spans:
-            if span.digest not in document.layouts:  # the later part of a version that was split
-                self._lay_out(document, span.digest, self._snapshot.text(holders[span.digest]))
-        return spans
+    @cython.cfunc
+    def _settle(self, index: u32, encoded: bytes, rows: VersionRows) -> cint:
+        document = self._document(index)
+        id: str = encoded.decode()
+        fresh, layouts = [], {}
+        for number in self._numbers(index):
+            fresh.append(sighting := self._sighting(number))
+            if self.layouts.at[number] != NONE:
+                layouts[sighting.digest] = self.layouts.at[number]
+        retracted = self.retracted.get(index, [])
+        spans, amendments, listed, holders = revise(
+            id, document.since, fresh, retracted, self.stored if document.known else None, self.snapshot
+        )
+        for version, times in amendments:
+            rows.amend(self.snapshot.segments[version.place].number, version.slot, *times)
+        for begin, end, digest in spans:
+            if digest not in layouts:
+                layouts[digest] = self._lay_out(document, self.snapshot.text(holders[digest]))
+            rows.add(encoded, document.number, begin, end, digest, layouts[digest])
+        self.rows += [(id, sighting) for sighting in listed]
+        return 0

@@ -10,9 +10,10 @@ import re
 from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from fragidx import files
+from fragidx.catalog.captures import Captures, in_order
 from fragidx.catalog.database import Catalog
 from fragidx.catalog.settings import Settings
 from fragidx.catalog.timeline import GONE, Sighting
@@ -23,9 +24,10 @@ from fragidx.indexing.batch import Batch
 from fragidx.indexing.merging import first_to_merge, merged_batches
 from fragidx.indexing.pending import Pending
 from fragidx.segments.container import segment_path
-from fragidx.segments.snapshot import Snapshot, digest_of
-from fragidx.sources.entries import Entry, pack_details
+from fragidx.segments.snapshot import Snapshot
+from fragidx.sources.entries import pack_details
 from fragidx.sources.items import Repeat
+from fragidx.sources.ties import Ties
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -74,23 +76,23 @@ class Writer:
     def last_sighting(self, id: str, time: int) -> Sighting | None:
         """The last capture of a document up to a time, with those that are pending."""
         found = [seen for seen in self._pending.sightings(id) if seen.time <= time] if self._pending else []
-        number = self.catalog.number_of(id)
-        if number is not None and (seen := self.catalog.last_sighting(id, number, self.manifest.generation, time)):
+        if seen := self._stored().last(id, time):
             found.append(seen)
-        return max(found, key=lambda seen: seen[:3], default=None)
+        return max(found, key=in_order, default=None)
 
-    def sightings_at(self, id: str, time: int) -> list[Sighting]:
-        """The captures of a document at an instant, without those that are pending."""
-        number = self.catalog.number_of(id)
-        return [] if number is None else self.catalog.sightings(id, number, self.manifest.generation, time, time)
+    def _stored(self) -> Captures:
+        return Captures(self.catalog, self.snapshot, self.manifest.generation)
 
-    def add(self, entry: Entry, rank_of: Callable[[str, int, bytes], int] | None = None) -> bool:
-        """Take a capture, which `rank_of` may order among those at its instant. Returns False if it was known."""
-        id, time, text, details, rank, digest = entry
-        digest = GONE if text is None else digest or digest_of(text)
-        if rank is None:
-            rank = rank_of(id, time, digest) if rank_of else 0
-        return self._take(id, Sighting(time, rank, digest, details), text)
+    @_breaks_on_error
+    def add(self, entries: list[Any], ties: Ties | None = None) -> int:
+        """Take captures, each an Entry or a tuple like one. Returns how many were new."""
+        done = added = 0
+        while done < len(entries):
+            done, new = self._open_pending().take(entries, done, ties)
+            added += new
+            if self._open_pending().is_full():
+                self._write_pending()
+        return added
 
     def repeat(self, repeat: Repeat) -> None:
         id, time, of = repeat
@@ -104,14 +106,8 @@ class Writer:
             self._pending = Pending(self.catalog, self.manifest, self.snapshot, self._budget)
         return self._pending
 
-    @_breaks_on_error
-    def _take(self, id: str, sighting: Sighting, text: bytes | Callable[[], bytes] | None) -> bool:
-        pending = self._open_pending()
-        is_new = pending.add(id, sighting, text)
-        if pending.is_full():
-            del pending
-            self._write_pending()
-        return is_new
+    def _take(self, id: str, sighting: Sighting, text: Callable[[], bytes] | None) -> None:
+        self.add([(id, sighting.time, text, sighting.details, sighting.rank, sighting.digest)])
 
     @_breaks_on_error
     def flush(self) -> None:
@@ -129,7 +125,11 @@ class Writer:
         if revisit.found == GONE:
             self._take(revisit.id, Sighting(revisit.time, 0, GONE, None), None)
         elif revisit.found:
-            same = (seen for seen in self.sightings_at(original.id, original.time) if seen.digest == revisit.found)
+            same = (
+                seen
+                for seen in self._stored().between(original.id, original.time, original.time)
+                if seen.digest == revisit.found
+            )
             title = next((json.loads(seen.details or "{}").get("title") for seen in same), None)
             details = pack_details({"title": title, "url": revisit.address if revisit.address != revisit.id else None})
             fetch = partial(self.snapshot.text_with, original.id, revisit.found, original.time)
@@ -149,11 +149,10 @@ class Writer:
     def _write(self, pending: Pending) -> None:
         with closing(pending.batch) as batch:
             pending.settle()
-            if batch.layout_of or batch.rows.amendments:
+            if len(batch.rows) or batch.rows.amendments:
                 self._append(batch)
-        self.catalog.insert(pending.new_documents, pending.captures(), self.manifest.generation)
         self.manifest = self.manifest._replace(
-            documents=self.manifest.documents + len(pending.new_documents),
+            next_document=self.catalog.insert(pending.rows, pending.next_number, self.manifest.generation),
             captures=self.manifest.captures + pending.capture_count,
         )
 

@@ -21,11 +21,15 @@ cdef extern from * nogil:
     #if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
     #error "fragidx needs a little-endian CPU"
     #endif
+    #define FRAGIDX_FLAG_IS_SET(at) __atomic_load_n(at, __ATOMIC_ACQUIRE)
+    #define FRAGIDX_SET_FLAG(at) __atomic_store_n(at, 1, __ATOMIC_RELEASE)
     """
     int trailing_zeros "__builtin_ctzll" (u64)
     int leading_zeros "__builtin_clzll" (u64)
     int popcount "__builtin_popcountll" (u64)
     u64 swap_bytes "__builtin_bswap64" (u64)
+    bint flag_is_set "FRAGIDX_FLAG_IS_SET" (const u8*)
+    void set_flag "FRAGIDX_SET_FLAG" (u8*)
     void prefetch "__builtin_prefetch" (const void*)
     const u64 ONE "1ULL"
     const u64 EACH_BYTE "0x0101010101010101ULL"

@@ -16,6 +16,7 @@ from cython.cimports.fragidx.query.workspace import Tally, Workspace
 from cython.cimports.fragidx.segments.runs import Run, block_after, length_norm, open_runs, read_runs
 from cython.cimports.fragidx.segments.stitching import cover
 from cython.cimports.fragidx.segments.terms import TermInfo, find_term
+from cython.cimports.fragidx.segments.versions import load_slots
 
 
 @cython.cfunc
@@ -34,6 +35,7 @@ def _sum_prefix(work: Workspace, terms: cython.pointer[Term], count: u32, mean_l
             found: usize = stitch_word(work, cython.address(info))
             runs = cython.cast(cython.pointer[Run], work.runs.at + mark)
             for i in range(found):
+                load_slots(versions, runs[i].first, runs[i].end)
                 for slot in range(runs[i].first, runs[i].end):
                     norm: f64 = length_norm(versions.lengths[slot], mean_length)
                     scores[slot] += terms[term].weight * runs[i].frequency / (runs[i].frequency + norm)
@@ -79,7 +81,7 @@ def _open_leaf(
             cover_document(work, terms[i].text, terms[i].size)
     elif step.kind == EVERYTHING:
         cover(work.stitcher, 0, cursor.slots, 1)
-    cursor.count = work.stitcher.drain(work.here.versions.document_of, work.runs)
+    cursor.count = work.stitcher.drain(cython.NULL, work.runs)
     return 0
 
 

@@ -1,11 +1,13 @@
 """Clauses that choose documents by their id. Each tells the stitcher of all their versions."""
 
 import cython
-from cython.cimports.fragidx.native.bits import cint, u8, u32, usize
+from cython.cimports.fragidx.native.bits import cint, i64, u8, u32, usize
+from cython.cimports.fragidx.native.interner import hash_bytes
 from cython.cimports.fragidx.query.workspace import Workspace
+from cython.cimports.fragidx.segments.columns import value_at
+from cython.cimports.fragidx.segments.ids import IdWalk, find_id, walk_from, walk_on, walk_to
 from cython.cimports.fragidx.segments.regions import damaged
 from cython.cimports.fragidx.segments.stitching import cover
-from cython.cimports.fragidx.segments.versions import first_id_from, id_at
 from cython.cimports.fragidx.text.sites import find_host
 from cython.cimports.libc.string import memcmp
 
@@ -14,28 +16,29 @@ from cython.cimports.libc.string import memcmp
 @cython.nogil
 def _cover(work: Workspace, document: u32) -> cint:
     versions = work.here.versions
-    if not versions.first_slots[document] < versions.first_slots[document + 1] <= versions.slots:
-        return damaged(cython.address(versions.ids))
-    cover(work.stitcher, versions.first_slots[document], versions.first_slots[document + 1], 1)
+    first: u32 = value_at(cython.address(versions.first_slots), document)
+    end: u32 = value_at(cython.address(versions.first_slots), cython.cast(usize, document) + 1)
+    if not first < end <= versions.slots:
+        return damaged(cython.address(versions.rows))
+    cover(work.stitcher, first, end, 1)
     return 0
 
 
 def cover_site(work: Workspace, host: cython.pointer[cython.const[u8]], size: usize) -> cint:
     """The documents on a host, given in lower case, or on any below it."""
-    id_size: usize = 0
+    walk = cython.declare(IdWalk)
     start: usize = 0
-    document: u32
-    for document in range(work.here.versions.documents):
-        id = id_at(work.here.versions, document, cython.address(id_size))
-        length: usize = find_host(id, id_size, cython.address(start))
-        if length < size or (length > size and id[start + length - size - 1] != ord(".")):
-            continue
-        id += start + length - size
-        at: usize = 0
-        while at < size and (id[at] | 32 if 65 <= id[at] <= 90 else id[at]) == host[at]:
-            at += 1
-        if at == size:
-            _cover(work, document)
+    more: cint = walk_to(cython.address(walk), cython.address(work.here.versions.ids), 0)
+    while more:
+        length: usize = find_host(walk.id, walk.length, cython.address(start))
+        start += length - size
+        if length == size or (length > size and walk.id[start - 1] == ord(".")):
+            at: usize = 0
+            while at < size and walk.id[start + at] | (32 if 65 <= walk.id[start + at] <= 90 else 0) == host[at]:
+                at += 1
+            if at == size:
+                _cover(work, walk.document)
+        more = walk_on(cython.address(walk))
     return 0
 
 
@@ -72,23 +75,15 @@ def cover_pattern(work: Workspace, pattern: cython.pointer[cython.const[u8]], si
     literal: usize = 0
     while literal < size and pattern[literal] != ord("*"):
         literal += 1
-    id_size: usize = 0
-    first: u32 = first_id_from(work.here.versions, pattern, literal)
-    document: u32
-    for document in range(first, work.here.versions.documents):
-        id = id_at(work.here.versions, document, cython.address(id_size))
-        if id_size < literal or memcmp(id, pattern, literal):
-            break
-        if _fits(id + literal, id_size - literal, pattern + literal, size - literal):
-            _cover(work, document)
+    walk = cython.declare(IdWalk)
+    more: cint = walk_from(cython.address(walk), cython.address(work.here.versions.ids), pattern, literal)
+    while more and walk.length >= literal and not memcmp(walk.id, pattern, literal):
+        if _fits(cython.address(walk.id[literal]), walk.length - literal, pattern + literal, size - literal):
+            _cover(work, walk.document)
+        more = walk_on(cython.address(walk))
     return 0
 
 
 def cover_document(work: Workspace, id: cython.pointer[cython.const[u8]], size: usize) -> cint:
-    document: u32 = first_id_from(work.here.versions, id, size)
-    if document < work.here.versions.documents:
-        found_size: usize = 0
-        found = id_at(work.here.versions, document, cython.address(found_size))
-        if found_size == size and not memcmp(found, id, size):
-            _cover(work, document)
-    return 0
+    document: i64 = find_id(cython.address(work.here.versions.ids), hash_bytes(0, id, size), id, size)
+    return _cover(work, document) if document >= 0 else 0

@@ -15,6 +15,7 @@ from cython.cimports.fragidx.segments.regions import damaged
 from cython.cimports.fragidx.segments.segment import lender_of
 from cython.cimports.fragidx.segments.stitching import cover
 from cython.cimports.fragidx.segments.terms import TermInfo
+from cython.cimports.fragidx.segments.versions import load_slots
 from cython.cimports.fragidx.segments.weave import Placement, read_placement
 
 # A word's TermInfo in the segment at `place` is infos[word * segment_count + place]. Its postings are opened
@@ -181,10 +182,10 @@ def _cover_across(work: Workspace, phrase: cython.pointer[Phrase], fragment: u32
     for use in range(first, last):
         trail.leftmost = trail.rightmost = value_at(cython.address(weave.uses), use)
         read_placement(weave, trail.leftmost, cython.address(placement))
-        if not versions.dead_runs and (
-            versions.begins[placement.first] > work.stop or versions.ends[placement.end - 1] <= work.start
-        ):
-            continue
+        if not (work.is_timeless or versions.dead_runs):
+            load_slots(versions, placement.first, placement.end)
+            if versions.begins[placement.first] > work.stop or versions.ends[placement.end - 1] <= work.start:
+                continue
         trail.left = start
         trail.right = start + size
         work.trails.size = 0

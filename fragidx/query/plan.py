@@ -25,7 +25,7 @@ def stitch_word(work: Workspace, info: cython.pointer[TermInfo]) -> i64:
     if not info.runs:
         work.gather(info, cython.address(postings))
         work.cover_addresses()
-        return work.stitcher.drain(work.here.versions.document_of, work.runs)
+        return work.stitcher.drain(cython.NULL, work.runs)
     runs = cython.declare(RunList)
     this = cython.address(runs)
     open_runs(

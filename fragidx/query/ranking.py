@@ -1,240 +1,140 @@
-"""Counts the matches in the time range exactly, and keeps the best.
+"""Counts the matches in the time range exactly, and finds the best.
 
 A run has one frequency for each term, so its shortest version scores highest. Single versions are
 scored only where that bound can reach the top.
 """
 
 import cython
-from cython.cimports.fragidx.native.bits import FOREVER, NONE, cint, f64, i64, u32, u64, usize
-from cython.cimports.fragidx.native.vectors import Bytes, U32s, append, filled32, zeroed8
+from cython.cimports.fragidx.native.bits import (
+    NONE,
+    ONE,
+    cint,
+    f64,
+    i64,
+    popcount,
+    trailing_zeros,
+    u32,
+    u64,
+    u64p,
+    usize,
+)
+from cython.cimports.fragidx.native.vectors import Bytes, zeroed8
+from cython.cimports.fragidx.query.best import Best, Found
 from cython.cimports.fragidx.query.cursors import Cursor, advance, score
-from cython.cimports.fragidx.query.ranking import Found, Request
-from cython.cimports.fragidx.segments.runs import block_damping, least, length_norm, read_runs
+from cython.cimports.fragidx.query.ranking import Request
+from cython.cimports.fragidx.query.tree import OR, PHRASE, WORD
+from cython.cimports.fragidx.segments.columns import value_at
+from cython.cimports.fragidx.segments.runs import Run, block_damping, least, length_norm, read_runs
 from cython.cimports.fragidx.segments.segment import Tables
-from cython.cimports.fragidx.segments.terms import TermInfo, compare_bytes
-from cython.cimports.fragidx.segments.versions import document_at, id_at
+from cython.cimports.fragidx.segments.terms import TermInfo
+from cython.cimports.fragidx.segments.versions import document_end, load_slots
 
-# Documents that turn up twice are sought in a heap of up to this size; beyond it, all are kept until the end.
-SEARCHED_HEAP = cython.declare(usize, 128)
+SLACK = cython.declare(f64, 1.000000001)  # so that rounding never makes a bound too low
 
 
 class Ranking:
-    best: Found
+    found: Found
 
     def __init__(self) -> None:
-        self.hits, self.seen, self.best_of = Bytes(), Bytes(), U32s()
+        self.best, self.seen, self.matched = Best(), Bytes(), Bytes()
 
-    def reset(self, request: cython.pointer[Request], mean_length: f64, several_segments: cython.bint) -> cint:
+    def reset(self, request: cython.pointer[Request], mean_length: f64, splits_documents: cython.bint) -> cint:
         self.request = request[0]
         self.mean_length = mean_length
-        self.scattered = request.grouped and several_segments
-        self.room = request.wanted
-        if self.scattered and request.wanted and (request.by_date or request.wanted > SEARCHED_HEAP):
-            self.room = cython.cast(usize, 1) << 48
-        self.threshold = 0 if request.wanted else 1e300
-        self.total = self.hits.size = self.seen.size = 0
-        return 0
+        self.scattered = request.grouped and splits_documents
+        self.total = self.seen.size = 0
+        return self.best.reset(request.wanted, request.by_date, self.scattered)
 
     def collect(
-        self, segment: cython.pointer[Tables], root: cython.pointer[Cursor], only_word: cython.pointer[TermInfo]
+        self,
+        segment: cython.pointer[Tables],
+        root: cython.pointer[Cursor],
+        is_timeless: cython.bint,
+        only_word: cython.pointer[TermInfo],
     ) -> cint:
-        self.here = self.best.segment = segment
-        self.best.document = NONE
+        self.found.segment = segment
+        self.found.document = self.counted = NONE
+        self.versions = segment.versions
+        self.is_timeless = is_timeless
+        self.grouping = self.scattered or (self.request.grouped and self.versions.slots != self.versions.ids.count)
+        self.counting = True
         if root.stitched:
-            return _collect_word(self, root, only_word)
-        versions = segment.versions
-        slot: u32 = 0
-        while slot < versions.slots:
-            advance(root, slot)
-            if root.first == NONE:
-                break
-            first: u32 = max(root.first, slot)
-            document_end: u32 = versions.first_slots[document_at(versions, first) + 1]
-            if versions.begins[first] > self.request.stop:
-                slot = document_end
-            else:
-                slot = min(root.end, document_end)
-                _take_in_range(self, root, first, slot, True)
+            _collect_word(self, root, only_word)
+        elif _is_long_union(root) and not self.request.by_date:
+            _count_union(self, root)
+            self.counting = False
+            _rank_union(self, root)
+        else:
+            slot: u32 = 0
+            while slot < self.versions.slots:
+                advance(root, slot)
+                if root.first == NONE:
+                    break
+                slot = _take_from(self, root, max(root.first, slot), root.end)
         return _close_document(self)
 
-    def finish(self) -> cint:
-        """Leave the hits in order, at most one for each document."""
-        hits = cython.cast(cython.pointer[Found], self.hits.at)
-        size: usize = self.hits.size // cython.sizeof(Found)
-        i: usize
-        if self.scattered and self.room > SEARCHED_HEAP:
-            best_of = filled32(self.best_of, 8 * self.seen.size, NONE)
-            kept: usize = 0
-            for i in range(size):
-                known: u32 = best_of[_number(hits + i)]
-                if known == NONE:
-                    best_of[_number(hits + i)] = kept
-                    hits[kept] = hits[i]
-                    kept += 1
-                elif _precedes(hits + i, hits + known, False):
-                    hits[known] = hits[i]
-            size = kept
-        _make_heap(hits, size, self.request.by_date)
-        for i in range(size, 1, -1):
-            hits[0], hits[i - 1] = hits[i - 1], hits[0]
-            _sink(hits, i - 1, 0, self.request.by_date)
-        self.hits.size = min(size, self.request.wanted) * cython.sizeof(Found)
-        return 0
-
 
 @cython.cfunc
+@cython.inline
 @cython.nogil
-def _precedes(a: cython.pointer[Found], b: cython.pointer[Found], by_date: cython.bint) -> cint:
-    """The order of hits: by score and then the newest, or the other way round, and then by id."""
-    if a.score != b.score and not (by_date and a.begin != b.begin):
-        return a.score > b.score
-    if a.begin != b.begin:
-        return a.begin > b.begin
-    if a.segment == b.segment:
-        return a.document < b.document if a.document != b.document else a.slot > b.slot
-    a_size: usize = 0
-    b_size: usize = 0
-    a_id = id_at(a.segment.versions, a.document, cython.address(a_size))
-    b_id = id_at(b.segment.versions, b.document, cython.address(b_size))
-    order: cint = compare_bytes(a_id, a_size, b_id, b_size)
-    return order < 0 if order else a.segment.versions.ends[a.slot] > b.segment.versions.ends[b.slot]
-
-
-@cython.cfunc
-@cython.nogil
-def _sink(heap: cython.pointer[Found], size: usize, at: usize, by_date: cython.bint) -> cint:
-    moved: Found = heap[at]
-    child: usize = 2 * at + 1
-    while child < size:
-        if child + 1 < size and _precedes(heap + child, heap + child + 1, by_date):
-            child += 1
-        if not _precedes(cython.address(moved), heap + child, by_date):
-            break
-        heap[at] = heap[child]
-        at, child = child, 2 * child + 1
-    heap[at] = moved
-    return 0
-
-
-@cython.cfunc
-@cython.nogil
-def _make_heap(heap: cython.pointer[Found], size: usize, by_date: cython.bint) -> cint:
-    at: usize
-    for at in range(size // 2, 0, -1):
-        _sink(heap, size, at - 1, by_date)
+def _close_document(ranking: Ranking) -> cint:
+    if ranking.found.document != NONE:
+        if ranking.scattered:
+            ranking.found.number = value_at(cython.address(ranking.versions.numbers), ranking.found.document)
+        ranking.best.offer(cython.address(ranking.found))
+        ranking.found.document = NONE
     return 0
 
 
 @cython.cfunc
 @cython.inline
 @cython.nogil
-@cython.exceptval(check=False)
-def _number(found: cython.pointer[Found]) -> u32:
-    return found.segment.versions.numbers[found.document]
-
-
-@cython.cfunc
-@cython.nogil
-def _offer(ranking: Ranking, found: cython.pointer[Found], seen_before: cython.bint) -> cint:
-    heap = cython.cast(cython.pointer[Found], ranking.hits.at)
-    size: usize = ranking.hits.size // cython.sizeof(Found)
-    by_date: cython.bint = ranking.request.by_date
-    if size == ranking.room and not (size and _precedes(found, heap, by_date)):
-        return 0
-    at: usize = size
-    if seen_before and ranking.room <= SEARCHED_HEAP:
-        at = 0
-        while at < size and _number(heap + at) != _number(found):
-            at += 1
-    if at < size:
-        if not _precedes(found, heap + at, by_date):
-            return 0
-        heap[at] = found[0]
-        if size == ranking.room:
-            _sink(heap, size, at, by_date)
-    elif size == ranking.room:
-        heap[0] = found[0]
-        _sink(heap, size, 0, by_date)
-    else:
-        append(ranking.hits, found, cython.sizeof(Found))
-        heap = cython.cast(cython.pointer[Found], ranking.hits.at)
-        size += 1
-        if size == ranking.room:
-            _make_heap(heap, size, by_date)
-    if size == ranking.room and not by_date:
-        ranking.threshold = heap.score
-    return 0
-
-
-@cython.cfunc
-@cython.nogil
-def _close_document(ranking: Ranking) -> cint:
-    if ranking.best.document == NONE:
-        return 0
-    seen_before: cython.bint = False
-    if ranking.scattered:
-        number: u32 = _number(cython.address(ranking.best))
+def _count(ranking: Ranking, first: u32, end: u32) -> cint:
+    document: u32 = ranking.versions.document_of[first]
+    if not ranking.grouping:
+        ranking.total += end - first
+    elif not ranking.scattered:
+        ranking.total += document != ranking.counted
+    elif document != ranking.counted:
+        number: u32 = value_at(cython.address(ranking.versions.numbers), document)
         if number >> 3 >= ranking.seen.size:
             zeroed8(ranking.seen, (number >> 3) + 1024 - ranking.seen.size)
         seen = ranking.seen.at + (number >> 3)
-        seen_before = seen[0] >> (number & 7) & 1
+        ranking.total += 1 - (seen[0] >> (number & 7) & 1)
         seen[0] |= 1 << (number & 7)
-    ranking.total += not seen_before
-    if ranking.best.score >= ranking.threshold:
-        _offer(ranking, cython.address(ranking.best), seen_before)
-    ranking.best.document = NONE
+    ranking.counted = document
     return 0
 
 
 @cython.cfunc
 @cython.nogil
-def _offer_versions(ranking: Ranking, root: cython.pointer[Cursor], first: u32, end: u32, document: u32) -> cint:
-    versions = ranking.here.versions
-    found = cython.declare(Found)
-    found.segment = ranking.here
-    found.document = document
-    slot: u32
-    for slot in range(end, first, -1):
-        found.slot = slot - 1
-        found.begin = versions.begins[slot - 1]
-        if ranking.request.by_date and ranking.hits.size == ranking.room * cython.sizeof(Found):
-            if found.begin < cython.cast(cython.pointer[Found], ranking.hits.at).begin:
-                break
-        found.score = score(root, slot - 1, length_norm(versions.lengths[slot - 1], ranking.mean_length))
-        if found.score >= ranking.threshold:
-            _offer(ranking, cython.address(found), False)
-    return 0
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-def _take(ranking: Ranking, root: cython.pointer[Cursor], first: u32, end: u32, hopeful: cython.bint) -> cint:
-    """Count matching versions of one document that are all in range, and rank them if they may be among the best."""
-    versions = ranking.here.versions
-    document: u32 = 0
-    if not ranking.request.grouped:
-        ranking.total += end - first
-    elif versions.document_of[first] != ranking.best.document:
-        _close_document(ranking)
-        ranking.best.document = document_at(versions, first)
-        ranking.best.score = -1
-    if not hopeful:
-        return 0
-    shortest: u32 = least(versions.lengths, first, end)
-    bound: f64 = score(root, first, length_norm(shortest, ranking.mean_length))
-    if bound < ranking.threshold:
-        return 0
-    if not ranking.request.grouped:
-        document = document_at(versions, first)
-        return _offer_versions(ranking, root, first, end, document)
-    if bound >= ranking.best.score:
+def _offer(ranking: Ranking, root: cython.pointer[Cursor], first: u32, end: u32, shortest: u32, bound: f64) -> cint:
+    versions = ranking.versions
+    found = cython.address(ranking.found)
+    if ranking.grouping:
+        if found.document != versions.document_of[first]:
+            _close_document(ranking)
+        elif bound < found.score:
+            return 0
         end -= 1
         while bound and versions.lengths[end] != shortest:
             end -= 1
-        ranking.best.score = bound
-        ranking.best.slot = end
-        ranking.best.begin = versions.begins[end]
+        found.document, found.score, found.slot, found.begin = (
+            versions.document_of[end],
+            bound,
+            end,
+            versions.begins[end],
+        )
+        return 0
+    found.document = versions.document_of[first]
+    while end > first and versions.begins[end - 1] >= ranking.best.oldest:
+        end -= 1
+        length: u32 = versions.lengths[end]
+        found.score = bound if length == shortest else score(root, end, length_norm(length, ranking.mean_length))
+        if found.score >= ranking.best.threshold:
+            found.slot, found.begin = end, versions.begins[end]
+            ranking.best.offer(found)
+    found.document = NONE
     return 0
 
 
@@ -255,44 +155,174 @@ def _first_after(times: cython.pointer[cython.const[i64]], first: u32, end: u32,
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def _take_in_range(ranking: Ranking, root: cython.pointer[Cursor], first: u32, end: u32, hopeful: cython.bint) -> cint:
-    """A document's versions follow one another in time, so those in range are one stretch of slots."""
-    begins = ranking.here.versions.begins
-    lasts = begins if ranking.request.began else ranking.here.versions.ends
-    start: i64 = ranking.request.start - ranking.request.began
-    if (begins[first] > ranking.request.stop) | (lasts[end - 1] <= start):
-        return 0
-    if lasts[first] <= start:
-        first = _first_after(lasts, first + 1, end - 1, start)
-    if begins[end - 1] > ranking.request.stop:
-        end = _first_after(begins, first, end - 1, ranking.request.stop)
-    return _take(ranking, root, first, end, hopeful) if first < end else 0
+def _take(ranking: Ranking, root: cython.pointer[Cursor], first: u32, end: u32) -> cint:
+    """Count loaded matches in one document, and rank them unless `root` is NULL.
+
+    A document's versions follow one another in time, so those in range are one stretch of slots.
+    """
+    versions = ranking.versions
+    if not ranking.is_timeless:
+        lasts = versions.begins if ranking.request.began else versions.ends
+        start: i64 = ranking.request.start - ranking.request.began
+        if (versions.begins[first] > ranking.request.stop) | (lasts[end - 1] <= start):
+            return 0
+        if lasts[first] <= start:
+            first = _first_after(lasts, first + 1, end - 1, start)
+        if versions.begins[end - 1] > ranking.request.stop:
+            end = _first_after(versions.begins, first, end - 1, ranking.request.stop)
+        if first >= end:
+            return 0
+    if ranking.counting:
+        _count(ranking, first, end)
+    if root:
+        shortest: u32 = least(versions.lengths, first, end)
+        norm: f64 = length_norm(shortest, ranking.mean_length)
+        bound: f64 = (
+            root.weight * root.frequency / (root.frequency + norm) if root.kind == WORD else score(root, first, norm)
+        )
+        if bound >= ranking.best.threshold:
+            _offer(ranking, root, first, end, shortest, bound)
+    return 0
+
+
+@cython.cfunc
+@cython.nogil
+def _take_from(ranking: Ranking, root: cython.pointer[Cursor], first: u32, end: u32) -> i64:
+    """Take a stretch of matches as far as its first document goes. Returns the slot to go on from."""
+    versions = ranking.versions
+    load_slots(versions, first, first + 1)
+    if end > first + 1:
+        load_slots(versions, end - 1, end)
+        if versions.document_of[end - 1] != versions.document_of[first]:
+            end = min(end, cython.cast(u32, document_end(versions, first)))
+        load_slots(versions, first, end)
+    if not ranking.is_timeless and versions.begins[first] > ranking.request.stop:
+        return document_end(versions, first)
+    _take(ranking, root, first, end)
+    return end
 
 
 @cython.cfunc
 @cython.nogil
 def _collect_word(ranking: Ranking, root: cython.pointer[Cursor], info: cython.pointer[TermInfo]) -> cint:
     """A lone stitched word: blocks that cannot reach the top are only counted, or not even read."""
-    timeless: cython.bint = ranking.request.start <= -FOREVER + 1 and ranking.request.stop >= FOREVER - 1
-    counted: cython.bint = timeless and not ranking.scattered
-    total: u64 = ranking.total
-    drift: f64 = min(1.0, ranking.here.mean_length / ranking.mean_length)
+    if ranking.is_timeless and not ranking.scattered:
+        ranking.total += info.documents if ranking.grouping else info.versions
+        ranking.counting = False
+    drift: f64 = min(1.0, ranking.found.segment.mean_length / ranking.mean_length)
     block: u32
     i: usize
     for block in range(root.list.blocks):
         bound: f64 = root.weight / (1 + drift * block_damping(cython.address(root.list), block))
-        hopeful: cython.bint = bound * 1.000000001 >= ranking.threshold
-        if counted and not hopeful:
+        scorer = root if bound * SLACK >= ranking.best.threshold else cython.cast(cython.pointer[Cursor], cython.NULL)
+        if not scorer and not ranking.counting:
             continue
         count: usize = read_runs(cython.address(root.list), block, root.buffer)
         root.tally.runs += count
         for i in range(count):
             root.frequency = root.buffer[i].frequency
-            if timeless:
-                _take(ranking, root, root.buffer[i].first, root.buffer[i].end, hopeful)
+            load_slots(ranking.versions, root.buffer[i].first, root.buffer[i].end)
+            _take(ranking, scorer, root.buffer[i].first, root.buffer[i].end)
+    return 0
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _is_long_union(root: cython.pointer[Cursor]) -> cython.bint:
+    """Whether the query is an OR of words and phrases, with enough runs to make two passes worth while."""
+    runs: usize = 0
+    i: usize
+    for i in range(1, root.size if root.kind == OR else 0):
+        if root[i].kind != WORD and root[i].kind != PHRASE:
+            return False
+        runs += root[i].list.count if root[i].stitched else root[i].count
+    return runs > 64 + root.slots // 256
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _mark(bits: u64p, runs: cython.pointer[cython.const[Run]], count: usize) -> cython.void:
+    i: usize
+    for i in range(count):
+        word: usize = runs[i].first >> 6
+        last: usize = (runs[i].end - 1) >> 6
+        mask: u64 = ~cython.cast(u64, 0) << (runs[i].first & 63)
+        while word < last:
+            bits[word] |= mask
+            word, mask = word + 1, ~cython.cast(u64, 0)
+        bits[word] |= mask & (~cython.cast(u64, 0) >> (63 - ((runs[i].end - 1) & 63)))
+
+
+@cython.cfunc
+@cython.nogil
+def _count_union(ranking: Ranking, root: cython.pointer[Cursor]) -> cint:
+    words: usize = root.slots // 64 + 1
+    ranking.matched.size = 0
+    bits: u64p = cython.cast(u64p, zeroed8(ranking.matched, 8 * words))
+    block: u32
+    i: usize
+    for i in range(1, root.size):
+        child = root + i
+        _mark(bits, child.runs, child.count)
+        for block in range(child.list.blocks if child.stitched else 0):
+            _mark(bits, child.buffer, read_runs(cython.address(child.list), block, child.buffer))
+        child.tally.runs += child.list.count if child.stitched else 0
+    for i in range(words):
+        word: u64 = bits[i]
+        if ranking.is_timeless and not ranking.grouping:
+            ranking.total += popcount(word)
+            continue
+        while word:
+            slot: u32 = 64 * i + trailing_zeros(word)
+            carried: u64 = word + (ONE << (slot & 63))  # clears the lowest stretch of ones, and sets the bit after it
+            end: u32 = 64 * i + (trailing_zeros(carried) if carried else 64)
+            word &= carried
+            while slot < end:
+                slot = _take_from(ranking, cython.NULL, slot, end)
+    return 0
+
+
+@cython.cfunc
+@cython.nogil
+def _rank_union(ranking: Ranking, root: cython.pointer[Cursor]) -> cint:
+    """MaxScore: terms whose weights add up to less than the threshold are read only where another one matches."""
+    lightest: f64 = 0  # the least weight of a term that leads the way
+    trailing: f64 = 0  # the sum of the others' weights
+    threshold: f64 = -1
+    slot: u32 = 0
+    i: usize
+    while slot < root.slots:
+        while threshold != ranking.best.threshold:
+            least_weight: f64 = 1e300
+            for i in range(1, root.size):
+                least_weight = min(least_weight, root[i].weight if root[i].weight >= lightest else 1e300)
+            added: f64 = 0
+            for i in range(1, root.size):
+                added += root[i].weight if root[i].weight == least_weight else 0
+            if added and (trailing + added) * SLACK < ranking.best.threshold:
+                lightest, trailing = least_weight * (1 + 1e-15), trailing + added
             else:
-                _take_in_range(ranking, root, root.buffer[i].first, root.buffer[i].end, hopeful)
-    _close_document(ranking)
-    if counted:
-        ranking.total = total + (info.documents if ranking.request.grouped else info.versions)
+                threshold = ranking.best.threshold
+        first: u32 = NONE
+        end: u32 = NONE
+        for i in range(1, root.size):
+            if root[i].weight >= lightest:
+                advance(root + i, slot)
+                start: u32 = max(root[i].first, slot)
+                end = min(first, root[i].end) if start < first else min(end, root[i].end if start == first else start)
+                first = min(first, start)
+        if first == NONE:
+            break
+        load_slots(ranking.versions, first, end)
+        norm: f64 = length_norm(least(ranking.versions.lengths, first, end), ranking.mean_length)
+        bound: f64 = trailing
+        for i in range(1, root.size):
+            if root[i].weight >= lightest and root[i].first <= first:
+                bound += root[i].weight * root[i].frequency / (root[i].frequency + norm)
+        slot = first if bound * SLACK >= threshold else end
+        while slot < end:
+            advance(root, slot)
+            slot = _take_from(ranking, root, slot, min(end, root.end))
     return 0

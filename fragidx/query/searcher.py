@@ -6,11 +6,12 @@ from typing import Any
 import cython
 from cython.cimports.fragidx.native.bits import FOREVER, cint, f64, i64, u32, u64, usize
 from cython.cimports.fragidx.native.vectors import Bytes, U64s, push64, zeroed8
+from cython.cimports.fragidx.query.best import Found
 from cython.cimports.fragidx.query.cursors import open_cursors
 from cython.cimports.fragidx.query.plan import Plan
-from cython.cimports.fragidx.query.ranking import Found, Ranking, Request
+from cython.cimports.fragidx.query.ranking import Ranking, Request
 from cython.cimports.fragidx.query.results import Context, Hit, Results
-from cython.cimports.fragidx.query.tree import PHRASE, PREFIX, WORD, Node
+from cython.cimports.fragidx.query.tree import ID, PHRASE, PREFIX, WORD, Node, leaf
 from cython.cimports.fragidx.query.workspace import Tally, Workspace
 from cython.cimports.fragidx.segments.segment import Segment, Tables
 from cython.cimports.fragidx.segments.terms import TermInfo
@@ -41,6 +42,7 @@ class Searcher:
     versions: f64
     mean_length: f64
     most_slots: usize
+    splits_documents: cython.bint
     idle: list  # scratch memory, a set for each thread that has searched
 
     def __init__(self, snapshot: Snapshot, describe: Callable[[str, int, bytes], tuple[str, dict[str, Any]]]) -> None:
@@ -55,6 +57,7 @@ class Searcher:
             self.most_slots = max(self.most_slots, segment.tables.versions.slots)
         self.versions = snapshot.versions
         self.mean_length = snapshot.words / snapshot.versions if snapshot.words else 1
+        self.splits_documents = snapshot.splits_documents()
         self.idle = []
 
     def search(
@@ -91,6 +94,12 @@ class Searcher:
         context.searcher = self
         context.start, context.stop = request.start - began, request.stop
         return self._run(context, cython.address(request), skipped, explain)
+
+    def ids_like(self, pattern: bytes, most: int) -> list[str]:
+        request = Request(start=-FOREVER + 1, stop=FOREVER - 1, began=False, grouped=True, by_date=False, wanted=most)
+        context: Context = Context.__new__(Context)
+        context.tree = leaf(ID, [pattern], 0)
+        return [hit.id for hit in self._run(context, cython.address(request), 0, False).hits]
 
     def periods(self, query: str, tree: Node, ids: list[bytes]) -> dict[bytes, list[tuple[int, int]]]:
         """For each of these documents, the longest stretches of time in which it matched."""
@@ -135,7 +144,7 @@ class Searcher:
         results.hits = self._hits(context, ranking, skipped)
         if explain:
             results.explanation = self._explanation(plan, tally)
-        if work.memory() + ranking.hits.room + plan.infos.room < KEPT_SCRATCH:
+        if work.memory() + ranking.best.hits.room + plan.infos.room < KEPT_SCRATCH:
             self.idle.append(scratch)  # never after an error, which may leave it unclean
         return results
 
@@ -151,25 +160,33 @@ class Searcher:
         steps: usize,
     ) -> cint:
         plan.weigh(work, self.versions)
-        ranking.reset(request, self.mean_length, work.segment_count > 1)
+        ranking.reset(request, self.mean_length, self.splits_documents)
         place: u32
         for place in range(work.segment_count):
             segment = work.segments[place]
-            if segment.versions.slots and request.start <= request.stop:
-                start: i64 = request.start - request.began  # a version that began at the start may also end there
-                work.enter(segment, start, request.stop)
+            times = segment.versions
+            start: i64 = request.start - request.began  # a version that began at the start may also end there
+            if times.slots and request.start <= request.stop >= times.first_begin and start < times.last_end:
+                if request.stop >= times.last_begin and start < (
+                    times.first_begin if request.began else times.first_end
+                ):
+                    work.enter(segment, -FOREVER, FOREVER)  # all of the segment is in range
+                else:
+                    work.enter(segment, start, request.stop)
                 root = open_cursors(work, plan, self.mean_length, tallies + place * steps if tallies else tallies)
-                ranking.collect(segment, root, cython.cast(cython.pointer[TermInfo], plan.infos.at) + place)
-        return ranking.finish()
+                ranking.collect(
+                    segment, root, work.is_timeless, cython.cast(cython.pointer[TermInfo], plan.infos.at) + place
+                )
+        return ranking.best.finish()
 
     @cython.cfunc
     def _hits(self, context: Context, ranking: Ranking, skipped: usize) -> list:
-        found = cython.cast(cython.pointer[Found], ranking.hits.at)
+        found = cython.cast(cython.pointer[Found], ranking.best.hits.at)
         places: U64s = U64s.__new__(U64s)
         context.places = places
         hits: list = []
         i: usize
-        for i in range(skipped, ranking.hits.size // cython.sizeof(Found)):
+        for i in range(skipped, ranking.best.size):
             hit: Hit = Hit.__new__(Hit)
             hit.score = found[i].score
             hit.context = context

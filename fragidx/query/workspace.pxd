@@ -24,6 +24,7 @@ cdef class Workspace:
     cdef Tables* here          # the segment being searched
     cdef i64 start
     cdef i64 stop
+    cdef bint is_timeless
     cdef bint explaining
     cdef Tally* tally
     cdef Tally unheard

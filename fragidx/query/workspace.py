@@ -9,6 +9,7 @@ from cython.cimports.fragidx.segments.segment import Tables
 from cython.cimports.fragidx.segments.shards import fragments_during
 from cython.cimports.fragidx.segments.stitching import Stitcher, cover
 from cython.cimports.fragidx.segments.terms import TermInfo
+from cython.cimports.fragidx.segments.versions import load_slots
 from cython.cimports.fragidx.segments.weave import Placement, read_placement
 
 
@@ -28,6 +29,7 @@ class Workspace:
         self.here = segment
         self.start = start
         self.stop = stop
+        self.is_timeless = start <= -FOREVER + 1 and stop >= FOREVER - 1
         self.ranges_known = False
         self.runs.size = self.scores.size = 0
         self.tally = cython.address(self.unheard)
@@ -38,7 +40,7 @@ class Workspace:
         self.ranges.size = 0
         self.ranges_known = True
         outdated: cython.bint = self.start <= versions.widened_to and self.stop >= versions.widened_from
-        if not outdated and (self.start > -FOREVER + 1 or self.stop < FOREVER - 1):
+        if not outdated and not self.is_timeless:
             return fragments_during(cython.address(self.here.shards), self.start, self.stop, self.ranges)
         push32(self.ranges, 0)
         push32(self.ranges, self.here.fragments.own)
@@ -79,6 +81,7 @@ class Workspace:
             last: usize = value_at(cython.address(weave.use_starts), fragment + 1)
             for use in range(first, last):
                 read_placement(weave, value_at(cython.address(weave.uses), use), cython.address(placement))
+                load_slots(self.here.versions, placement.first, placement.end)
                 begin = min(begin, self.here.versions.begins[placement.first])
                 end = max(end, self.here.versions.ends[placement.end - 1])
             self.tally.postings += 1

@@ -1,6 +1,6 @@
 """A hash table from a fragment's key to a placement of each of its stored pieces.
 
-Only the top bits of a key are kept: some choose the bucket, and the next 13 are its print. A match
+Only the top bits of a key are kept: some choose the bucket, and the next 12 are its print. A match
 is a hint, which the writer confirms by comparing the text.
 """
 
@@ -15,7 +15,7 @@ from cython.cimports.fragidx.segments.keys import Keys
 from fragidx.segments.columns import pack_column
 from fragidx.segments.container import Container, ContainerWriter
 
-PRINT_BITS = cython.declare(u32, 13)
+PRINT_BITS = cython.declare(u32, 12)
 
 
 def write_keys(out: ContainerWriter, keys: Any, placements: Any) -> None:

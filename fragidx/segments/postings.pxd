@@ -4,7 +4,7 @@ from fragidx.segments.regions cimport Region
 
 cdef enum:
     POSTINGS_BLOCK = 128
-    SHORT_LIST = 64
+    TINY_LIST = 4
 
 cdef struct Postings:
     Region* region

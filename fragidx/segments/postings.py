@@ -1,11 +1,12 @@
 """A term's positional postings: the ascending addresses `fragment << shift | position` of its occurrences.
 
-    list   = gap:varint*                     fewer than 64 addresses
-           | (last:u32 end:u32)* block*      a skip entry for each block of 128
-    block  = upper bits, lower bits          Elias-Fano, each padded to a byte
+    list   = gap:varint*                          up to 4 addresses
+           | first:varint gaps                    up to 128; gaps are a block of numbers.py
+           | (last:u32 end:u32)* block*           a skip entry for each block of 128
+    block  = gaps | upper_bits lower_bits         Elias-Fano if `end` is odd; `end` is twice the offset
 
-A block codes its addresses minus the one after the last block's end. Elias-Fano lets a phrase ask
-for one address without decoding the block.
+A gap counts from the address after the one before. Elias-Fano lets a phrase ask for one address
+without decoding the block. It is used where it costs little more, as it does for the commonest words.
 """
 
 import cython
@@ -31,7 +32,8 @@ from cython.cimports.fragidx.native.bits import (
     usize,
 )
 from cython.cimports.fragidx.native.vectors import Bytes, U32s, put_varint, room32, zeroed8
-from cython.cimports.fragidx.segments.postings import POSTINGS_BLOCK, SHORT_LIST, Postings
+from cython.cimports.fragidx.segments.numbers import choose_coding, get_numbers, put_numbers
+from cython.cimports.fragidx.segments.postings import POSTINGS_BLOCK, TINY_LIST, Postings
 from cython.cimports.fragidx.segments.regions import Region, damaged, span
 from cython.cimports.libc.string import memcpy
 
@@ -48,34 +50,60 @@ def _low_width(extent: u32, size: u32) -> u32:
     return bit_width((extent // size) >> 1)
 
 
+@cython.cfunc
+@cython.nogil
+def _write_block(
+    out: Bytes, addresses: cython.pointer[cython.const[u32]], size: usize, base: u32, probed: cython.bint
+) -> cint:
+    """Returns whether it chose Elias-Fano."""
+    gaps = cython.declare(u32[128])
+    i: usize
+    gaps[0] = addresses[0] - base
+    for i in range(1, size):
+        gaps[i] = addresses[i] - addresses[i - 1] - 1
+    coding = choose_coding(gaps, size, 0)
+    extent: u32 = addresses[size - 1] - base
+    width: u32 = _low_width(extent, size)
+    if not probed or size * (width + 1) + (extent >> width) > coding.bits + size * 3 // 4:
+        return put_numbers(out, gaps, size, coding)
+    bits: u8p = zeroed8(out, (size + (extent >> width) + 7) // 8)
+    for i in range(size):
+        bit: usize = ((addresses[i] - base) >> width) + i
+        bits[bit >> 3] |= 1 << (bit & 7)
+    bits = zeroed8(out, (size * width + 7) // 8)
+    for i in range(size):
+        put_bits(bits, i * width, (addresses[i] - base) & ((ONE << width) - 1))
+    return 1
+
+
 def write_postings(out: Bytes, addresses: cython.pointer[cython.const[u32]], count: usize) -> cint:
     i: usize
-    base: u32 = 0
-    if count < SHORT_LIST:
-        for i in range(count):
-            put_varint(out, addresses[i] - base)
-            base = addresses[i] + 1
-        return 0
+    if count <= POSTINGS_BLOCK:
+        for i in range(count if count <= TINY_LIST else 1):
+            put_varint(out, addresses[i] - (addresses[i - 1] + 1 if i else 0))
+        return _write_block(out, addresses + 1, count - 1, addresses[0] + 1, False) if count > TINY_LIST else 0
     blocks: usize = (count + POSTINGS_BLOCK - 1) // POSTINGS_BLOCK
     skips: usize = out.size
     zeroed8(out, 8 * blocks)
-    block: usize
-    for block in range(blocks):
-        size: usize = min(count - block * POSTINGS_BLOCK, cython.cast(usize, POSTINGS_BLOCK))
-        last: u32 = addresses[size - 1]
-        width: u32 = _low_width(last - base, size)
-        bits: u8p = zeroed8(out, (size + ((last - base) >> width) + 7) // 8)
-        for i in range(size):
-            bit: usize = ((addresses[i] - base) >> width) + i
-            bits[bit >> 3] |= 1 << (bit & 7)
-        bits = zeroed8(out, (size * width + 7) // 8)
-        for i in range(size):
-            put_bits(bits, i * width, (addresses[i] - base) & ((ONE << width) - 1))
-        store32(out.at + skips + 8 * block, last)
-        store32(out.at + skips + 8 * block + 4, out.size - skips - 8 * blocks)
-        base = last + 1
-        addresses += size
+    for i in range(blocks):
+        first: usize = i * POSTINGS_BLOCK
+        size: usize = min(count - first, cython.cast(usize, POSTINGS_BLOCK))
+        is_fano: cint = _write_block(out, addresses + first, size, addresses[first - 1] + 1 if i else 0, True)
+        store32(out.at + skips + 8 * i, addresses[first + size - 1])
+        store32(out.at + skips + 8 * i + 4, 2 * (out.size - skips - 8 * blocks) + is_fano)
     return 0
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _add_up(postings: cython.pointer[Postings]) -> cython.void:
+    address: u32 = postings.base - 1
+    i: usize
+    for i in range(postings.size):
+        address += postings.values[i] + 1
+        postings.values[i] = address
+    postings.decoded = True
 
 
 def open_postings(
@@ -84,7 +112,7 @@ def open_postings(
     postings.region = region
     postings.count = count
     postings.block = 0
-    if count >= SHORT_LIST:
+    if count > POSTINGS_BLOCK:
         postings.blocks = (count + POSTINGS_BLOCK - 1) // POSTINGS_BLOCK
         postings.skips = span(region, offset, 8 * cython.cast(usize, postings.blocks))
         postings.offset = offset + 8 * cython.cast(usize, postings.blocks)
@@ -93,19 +121,20 @@ def open_postings(
         return 0
     data = span(region, offset, size)
     at: usize = 0
-    address: u32 = 0
     i: usize
-    for i in range(count):
-        address += get_varint(data, cython.address(at), size)
-        postings.values[i] = address
-        address += 1
+    for i in range(count if count <= TINY_LIST else 1):
+        postings.values[i] = get_varint(data, cython.address(at), size)
+    if count > TINY_LIST:
+        used: usize = (
+            get_numbers(data + at, size - at, cython.address(postings.values[1]), count - 1) if at < size else 0
+        )
+        at = at + used if used else size + 1
     if at != size:
         return damaged(region)
-    postings.blocks = 0
-    postings.base = 0
+    postings.blocks = postings.base = 0
     postings.last = NONE
     postings.size = count
-    postings.decoded = True
+    _add_up(postings)
     return 0
 
 
@@ -129,13 +158,19 @@ def _enter(postings: cython.pointer[Postings], address: u32) -> cint:
     if not left or load32(postings.skips + 8 * low) < address:
         return 0
     skip = postings.skips + 8 * low
-    start: usize = load32(skip - 4) if low else 0
+    start: usize = load32(skip - 4) >> 1 if low else 0
     postings.block = low
     postings.base = load32(skip - 8) + 1 if low else 0
     postings.last = load32(skip)
     if postings.base > address:
         return damaged(postings.region)
     postings.size = min(postings.count - low * POSTINGS_BLOCK, cython.cast(usize, POSTINGS_BLOCK))
+    if not load32(skip + 4) & 1:
+        room: usize = (load32(skip + 4) >> 1) - start
+        if not get_numbers(span(postings.region, postings.offset + start, room), room, postings.values, postings.size):
+            return damaged(postings.region)
+        _add_up(postings)
+        return 1 if postings.values[postings.size - 1] == postings.last else damaged(postings.region)
     postings.low_width = _low_width(postings.last - postings.base, postings.size)
     postings.upper_bits = postings.size + ((postings.last - postings.base) >> postings.low_width)
     upper_size: usize = (postings.upper_bits + 7) // 8

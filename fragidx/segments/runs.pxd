@@ -3,7 +3,7 @@ from fragidx.native.vectors cimport Bytes
 from fragidx.segments.regions cimport Region
 
 cdef enum:
-    RUNS_BLOCK = 64
+    RUNS_BLOCK = 128
     SKIP_SIZE = 12
 
 # The slots from `first` to before `end`, in each of which a term occurs `frequency` times.

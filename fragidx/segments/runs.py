@@ -1,8 +1,8 @@
 """A frequent term's list, stitched ahead of time into runs of versions.
 
-    list   = block                                      up to 64 runs
+    list   = block                                      up to 128 runs
            | (end:u32 offset:u32 damping:f32)* block*
-    block  = gap_width:u8 span_width:u8 frequency_width:u8 (gap span-1 frequency-1)*   bit-packed
+    block  = gaps spans-1 frequencies-1                 each a block of numbers.py
 
 A gap counts from the end of the run before. `damping` is the least `length_norm / frequency` in a
 block, at the segment's own mean length; it bounds the block's BM25 scores from above.
@@ -10,19 +10,18 @@ block, at the segment's own mean length; it bounds the block's BM25 scores from 
 
 import cython
 from cython.cimports.fragidx.native.bits import (
-    bit_width,
     cint,
     f64,
-    get_bits,
     load32,
-    put_bits,
     store32,
     u8p,
     u32,
+    u32p,
     u64,
     usize,
 )
 from cython.cimports.fragidx.native.vectors import Bytes, zeroed8
+from cython.cimports.fragidx.segments.numbers import choose_coding, get_numbers, put_numbers
 from cython.cimports.fragidx.segments.regions import Region, damaged, span
 from cython.cimports.fragidx.segments.runs import RUNS_BLOCK, SKIP_SIZE, Run, RunList, least, length_norm
 from cython.cimports.libc.string import memcpy
@@ -31,22 +30,15 @@ from cython.cimports.libc.string import memcpy
 @cython.cfunc
 @cython.nogil
 def _write_block(out: Bytes, runs: cython.pointer[cython.const[Run]], count: usize, start: u32) -> cint:
-    gaps: u32 = 0
-    spans: u32 = 0
-    frequencies: u32 = 0
+    numbers = cython.declare(u32[384])
     i: usize
     for i in range(count):
-        gaps |= runs[i].first - (runs[i - 1].end if i else start)
-        spans |= runs[i].end - runs[i].first - 1
-        frequencies |= runs[i].frequency - 1
-    gaps, spans, frequencies = bit_width(gaps), bit_width(spans), bit_width(frequencies)
-    width: usize = gaps + spans + frequencies
-    data: u8p = zeroed8(out, 3 + (count * width + 7) // 8)
-    data[0], data[1], data[2] = gaps, spans, frequencies
-    for i in range(count):
-        put_bits(data + 3, i * width, runs[i].first - (runs[i - 1].end if i else start))
-        put_bits(data + 3, i * width + gaps, runs[i].end - runs[i].first - 1)
-        put_bits(data + 3, i * width + gaps + spans, runs[i].frequency - 1)
+        numbers[i] = runs[i].first - (runs[i - 1].end if i else start)
+        numbers[count + i] = runs[i].end - runs[i].first - 1
+        numbers[2 * count + i] = runs[i].frequency - 1
+    for i in range(3):
+        part: u32p = cython.address(numbers[i * count])
+        put_numbers(out, part, count, choose_coding(part, count, count // 2))
     return 0
 
 
@@ -125,22 +117,23 @@ def read_runs(runs: cython.pointer[RunList], block: u32, out: cython.pointer[Run
     count: usize = min(runs.count - block * RUNS_BLOCK, cython.cast(usize, RUNS_BLOCK))
     offset: usize = runs.offset + (load32(runs.skips + SKIP_SIZE * block + 4) if block else 0)
     slot: u64 = load32(runs.skips + SKIP_SIZE * (block - 1)) if block else 0
-    data = span(runs.region, offset, 3)
-    gaps: u32 = data[0]
-    spans: u32 = data[1]
-    frequencies: u32 = data[2]
-    width: usize = gaps + spans + frequencies
-    size: usize = (count * width + 7) // 8
-    if gaps > 32 or spans > 32 or frequencies > 32 or offset + 3 + size > runs.limit:
-        return damaged(runs.region)
-    data = span(runs.region, offset + 3, size)
+    size: usize = (
+        runs.offset + load32(runs.skips + SKIP_SIZE * (block + 1) + 4) if block + 1 < runs.blocks else runs.limit
+    ) - offset
+    data = span(runs.region, offset, size)
+    numbers = cython.declare(u32[384])
     i: usize
+    for i in range(3):
+        used: usize = get_numbers(data, size, cython.address(numbers[i * RUNS_BLOCK]), count)
+        if not used:
+            return damaged(runs.region)
+        data, size = data + used, size - used
     for i in range(count):
-        slot += get_bits(data, i * width, gaps)
+        slot += numbers[i]
         out[i].first = slot
-        slot += cython.cast(u64, get_bits(data, i * width + gaps, spans)) + 1
+        slot += cython.cast(u64, numbers[RUNS_BLOCK + i]) + 1
         out[i].end = slot
-        out[i].frequency = get_bits(data, i * width + gaps + spans, frequencies) + 1
+        out[i].frequency = numbers[2 * RUNS_BLOCK + i] + 1
     if slot > runs.slots:
         return damaged(runs.region)
     return count

@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Iterator, Sequence
 from hashlib import sha256
-from itertools import count, groupby, repeat
+from itertools import count, groupby, pairwise, repeat
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from fragidx.segments.container import Container, segment_path
 from fragidx.segments.segment import Segment
 from fragidx.segments.texts import BlockCache
 from fragidx.segments.versions import DIGEST_SIZE, VersionTable, apply_amendments
-from fragidx.text.times import EARLIEST
+from fragidx.text.times import EARLIEST, LATEST
 
 _CACHED_TEXT = 48 << 20
 _CHECKED_AT_ONCE = 32 << 20  # of the structures that queries read; beyond this, pages are checked on first use
@@ -56,34 +56,39 @@ class Snapshot:
         self.versions: int = sum(table.live_versions for table in tables.values())
         self.words: int = sum(table.live_words for table in tables.values())
 
+    def splits_documents(self) -> bool:
+        """Whether a document may have versions in more than one segment."""
+        numbers = sorted(segment.container.facts["numbers"] for segment in self.segments if len(segment.versions))
+        return any(earlier[1] >= later[0] for earlier, later in pairwise(numbers))
+
     def moved_to(self, listed: Sequence[tuple[int, str]]) -> "Snapshot":
         return self if list(listed) == self.listed else Snapshot(self.folder, listed, self)
 
     def has(self, id: bytes) -> bool:
         return any(segment.versions.find(id) >= 0 for segment in self.segments)
 
-    def versions_of(self, id: bytes, since: int = EARLIEST) -> list[Stored]:
-        """A document's versions that end at `since` or later, oldest first."""
+    def versions_of(self, id: bytes, since: int = EARLIEST, until: int = LATEST) -> list[Stored]:
+        """A document's versions that end at `since` or later and begin by `until`, oldest first."""
         found = [(place, segment.versions.find(id)) for place, segment in enumerate(self.segments)]
-        return self._gather([(place, document) for place, document in found if document >= 0], since)
+        return self._gather([(place, document) for place, document in found if document >= 0], since, until)
 
-    def _gather(self, parts: list[tuple[int, int]], since: int) -> list[Stored]:
+    def _gather(self, parts: list[tuple[int, int]], since: int = EARLIEST, until: int = LATEST) -> list[Stored]:
         return sorted(
             Stored(begin, end, place, slot)
             for place, document in parts
-            for begin, end, slot in self.segments[place].versions.live(document, since)
+            for begin, end, slot in self.segments[place].versions.live(document, since, until)
         )
 
     def documents(self, first_place: int = 0) -> Iterator[tuple[bytes, int, list[Stored]]]:
         """The id, number and versions of each document in the segments from `first_place` on, by id."""
         streams = [
-            zip(map(segment.versions.id, range(len(segment.versions))), repeat(place), count())
+            zip(segment.versions.ids(), repeat(place), count())
             for place, segment in enumerate(self.segments)
             if place >= first_place
         ]
         for id, group in groupby(heapq.merge(*streams), itemgetter(0)):
             parts = [(place, document) for _, place, document in group]
-            if versions := self._gather(parts, EARLIEST):
+            if versions := self._gather(parts):
                 yield id, self.segments[parts[0][0]].versions.number(parts[0][1]), versions
 
     def digest(self, version: Stored) -> bytes:
@@ -91,12 +96,14 @@ class Snapshot:
 
     def text_with(self, id: str, digest: bytes, time: int) -> bytes:
         """The text of a document's capture."""
-        for version in self.versions_of(id.encode(), time):
+        for version in self.versions_of(id.encode(), time, time):
             if self.digest(version) == digest:
                 return self.text(version)
         raise DamagedError(f"{self.folder} is damaged: a version of {id} has no text")
 
     def document_count(self) -> int:
+        if not self.splits_documents() and self.versions == sum(s.container.facts["versions"] for s in self.segments):
+            return sum(len(segment.versions) for segment in self.segments)
         seen = bytearray()
         return sum(segment.versions.count_unseen(seen) for segment in self.segments)
 

@@ -33,7 +33,7 @@ class Stitcher:
         return 0
 
     def drain(self, documents: cython.pointer[cython.const[u32]], out: Bytes) -> i64:
-        """Append the runs to `out` and return their number. No run spans two documents."""
+        """Append the runs to `out` and return their number. Given each slot's document, no run spans two."""
         count: i64 = 0
         first: u32 = 0
         frequency: u32 = 0
@@ -53,7 +53,7 @@ class Stitcher:
                     bits &= bits - 1
                     step: u32 = self.steps[slot]
                     self.steps[slot] = 0
-                    if step or (frequency and documents[slot] != documents[first]):
+                    if step or (frequency and documents and documents[slot] != documents[first]):
                         runs[made].first = first
                         runs[made].end = slot
                         runs[made].frequency = frequency

@@ -1,7 +1,8 @@
 cimport cython
 
 from fragidx.native.bits cimport u8, u32, u64, usize
-from fragidx.native.vectors cimport Bytes, U64s
+from fragidx.native.interner cimport Interner
+from fragidx.native.vectors cimport Bytes, U32s, U64s
 from fragidx.segments.regions cimport Region
 from fragidx.text.words cimport TERM_ROOM
 
@@ -37,6 +38,7 @@ cdef int open_dictionary(Dictionary* dictionary, object container) except -1
 cdef int seek_term(TermWalk* walk, Dictionary* dictionary, const u8* term, usize length) except -1 nogil
 cdef int next_term(TermWalk* walk) except -1 nogil
 cdef int find_term(Dictionary* dictionary, const u8* term, usize length, TermInfo* info) except -1 nogil
+cdef U32s sort_strings(Interner strings)
 cdef u64 term_head(const u8* term, usize length) noexcept nogil
 cdef int compare_bytes(const u8* left, usize left_size, const u8* right, usize right_size) noexcept nogil
 

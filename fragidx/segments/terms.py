@@ -2,16 +2,20 @@
 
 term_heads = (head:u64 offset:u64)*         a block's first 8 bytes as a big-endian number
 terms      = (postings_offset runs_offset entry*)*
-entry      = shared:u8 fresh:u8 byte* versions (postings*4 + 2*is_borrowed + is_stitched)
-             [postings_size] [borrowed] [runs runs_size documents]
+entry      = sizes:u8 [shared:u8 fresh:u8] byte* flags [versions] [postings_size] [borrowed] [runs runs_size documents]
+
+`sizes` is 16 * shared + fresh, or 0 if they do not fit. `flags` is 8 * postings, plus 4 if the number of
+versions differs from that, 2 if any postings are borrowed, and 1 if the term is stitched.
 """
 
 import cython
-from cython.cimports.fragidx.native.bits import cint, get_varint, load64, swap_bytes, u8, u8p, u64, usize
-from cython.cimports.fragidx.native.vectors import Bytes, U64s, append, push64, put_varint, zeroed8
+from cython.cimports.fragidx.native.bits import cint, get_varint, load64, swap_bytes, u8, u8p, u32, u64, usize
+from cython.cimports.fragidx.native.interner import Interner, string_at, string_size
+from cython.cimports.fragidx.native.vectors import Bytes, U32s, U64s, append, push32, push64, put_varint, room8, zeroed8
 from cython.cimports.fragidx.segments.regions import damaged, open_region, span
 from cython.cimports.fragidx.segments.terms import TERMS_BLOCK, Dictionary, TermInfo, TermWalk
 from cython.cimports.fragidx.text.words import TERM_ROOM
+from cython.cimports.libc.stdlib import qsort
 from cython.cimports.libc.string import memcmp, memcpy, memset
 
 from fragidx.segments.container import Container, ContainerWriter
@@ -28,6 +32,36 @@ def compare_bytes(
 ) -> cint:
     order: cint = memcmp(left, right, min(left_size, right_size))
     return order if order else (left_size > right_size) - (left_size < right_size)
+
+
+Entry = cython.struct(head=u64, text=u8p, size=u32, number=u32)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _compare(left: cython.p_const_void, right: cython.p_const_void) -> cint:
+    a = cython.cast(cython.pointer[Entry], left)
+    b = cython.cast(cython.pointer[Entry], right)
+    if a.head != b.head:
+        return 1 if a.head > b.head else -1
+    return compare_bytes(a.text, a.size, b.text, b.size)
+
+
+def sort_strings(strings: Interner) -> U32s:
+    """The strings' numbers, in the order of their bytes."""
+    scratch: Bytes = Bytes()
+    order: U32s = U32s()
+    i: usize
+    with cython.nogil:
+        entries = cython.cast(cython.pointer[Entry], room8(scratch, strings.count * cython.sizeof(Entry)))
+        for i in range(strings.count):
+            entries[i].text, entries[i].size, entries[i].number = string_at(strings, i), string_size(strings, i), i
+            entries[i].head = term_head(entries[i].text, entries[i].size)
+        qsort(entries, strings.count, cython.sizeof(Entry), _compare)
+        for i in range(strings.count):
+            push32(order, entries[i].number)
+    return order
 
 
 class DictionaryWriter:
@@ -51,11 +85,16 @@ class DictionaryWriter:
         else:
             while shared < min(length, self.length) and self.term[shared] == term[shared]:
                 shared += 1
-        sizes: u8p = zeroed8(self.blocks, 2)
-        sizes[0], sizes[1] = shared, length - shared
+        if shared < 16 and length - shared < 16:
+            zeroed8(self.blocks, 1)[0] = 16 * shared + length - shared
+        else:
+            sizes: u8p = zeroed8(self.blocks, 3)
+            sizes[1], sizes[2] = shared, length - shared
         append(self.blocks, term + shared, length - shared)
-        put_varint(self.blocks, info.versions)
-        put_varint(self.blocks, info.postings * 4 + 2 * (info.borrowed > 0) + (info.runs > 0))
+        differs: cython.bint = info.versions != info.postings
+        put_varint(self.blocks, 8 * info.postings + 4 * differs + 2 * (info.borrowed > 0) + (info.runs > 0))
+        if differs:
+            put_varint(self.blocks, info.versions)
         if info.postings:
             put_varint(self.blocks, info.postings_size)
         if info.borrowed:
@@ -104,11 +143,13 @@ def next_term(walk: cython.pointer[TermWalk]) -> cint:
         _enter(walk, walk.block + 1)
     data = walk.data
     size: usize = walk.size
-    at: usize = walk.at + 2
-    if at > size:
+    if walk.at >= size:
         return damaged(cython.address(walk.dictionary.blocks))
-    shared: usize = data[at - 2]
-    fresh: usize = data[at - 1]
+    at: usize = walk.at + 1
+    shared: usize = data[at - 1] >> 4
+    fresh: usize = data[at - 1] & 15
+    if not fresh:
+        shared, fresh, at = data[at], data[at + 1], at + 2
     if shared > walk.length or shared + fresh > TERM_ROOM or at + fresh > size:
         return damaged(cython.address(walk.dictionary.blocks))
     memcpy(cython.address(walk.term[shared]), data + at, fresh)
@@ -117,9 +158,9 @@ def next_term(walk: cython.pointer[TermWalk]) -> cint:
     info = cython.address(walk.info)
     info.postings_offset += info.postings_size
     info.runs_offset += info.runs_size
-    info.versions = get_varint(data, cython.address(at), size)
     flags: u64 = get_varint(data, cython.address(at), size)
-    info.postings = flags >> 2
+    info.postings = flags >> 3
+    info.versions = get_varint(data, cython.address(at), size) if flags & 4 else info.postings
     info.postings_size = get_varint(data, cython.address(at), size) if info.postings else 0
     info.borrowed = get_varint(data, cython.address(at), size) if flags & 2 else 0
     info.runs = get_varint(data, cython.address(at), size) if flags & 1 else 0

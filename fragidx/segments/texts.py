@@ -21,7 +21,7 @@ from cython.cimports.fragidx.segments.regions import whole_section
 from fragidx.compression import zstd
 from fragidx.segments.container import Container, ContainerWriter
 
-BLOCK_SIZE = 1 << 17
+BLOCK_SIZE = 1 << 19
 LEVEL = 6
 _LARGEST_BLOCK = 1 << 30
 

@@ -1,64 +1,174 @@
 """A segment's documents, sorted by id, and their versions, each in a numbered *slot*, oldest first.
 
+    version_rows = chunk*                               of 512 slots, unpacked when first needed
+    chunk        = document:varint row*
+    row          = (length << 5 | flags):varint [begin:varint] [duration:varint]
+
+The flags are below. A begin is a zigzag difference from the begin before it in the chunk.
+
 Files never change, so when a later capture ends, moves or replaces a version, a newer segment says
 so in an *amendment*: (segment:i64 slot:i64 begin:i64 end:i64). An end before the begin kills the slot.
 """
 
 from array import array
-from collections.abc import Iterable
-from itertools import accumulate
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import cython
-from cython.cimports.fragidx.native.bits import FOREVER, i64, i64p, u8, u32, u32p, usize
-from cython.cimports.fragidx.native.vectors import Bytes, append, memory_of
-from cython.cimports.fragidx.segments.regions import open_region, whole_section
+from cython.cimports.fragidx.native.bits import (
+    FOREVER,
+    cint,
+    flag_is_set,
+    get_varint,
+    i64,
+    i64p,
+    set_flag,
+    u8,
+    u8p,
+    u32,
+    u32p,
+    u64,
+    usize,
+)
+from cython.cimports.fragidx.native.interner import Interner, hash_bytes
+from cython.cimports.fragidx.native.vectors import Bytes, U32s, U64s, append, memory_of, push32, push64, put_varint
+from cython.cimports.fragidx.segments.columns import open_column, value_at
+from cython.cimports.fragidx.segments.ids import IdWalk, find_id, open_ids, walk_on, walk_to, write_ids
+from cython.cimports.fragidx.segments.regions import damaged, open_region, span
 from cython.cimports.fragidx.segments.runs import Run
-from cython.cimports.fragidx.segments.terms import compare_bytes
-from cython.cimports.fragidx.segments.versions import Versions, document_at, id_at
+from cython.cimports.fragidx.segments.versions import CHUNK_BITS, DIGEST_BYTES, Versions, load_slots
+from cython.cimports.libc.stdlib import calloc, free
 
+from fragidx.segments.columns import pack_column
 from fragidx.segments.container import Container, ContainerWriter
 
-DIGEST_SIZE = 16
+DIGEST_SIZE = DIGEST_BYTES
 KILLED = (1, 0)
+
+NEW_DOCUMENT = cython.declare(u64, 1)
+FOLLOWS = cython.declare(u64, 2)  # it begins where the row before ends
+HAS_BEGIN = cython.declare(u64, 4)  # with neither, it begins as the row before does
+HAS_END = cython.declare(u64, 8)
+IN_SECONDS = cython.declare(u64, 16)
 
 
 class VersionRows:
     """The table while it is being written. Documents come in order of id, and their versions in order of time."""
 
     def __init__(self) -> None:
-        self.ids: list[bytes] = []
-        self.numbers, self.first_slots = array("I"), array("I")
-        self.document_of = array("I")
-        self.lengths = array("I")  # filled last, once the texts are cut
-        self.begins, self.ends = array("q"), array("q")
-        self.digests = bytearray()
+        self.ids = Interner()
+        self.numbers, self.first_slots, self.document_of, self.layout_of = U32s(), U32s(), U32s(), U32s()
+        self.lengths = U32s()  # filled last, once the texts are cut
+        self.begins, self.ends = U64s(), U64s()
+        self.digests = Bytes()
         self.amendments = array("q")
 
-    def add(self, id: bytes, number: int, begin: int, end: int, digest: bytes) -> None:
-        if not self.ids or self.ids[len(self.ids) - 1] != id:
-            self.ids.append(id)
-            self.numbers.append(number)
-            self.first_slots.append(len(self.begins))
-        self.document_of.append(len(self.ids) - 1)
-        self.begins.append(begin)
-        self.ends.append(end)
-        self.digests += digest
+    def append(
+        self,
+        id: cython.pointer[cython.const[u8]],
+        size: usize,
+        number: u32,
+        begin: i64,
+        end: i64,
+        digest: cython.pointer[cython.const[u8]],
+        layout: u32,
+    ) -> cint:
+        document: usize = self.ids.add(hash_bytes(0, id, size), id, size)
+        if document == self.numbers.size:
+            push32(self.numbers, number)
+            push32(self.first_slots, self.begins.size)
+        push32(self.document_of, document)
+        push32(self.layout_of, layout)
+        push64(self.begins, begin)
+        push64(self.ends, end)
+        return append(self.digests, digest, DIGEST_BYTES)
+
+    def add(self, id: bytes, number: u32, begin: i64, end: i64, digest: bytes, layout: u32) -> None:
+        assert len(digest) == DIGEST_BYTES
+        self.append(id, len(id), number, begin, end, digest, layout)
 
     def amend(self, segment: int, slot: int, begin: int, end: int) -> None:
         self.amendments.extend((segment, slot, begin, end))
 
+    def __len__(self) -> int:
+        return self.begins.size
+
+    def set_lengths(self, by_layout: Any) -> None:
+        lengths: u32p = cython.cast(u32p, memory_of(by_layout, 4))
+        slot: usize
+        for slot in range(self.layout_of.size):
+            push32(self.lengths, lengths[self.layout_of.at[slot]])
+
     def write(self, out: ContainerWriter) -> None:
-        out.add("version_begins", self.begins)
-        out.add("version_ends", self.ends)
-        out.add("version_lengths", self.lengths)
-        out.add("version_documents", self.document_of)
-        out.add("document_slots", self.first_slots + array("I", [len(self.begins)]))
-        out.add("document_numbers", self.numbers)
-        out.add("document_id_starts", array("I", accumulate(map(len, self.ids), initial=0)))
-        out.add("document_ids", b"".join(self.ids))
-        out.add("version_digests", self.digests)
+        rows = Bytes()
+        starts = array("I")
+        last_begin: i64 = 0
+        last_end: i64 = 0
+        slot: usize
+        for slot in range(self.begins.size):
+            flags: u64 = 0
+            if slot % (1 << CHUNK_BITS) == 0:
+                starts.append(rows.size)
+                put_varint(rows, self.document_of.at[slot])
+                last_begin = last_end = 0
+            elif self.document_of.at[slot] != self.document_of.at[slot - 1]:
+                flags = NEW_DOCUMENT
+            begin: i64 = self.begins.at[slot]
+            end: i64 = self.ends.at[slot]
+            flags |= 0 if begin == last_begin else FOLLOWS if begin == last_end else HAS_BEGIN
+            flags |= HAS_END if end != FOREVER else 0
+            step: i64 = begin - last_begin if flags & HAS_BEGIN else 0
+            duration: i64 = end - begin if flags & HAS_END else 0
+            if step % 1_000_000 == 0 and duration % 1_000_000 == 0:
+                flags, step, duration = flags | IN_SECONDS, step // 1_000_000, duration // 1_000_000
+            put_varint(rows, cython.cast(u64, self.lengths.at[slot]) << 5 | flags)
+            if flags & HAS_BEGIN:
+                put_varint(rows, cython.cast(u64, step) << 1 ^ cython.cast(u64, step >> 63))
+            if flags & HAS_END:
+                put_varint(rows, duration)
+            last_begin, last_end = begin, end
+        starts.append(rows.size)
+        out.add("version_rows", rows.tobytes())
+        out.add("version_chunks", pack_column(starts))
+        out.add("document_slots", pack_column(array("I", self.first_slots.tobytes()) + array("I", [len(self)])))
+        out.add("document_numbers", pack_column(array("I", self.numbers.tobytes())))
+        write_ids(out, self.ids)
         out.add("amendments", self.amendments)
+
+    def write_digests(self, out: ContainerWriter) -> None:
+        out.add("version_digests", self.digests.tobytes())
+
+
+def load_chunks(versions: cython.pointer[Versions], first: u32, end: u32) -> cint:
+    """Two threads may unpack the same chunk at once: they write the same values."""
+    chunk: usize
+    slot: usize
+    for chunk in range(first >> CHUNK_BITS, ((end - 1) >> CHUNK_BITS) + 1 if first < end <= versions.slots else 0):
+        if flag_is_set(versions.loaded + chunk):
+            continue
+        start: usize = value_at(cython.address(versions.chunk_starts), chunk)
+        size: usize = value_at(cython.address(versions.chunk_starts), chunk + 1) - start
+        data = span(cython.address(versions.rows), start, size)
+        at: usize = 0
+        document: u64 = get_varint(data, cython.address(at), size)
+        begin: u64 = 0
+        stop: u64 = 0
+        for slot in range(chunk << CHUNK_BITS, min((chunk + 1) << CHUNK_BITS, cython.cast(usize, versions.slots))):
+            flags: u64 = get_varint(data, cython.address(at), size)
+            unit: u64 = 1_000_000 if flags & IN_SECONDS else 1
+            document += flags & NEW_DOCUMENT
+            if flags & HAS_BEGIN:
+                step: u64 = get_varint(data, cython.address(at), size)
+                begin += (step >> 1 ^ (0 - (step & 1))) * unit
+            elif flags & FOLLOWS:
+                begin = stop
+            stop = begin + get_varint(data, cython.address(at), size) * unit if flags & HAS_END else FOREVER
+            versions.begins[slot], versions.ends[slot] = begin, stop
+            versions.lengths[slot], versions.document_of[slot] = flags >> 5, document
+        if at != size or document >= versions.ids.count:
+            return damaged(cython.address(versions.rows))
+        set_flag(versions.loaded + chunk)
+    return 0
 
 
 def read_amendments(container: Container) -> Iterable[tuple[int, int, int, int]]:
@@ -66,50 +176,40 @@ def read_amendments(container: Container) -> Iterable[tuple[int, int, int, int]]
     return zip(numbers, numbers, numbers, numbers, strict=True)
 
 
-def first_id_from(versions: cython.pointer[Versions], id: cython.pointer[cython.const[u8]], length: usize) -> i64:
-    """The first document whose id is not less than this one."""
-    low: u32 = 0
-    high: u32 = versions.documents
-    size: usize = 0
-    while low < high:
-        middle: u32 = low + (high - low) // 2
-        found = id_at(versions, middle, cython.address(size))
-        if compare_bytes(found, size, id, length) < 0:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
 class VersionTable:
     """The table as one snapshot sees it. Apply the amendments of newer segments, then call `settle`."""
 
     table: Any
-    amended: Bytes
 
     def __init__(self, container: Container) -> None:
         self.container = container
-        self.amended = None
         self.dead: set = set()
         self.dead_runs = Bytes()
         self.live_versions = container.facts["versions"]
         self.live_words = container.facts["words"]
         table = cython.address(self.table)
         table.slots = container.facts["versions"]
-        table.documents = container.facts["documents"]
         slots: usize = table.slots
-        documents: usize = table.documents
-        table.begins = cython.cast(i64p, whole_section(container, "version_begins", 8 * slots))
-        table.ends = cython.cast(i64p, whole_section(container, "version_ends", 8 * slots))
-        table.lengths = cython.cast(u32p, whole_section(container, "version_lengths", 4 * slots))
-        table.document_of = cython.cast(u32p, whole_section(container, "version_documents", 4 * slots))
-        table.first_slots = cython.cast(u32p, whole_section(container, "document_slots", 4 * documents + 4))
-        table.numbers = cython.cast(u32p, whole_section(container, "document_numbers", 4 * documents))
-        table.id_starts = cython.cast(u32p, whole_section(container, "document_id_starts", 4 * documents + 4))
-        open_region(cython.address(table.ids), container, "document_ids")
-        table.stored_begins, table.stored_ends = table.begins, table.ends
+        if container.sections["version_digests"][1] != DIGEST_BYTES * slots:
+            raise container.damage("it has the wrong number of digests")
+        table.begins = cython.cast(i64p, calloc(24 * slots + (slots >> CHUNK_BITS) + 1, 1))
+        if not table.begins:
+            raise MemoryError
+        table.ends = table.begins + slots
+        table.lengths = cython.cast(u32p, table.ends + slots)
+        table.document_of = table.lengths + slots
+        table.loaded = cython.cast(u8p, table.document_of + slots)
+        open_region(cython.address(table.rows), container, "version_rows")
+        open_column(cython.address(table.chunk_starts), container, "version_chunks")
+        open_column(cython.address(table.first_slots), container, "document_slots")
+        open_column(cython.address(table.numbers), container, "document_numbers")
+        open_ids(cython.address(table.ids), container)
+        table.first_begin, table.last_begin, table.first_end, table.last_end = container.facts["times"]
         table.widened_from = FOREVER
         table.widened_to = -FOREVER
+
+    def __dealloc__(self) -> None:
+        free(self.table.begins)
 
     def settle(self) -> None:
         run = cython.declare(Run)
@@ -124,40 +224,51 @@ class VersionTable:
 
     def __len__(self) -> int:
         """The number of documents."""
-        return self.table.documents
+        return self.table.ids.count
 
     def id(self, document: u32) -> bytes:
-        if document >= self.table.documents:
+        walk = cython.declare(IdWalk)
+        if not walk_to(cython.address(walk), cython.address(self.table.ids), document):
             raise IndexError(document)
-        size: usize = 0
-        start = id_at(cython.address(self.table), document, cython.address(size))
-        return start[:size]
+        return walk.id[: walk.length]
+
+    def _ids_from(self, document: u32) -> list[bytes]:
+        walk = cython.declare(IdWalk)
+        found: list[bytes] = []
+        more: cint = walk_to(cython.address(walk), cython.address(self.table.ids), document)
+        while more and len(found) < 256:
+            found.append(walk.id[: walk.length])
+            more = walk_on(cython.address(walk))
+        return found
+
+    def ids(self) -> Iterator[bytes]:
+        for document in range(0, len(self), 256):
+            yield from self._ids_from(document)
 
     def number(self, document: u32) -> int:
-        """The document's number in the catalog."""
-        if document >= self.table.documents:
-            raise IndexError(document)
-        return self.table.numbers[document]
+        """The document's number, which is the same in all segments."""
+        return value_at(cython.address(self.table.numbers), document)
 
     def find(self, id: bytes) -> int:
         """Which of the segment's documents has this id, or -1."""
-        document: u32 = first_id_from(cython.address(self.table), id, len(id))
-        return cython.cast(i64, document) if document < self.table.documents and self.id(document) == id else -1
+        return find_id(cython.address(self.table.ids), hash_bytes(0, id, len(id)), id, len(id))
 
     def document(self, slot: u32) -> int:
         if slot >= self.table.slots:
             raise IndexError(slot)
-        return document_at(cython.address(self.table), slot)
+        load_slots(cython.address(self.table), slot, slot + 1)
+        return self.table.document_of[slot]
 
-    def live(self, document: u32, since: i64) -> list[tuple[int, int, int]]:
-        """The (begin, end, slot) of a document's versions that end at `since` or later, oldest first."""
-        if document >= self.table.documents:
-            raise IndexError(document)
+    def live(self, document: u32, since: i64, until: i64) -> list[tuple[int, int, int]]:
+        """The (begin, end, slot) of a document's versions that touch a range of time, oldest first."""
         found = []
-        slot: u32 = min(self.table.first_slots[document + 1], self.table.slots)
-        while slot > self.table.first_slots[document]:
+        first: u32 = value_at(cython.address(self.table.first_slots), document)
+        slot: u32 = value_at(cython.address(self.table.first_slots), cython.cast(usize, document) + 1)
+        slot = min(slot, self.table.slots)
+        while slot > first:
             slot -= 1
-            if self.dead and slot in self.dead:
+            load_slots(cython.address(self.table), slot, slot + 1)
+            if self.table.begins[slot] > until or (self.dead and slot in self.dead):
                 continue
             if self.table.ends[slot] < since:
                 break
@@ -169,11 +280,11 @@ class VersionTable:
         """How many documents with a live version have no mark yet at their number in `seen`. Marks them."""
         count: usize = 0
         document: u32
-        for document in range(self.table.documents):
-            number: usize = self.table.numbers[document]
+        for document in range(self.table.ids.count):
+            number: usize = value_at(cython.address(self.table.numbers), document)
             if number >= cython.cast(usize, len(seen)):
                 seen.extend(bytes(number + 4096 - len(seen)))
-            if not seen[number] and (not self.dead or self.live(document, -FOREVER)):
+            if not seen[number] and (not self.dead or self.live(document, -FOREVER, FOREVER)):
                 seen[number] = 1
                 count += 1
         return count
@@ -195,20 +306,18 @@ def apply_amendments(container: Container, older: dict[int, VersionTable]) -> No
         if target is None or not 0 <= row[1] < target.table.slots:
             raise container.damage("it amends a version that does not exist")
         table = cython.address(target.table)
-        if row[3] < row[2]:
-            target.dead.add(row[1])
+        slot: u32 = row[1]
+        begin, end = row[2], row[3]
+        load_slots(table, slot, slot + 1)
+        if end < begin:
+            target.dead.add(slot)
             continue
-        if target.amended is None:
-            target.amended = Bytes()
-            append(target.amended, table.begins, 8 * cython.cast(usize, table.slots))
-            append(target.amended, table.ends, 8 * cython.cast(usize, table.slots))
-            table.begins = cython.cast(i64p, target.amended.at)
-            table.ends = table.begins + table.slots
-        if row[2] < table.stored_begins[row[1]]:
-            table.widened_from = min(table.widened_from, row[2])
-            table.widened_to = max(table.widened_to, table.stored_begins[row[1]])
-        if row[3] > table.stored_ends[row[1]]:
-            table.widened_from = min(table.widened_from, table.stored_ends[row[1]])
-            table.widened_to = max(table.widened_to, row[3])
-        cython.cast(i64p, table.begins)[row[1]] = row[2]
-        cython.cast(i64p, table.ends)[row[1]] = row[3]
+        if begin < table.begins[slot]:
+            table.widened_from = min(table.widened_from, begin)
+            table.widened_to = max(table.widened_to, table.begins[slot])
+        if end > table.ends[slot]:
+            table.widened_from = min(table.widened_from, table.ends[slot])
+            table.widened_to = max(table.widened_to, end)
+        table.begins[slot], table.ends[slot] = begin, end
+        table.first_begin, table.last_begin = min(table.first_begin, begin), max(table.last_begin, begin)
+        table.first_end, table.last_end = min(table.first_end, end), max(table.last_end, end)

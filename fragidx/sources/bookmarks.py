@@ -50,7 +50,7 @@ class Bookmark:
             self._source.count = mark["count"]
             self._last = Location(*mark["location"]), mark["count"]
             yield Unchanged(mark["captures"])
-            yield later(lambda: self._context.ties.restart(self._context.sightings_at))
+            yield later(lambda: self._context.ties.restart(resumed=True))
         self._source.checkpoint = self._checkpoint
         yield from reader.read(self._source)
         yield self._mark(whole=not self._context.options.watching)

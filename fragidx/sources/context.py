@@ -20,7 +20,6 @@ class Context:
     report: Report  # as far as items have been taken
     ties: Ties
     last_sighting: Callable[[str, int], Sighting | None]  # of a document, up to a time
-    sightings_at: Callable[[str, int], list[Sighting]]
     prefer_sharing: Callable[[str], None]
     is_new_index: bool
     # For the progress bar.

@@ -9,6 +9,13 @@ from fragidx.records import Problem
 from fragidx.sources.entries import Entry
 
 
+class Entries(NamedTuple):
+    """Many entries at once, as plain tuples, which is quicker."""
+
+    rows: list[Any]
+    size: int
+
+
 class Skipped(NamedTuple):
     """A record that is sound, and is no document."""
 
@@ -48,7 +55,7 @@ class Job(NamedTuple):
     failed: Callable[[str], Iterable["Item"]] = lambda _: ()
 
 
-Item = Entry | Problem | Skipped | Note | Unchanged | Repeat | Response | Revisit | Job
+Item = Entry | Entries | Problem | Skipped | Note | Unchanged | Repeat | Response | Revisit | Job
 Items = Iterator[Item]
 
 

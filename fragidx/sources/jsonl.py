@@ -12,8 +12,9 @@ from fragidx.errors import UsageError
 from fragidx.records import Problem
 from fragidx.sources.context import Input
 from fragidx.sources.entries import DETAILS, LARGEST_TEXT, check_text, make_entry
-from fragidx.sources.items import Item, Items, Job
+from fragidx.sources.items import Entries, Item, Items, Job
 from fragidx.sources.options import Options
+from fragidx.sources.plain_rows import plain_rows
 from fragidx.sources.streams import Stream
 from fragidx.sources.transcoding import as_utf8
 from fragidx.sources.unpacking import Gap
@@ -60,11 +61,26 @@ def read(source: Input) -> Items:
             for item in _row(line.removeprefix(codecs.BOM_UTF8), options, stream.name, place):
                 if line.endswith(b"\n") or not (options.watching and isinstance(item, Problem)):
                     yield item
+            if not (options.fields or options.name):
+                yield from _read_at_hand(stream, source)
             if stream is source.stream and line.endswith(b"\n"):
                 yield from source.checkpoint()
         except Gap as gap:
             if not (options.watching and gap.suspect_from is None):
                 yield Problem(stream.name, f"from {place} on", str(gap))
+
+
+def _read_at_hand(stream: Stream, source: Input) -> Items:
+    data, start, end = stream.read_lines()
+    while start < end:
+        rows, after = plain_rows(data, start, end)
+        source.count += len(rows)
+        yield from [Entries(rows, after - start)] * bool(rows)
+        start = data.find(b"\n", after, end) + 1 or end
+        if after < end:
+            source.count += 1
+            line = data[after:start].removeprefix(codecs.BOM_UTF8)
+            yield from _row(line, source.context.options, stream.name, f"line {source.count}")
 
 
 def _skip_line(stream: Stream) -> None:

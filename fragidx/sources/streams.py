@@ -144,6 +144,12 @@ class Stream:
             most -= len(parts[-1])
         return b"".join(parts)
 
+    def read_lines(self) -> tuple[bytes, int, int]:
+        """The whole lines that are at hand, without a copy: a buffer, and where they start and end in it."""
+        start = self._at
+        self._at = max(start, self._buffer.rfind(b"\n", start) + 1)
+        return self._buffer, start, self._at
+
     def unread(self, data: bytes) -> None:
         """Put back the bytes that were read last."""
         self._base, self._buffer, self._at = self.position - len(data), data + self._buffer[self._at :], 0

@@ -3,53 +3,61 @@
 A rank is not a line number, so the same rows get the same ranks in a longer or a shorter file.
 """
 
-import sqlite3
-from collections.abc import Callable
+from cython.cimports.fragidx.native.bits import NONE, cint, i64, load32, mix, u64, u64p, usize
+from cython.cimports.fragidx.native.vectors import U64s, room64
+from cython.cimports.libc.string import memset
 
-from fragidx.catalog.timeline import Sighting
-from fragidx.errors import StorageError
-
-_KEPT_IN_MEMORY = 50_000
+MOST_REMEMBERED = 1 << 20  # after that, the index is asked
 
 
 class Ties:
+    table: U64s
+    count: usize
+
     def __init__(self) -> None:
-        self._recent: dict[tuple[str, int], tuple[int, bytes]] = {}
-        self._spilled: sqlite3.Connection | None = None
-        self._indexed: Callable[[str, int], list[Sighting]] | None = None
+        self.restart()
 
-    def restart(self, indexed: Callable[[str, int], list[Sighting]] | None = None) -> None:
-        """Begin a file. If that is in its middle, `indexed` gives the captures that an instant has already."""
-        self.close()
-        self._recent, self._indexed = {}, indexed
+    def restart(self, resumed: bool = False) -> None:
+        """Begin a file, or with `resumed` carry on in the middle of one."""
+        self.table = U64s()
+        self.count = 0
+        self.resumed = resumed
 
-    def rank(self, id: str, time: int, digest: bytes) -> int:
-        try:
-            last = self._recent.get((id, time)) or self._recall(id, time, digest)
-            rank = 0 if last is None else last[0] + (last[1] != digest)
-            self._recent[id, time] = rank, digest
-            if len(self._recent) >= _KEPT_IN_MEMORY:
-                self._spill()
-        except sqlite3.Error as error:
-            raise StorageError(f"cannot use a temporary file: {error}") from error
+    def _slot(self, key: u64) -> u64p:
+        at: usize = key & (self.table.size - 2)
+        while self.table.at[at] and self.table.at[at] != key:
+            at = (at + 2) & (self.table.size - 2)
+        return self.table.at + at
+
+    def _make_room(self) -> cint:
+        if self.count >= MOST_REMEMBERED:
+            self.restart(True)
+        old: U64s = self.table
+        size: usize = 2 * old.size if old.size else 8
+        self.table = U64s()
+        memset(room64(self.table, size), 0, 8 * size)
+        self.table.size = size
+        at: usize
+        for at in range(0, old.size, 2):
+            if old.at[at]:
+                slot: u64p = self._slot(old.at[at])
+                slot[0], slot[1] = old.at[at], old.at[at + 1]
+        return 0
+
+    def rank(self, id_hash: u64, time: i64, digest: bytes, known: list) -> i64:
+        """`known` has the captures of this document and instant that the index has already, or is None."""
+        if 4 * self.count >= self.table.size:
+            self._make_room()
+        key: u64 = mix(mix(id_hash, time), 1) | 1
+        content: u64 = load32(digest) if digest else 0
+        slot: u64p = self._slot(key)
+        rank: u64 = 0
+        if slot[0]:
+            rank = (slot[1] >> 32) + (slot[1] & NONE != content)
+        else:
+            self.count += 1
+            if self.resumed and known:
+                same = [sighting.rank for sighting in known if sighting.digest == digest]
+                rank = min(same) if same else max([sighting.rank for sighting in known]) + 1
+        slot[0], slot[1] = key, rank << 32 | content
         return rank
-
-    def _recall(self, id: str, time: int, digest: bytes) -> tuple[int, bytes] | None:
-        statement = "select rank, digest from seen where id = ? and time = ?"
-        last = self._spilled.execute(statement, (id, time)).fetchone() if self._spilled else None
-        if last is None and self._indexed and (known := self._indexed(id, time)):
-            return next((seen for seen in known if seen.digest == digest), known[-1])[1:3]
-        return last
-
-    def _spill(self) -> None:
-        if not self._spilled:
-            self._spilled = sqlite3.connect("")  # a private file that goes when it is closed
-            self._spilled.execute("create table seen (id, time, rank, digest, primary key (id, time)) without rowid")
-        rows = ((*key, *last) for key, last in sorted(self._recent.items()))
-        self._spilled.executemany("insert or replace into seen values (?, ?, ?, ?)", rows)
-        self._recent.clear()
-
-    def close(self) -> None:
-        if self._spilled:
-            self._spilled.close()
-            self._spilled = None

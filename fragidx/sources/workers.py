@@ -19,7 +19,7 @@ from typing import Any
 
 from fragidx.errors import Error
 from fragidx.sources.entries import Entry
-from fragidx.sources.items import Item, Job
+from fragidx.sources.items import Entries, Item, Job
 
 SECONDS = 10  # of CPU time for a job, and one more for every SLOWEST bytes
 SLOWEST = 1 << 20
@@ -146,7 +146,13 @@ def worked_through(items: Iterable[Item]) -> Generator[Item, None, None]:
                 yield from _expanded([item], [], pool)
                 continue
             batch.append(item)
-            size += item.size if isinstance(item, Job) else len(item.text or b"") if isinstance(item, Entry) else 0
+            size += (
+                item.size
+                if isinstance(item, Job | Entries)
+                else len(item.text or b"")
+                if isinstance(item, Entry)
+                else 0
+            )
             if size >= _BATCH[0] or len(batch) >= _BATCH[1]:
                 waiting.append((batch, _submit(batch, pool), size))
                 batch, size = [], 0

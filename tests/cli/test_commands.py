@@ -144,7 +144,7 @@ def test_a_failed_add_leaves_nothing(run, tmp_path, content):
         (["search", "none.fx", "a"], 1, "no index at none.fx"),
         (["show", "a.fx", "none"], 1, "no document 'none'"),
         (["add", "a.fx", "-", "--window", "0"], 2, "window must be"),
-        (["add", "a.fx", "-", "--sharing", "global"], 2, "has sharing local"),
+        (["add", "a.fx", "-", "--sharing", "local"], 2, "has sharing global"),
         (["add", "a.fx", "-", "--memory", "lots"], 2, "not a size"),
     ],
 )

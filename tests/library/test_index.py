@@ -175,7 +175,7 @@ def test_every_byte_of_a_segment_is_under_a_checksum(index, folder):
     ],
 )
 def test_the_catalog_has_checksums_and_a_format(index, folder, change, error):
-    index.add("a", "some text", "2001")
+    index.add("a", "some text", "2001", title="A row of its own")
     index.commit()
     with closing(sqlite3.connect(folder / "catalog.db", isolation_level=None)) as database:
         database.execute(change)

@@ -26,7 +26,7 @@ def build(folder, eta):
     """Each version is one fragment, so the test knows every posting's lifetime."""
     rng = random.Random(5)
     lifetimes = [(begin, begin + 1 + int(rng.paretovariate(0.6))) for begin in rng.choices(range(5000), k=3000)]
-    with fragidx.open(folder, create=True, eta=eta) as index:
+    with fragidx.open(folder, create=True, eta=eta, sharing="local") as index:
         for number, (begin, end) in enumerate(lifetimes):
             index.add(str(number), "common phrase", moment(begin))
             if end < 6000:

@@ -89,12 +89,17 @@ def test_a_cut_file_keeps_its_good_rows(index, pack):
     ]
 
 
-@pytest.mark.parametrize("kept", [2, 1000])
-def test_rows_at_one_instant_keep_their_order_in_any_file(index, monkeypatch, kept):
-    monkeypatch.setattr(ties, "_KEPT_IN_MEMORY", kept)
+def test_rows_at_one_instant_keep_their_order_in_any_file(index):
     texts = ["b", "a", "c", "a", "d"]
     rows = [json.dumps({"id": id, "time": "2001", "text": text}) + "\n" for text in texts for id in "xyz"]
     add(index, "".join(rows).encode())
     assert add(index, (ROWS + "".join(rows)).encode()) == fragidx.Report(added=2, unchanged=15)
     assert [capture.text for capture in index.export() if capture.id == "y"] == texts
     assert index.text("y", "2002") == "d"
+
+
+def test_the_order_holds_beyond_what_is_remembered(index, monkeypatch):
+    monkeypatch.setattr(ties, "MOST_REMEMBERED", 2)
+    rows = "".join(json.dumps({"id": id, "time": "2001", "text": text}) + "\n" for text in "badc" for id in "vwxyz")
+    assert [add(index, rows.encode()).added for _ in range(2)] == [20, 0]
+    assert "".join(capture.text for capture in index.export()) == "badc" * 5
