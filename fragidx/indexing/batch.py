@@ -5,13 +5,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import mmh3
 
 from fragidx.catalog.settings import Settings
-from fragidx.indexing.cutting import Cutter
+from fragidx.indexing.cutting import Cutter, Handover
 from fragidx.indexing.draft import Draft
 from fragidx.segments.segment import address_shift
 from fragidx.segments.versions import VersionRows
 from fragidx.text.sites import site_of
 
-_LARGEST_HANDOVER = 4 << 20
+_LARGEST_HANDOVER = 2 << 20
 _BYTES_PER_VERSION = 160
 
 
@@ -24,8 +24,8 @@ class Batch:
         self._cutter = Cutter(self.draft, settings.window)
         self._pool = ThreadPoolExecutor(1, "fragidx-cut")
         self._running: Future[None] | None = None
-        self._jobs: list[tuple[bytes, int, int]] = []
-        self._waiting = 0
+        self._handover = Handover(settings.window)
+        self._handover_size = min(_LARGEST_HANDOVER, budget // 64)
         self._layouts = 0
         self._draft_memory = 0
         self._addresses = 0
@@ -38,9 +38,9 @@ class Batch:
 
     def lay_out(self, text: bytes, scope: int, like: int) -> int:
         """The number of the text's layout. `like` is that of a similar text in the same scope, or -1."""
-        self._jobs.append((text, scope, like))
-        self._waiting += len(text) + 100
-        if self._waiting >= min(_LARGEST_HANDOVER, self._budget // 64):
+        if self._handover.add(text, scope, like) >= self._handover_size:
+            while self._running and not self._running.done() and self._handover.prepare_some():
+                pass
             self._wait()
             self._running = self._pool.submit(self._cutter.cut, self._take_jobs())
         self._layouts += 1
@@ -62,9 +62,9 @@ class Batch:
     def close(self) -> None:
         self._pool.shutdown()
 
-    def _take_jobs(self) -> list[tuple[bytes, int, int]]:
-        jobs, self._jobs, self._waiting = self._jobs, [], 0
-        return jobs
+    def _take_jobs(self) -> Handover:
+        full, self._handover = self._handover, Handover(self.settings.window)
+        return full
 
     def _wait(self) -> None:
         if self._running:

@@ -7,12 +7,84 @@ of cutting the text alone.
 
 import cython
 from cython.cimports.fragidx.indexing.draft import Draft, Word, words_in
-from cython.cimports.fragidx.native.bits import cint, i64, u8p, u32, u32p, u64, u64p, usize
+from cython.cimports.fragidx.native.bits import cint, i64, u8p, u32, u32p, u64, usize
 from cython.cimports.fragidx.native.interner import string_at, string_size
-from cython.cimports.fragidx.native.vectors import Bytes, U32s, U64s, push32, push64, room8, room32, room64
+from cython.cimports.fragidx.native.vectors import Bytes, U32s, U64s, push32, push64, room8, room32, room64, zeroed8
 from cython.cimports.fragidx.text.words import Scanner, next_word, scan
 from cython.cimports.libc.string import memcmp, memmove, memset
 from cython.cimports.winnow._cuts import Winnower, next_cut, restart, shingle
+
+Job = cython.struct(text=u8p, size=usize, scope=u64, former=i64, first_word=usize, words=usize)
+CUT_BEFORE = cython.declare(u32, 1 << 31)  # a flag in a word's length
+
+
+@cython.final
+@cython.cclass
+class Handover:
+    """Texts for a cutter. A thread with time to spare may first find the words and cuts of those that are all new."""
+
+    texts: list
+    jobs: Bytes
+    words: Bytes
+    hashes: U32s
+    scratch: U64s
+    window: usize
+    prepared: usize
+    size = cython.declare(usize, visibility="readonly")
+
+    def __init__(self, window: int) -> None:
+        self.texts = []
+        self.jobs, self.words, self.hashes, self.scratch = Bytes(), Bytes(), U32s(), U64s()
+        self.window = window
+        room64(self.scratch, window)
+
+    def add(self, text: bytes, scope: u64, former: i64) -> int:
+        """`former` is the layout of a similar text, or -1. Returns the size of all that is handed over."""
+        self.texts.append(text)
+        job = cython.cast(cython.pointer[Job], zeroed8(self.jobs, cython.sizeof(Job)))
+        job.text, job.size, job.scope, job.former = cython.cast(u8p, text), len(text), scope, former
+        self.size += job.size + 100
+        return self.size
+
+    def prepare_some(self) -> bool:
+        """Returns whether any are left."""
+        count: usize = len(self.texts)
+        done: usize = 0
+        with cython.nogil:
+            while self.prepared < count and done < 1 << 18:
+                job = cython.cast(cython.pointer[Job], self.jobs.at) + self.prepared
+                self.prepared += 1
+                if job.former < 0 and job.size < 1 << 22:
+                    done += job.size
+                    self._prepare(job)
+        return self.prepared < count
+
+    @cython.cfunc
+    @cython.nogil
+    def _prepare(self, job: cython.pointer[Job]) -> cint:
+        scanner = cython.declare(Scanner)
+        scan(cython.address(scanner), job.text, job.size)
+        most: usize = job.size // 2 + 3  # no word with its separator is shorter
+        words = cython.cast(cython.pointer[Word], room8(self.words, most * cython.sizeof(Word)))
+        count: usize = 0
+        while next_word(cython.address(scanner)):
+            words[count].hash, words[count].start, words[count].length = scanner.hash, scanner.start, scanner.length
+            count += 1
+        words[count].hash = words[count + 1].hash = 0
+        hashes: u32p = room32(self.hashes, count)
+        i: usize
+        for i in range(count):
+            hashes[i] = shingle(words[i].hash, words[i + 1].hash, words[i + 2].hash)
+        winnower = cython.declare(Winnower)
+        restart(cython.address(winnower), self.window, cython.cast(cython.pointer[usize], self.scratch.at), False)
+        while True:
+            i = next_cut(cython.address(winnower), hashes, count)
+            if not i:
+                break
+            words[i].length |= CUT_BEFORE
+        job.first_word, job.words = self.words.size // cython.sizeof(Word), count
+        self.words.size += count * cython.sizeof(Word)
+        return 0
 
 
 @cython.final
@@ -36,23 +108,36 @@ class Cutter:
         self.scratch, self.hashes, self.words, self.index_of = U64s(), U32s(), Bytes(), U32s()
         room64(self.scratch, window)
 
-    def cut(self, jobs: list[tuple[bytes, int, int]]) -> None:
-        """Add a layout for each (text, scope, former layout or -1). The GIL is free meanwhile."""
-        flat = U64s()
-        text: bytes
-        for text, scope, former in jobs:
-            push64(flat, cython.cast(usize, cython.cast(u8p, text)))
-            push64(flat, len(text))
-            push64(flat, scope)
-            push64(flat, former + 1)
+    def cut(self, handover: Handover) -> None:
+        """Add a layout for each text. The GIL is free meanwhile."""
         i: usize
         with cython.nogil:
-            for i in range(flat.size // 4):
-                job: u64p = flat.at + 4 * i
-                self.text = cython.cast(u8p, cython.cast(usize, job[0]))
-                self.size = job[1]
-                self._recall(cython.cast(i64, job[3]) - 1)
-                self._lay_out(job[2])
+            for i in range(handover.jobs.size // cython.sizeof(Job)):
+                job = cython.cast(cython.pointer[Job], handover.jobs.at) + i
+                self.text, self.size, self.done = job.text, job.size, 0
+                self._recall(job.former)
+                first: usize = self.draft.layouts.size
+                if job.words:
+                    self._emit_all(
+                        job.scope, cython.cast(cython.pointer[Word], handover.words.at) + job.first_word, job.words
+                    )
+                else:
+                    self._carry_over(0)
+                while self.done < self.size:
+                    self._winnow(job.scope)
+                self._close_layout(first)
+
+    @cython.cfunc
+    @cython.nogil
+    def _emit_all(self, scope: u64, words: cython.pointer[Word], count: usize) -> cint:
+        first: usize = 0
+        i: usize
+        for i in range(count):
+            if words[i].length & CUT_BEFORE:
+                words[i].length ^= CUT_BEFORE
+                self._emit(scope, words[i].start, words + first, i - first)
+                first = i
+        return self._emit(scope, self.size, words + first, count - first)
 
     @cython.cfunc
     @cython.nogil
@@ -71,12 +156,7 @@ class Cutter:
 
     @cython.cfunc
     @cython.nogil
-    def _lay_out(self, scope: u64) -> cint:
-        first: usize = self.draft.layouts.size
-        self.done = 0
-        self._carry_over(0)
-        while self.done < self.size:
-            self._winnow(scope)
+    def _close_layout(self, first: usize) -> cint:
         length: u32 = 0
         i: usize
         for i in range(first, self.draft.layouts.size):

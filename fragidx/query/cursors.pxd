@@ -7,6 +7,8 @@ cdef struct Cursor:
     int kind
     u32 size           # of its subtree; its children follow it
     u32 slots
+    u32 leader         # of an AND: the child that proposes slots
+    usize cost
     # It stands on the slots from first to before end, which all match, with the same frequencies.
     u32 first
     u32 end

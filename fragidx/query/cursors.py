@@ -85,6 +85,21 @@ def _open_leaf(
     return 0
 
 
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _estimate(cursor: cython.pointer[Cursor]) -> cython.void:
+    """How many runs a cursor has, roughly, given its children's. An AND is led by its child with the fewest."""
+    cursor.cost = cursor.list.count if cursor.stitched else cursor.count
+    child: u32 = 1
+    while child < cursor.size:
+        if cursor.kind != AND:
+            cursor.cost += cursor[child].cost if cursor.kind == OR else cursor.slots
+        elif child == 1 or cursor[child].cost < cursor.cost:
+            cursor.cost, cursor.leader = cursor[child].cost, child
+        child += cursor[child].size
+
+
 def open_cursors(
     work: Workspace, plan: Plan, mean_length: f64, tallies: cython.pointer[Tally]
 ) -> cython.pointer[Cursor]:
@@ -100,6 +115,7 @@ def open_cursors(
         cursor.first = cursor.end = cursor.block = 0
         cursor.at = cursor.count = 0
         cursor.stitched = False
+        cursor.leader = 1
         cursor.offset = work.runs.size
         cursor.scores_offset = work.scores.size
         cursor.tally = work.tally = tallies + i - 1 if tallies and 0 < i <= count else cython.address(work.unheard)
@@ -110,6 +126,8 @@ def open_cursors(
     for i in range(1, count + 1):  # the vectors have stopped moving
         cursors[i].runs = cython.cast(cython.pointer[Run], work.runs.at + cursors[i].offset)
         cursors[i].scores = cython.cast(cython.p_double, work.scores.at + cursors[i].scores_offset)
+    for i in range(count, 0, -1):
+        _estimate(cursors + i)
     if not versions.dead_runs:
         return cursors + 1
     cursors[0].kind, cursors[0].size = AND, count + 3  # the query AND NOT the dead
@@ -134,6 +152,8 @@ def _advance_leaf(cursor: cython.pointer[Cursor], slot: u32) -> cint:
         cursor.at = 0
         cursor.block += 1
     at: usize = cursor.at
+    while at + 8 < cursor.count and cursor.runs[at + 8].end <= slot:
+        at += 8
     while cursor.runs[at].end <= slot:
         at += 1
     cursor.at = at
@@ -162,12 +182,16 @@ def advance(cursor: cython.pointer[Cursor], slot: u32) -> cint:
     child = cursor + 1
     end: u32 = NONE
     if cursor.kind == AND:
+        leader = cursor + cursor.leader
+        _move(leader, slot)
+        slot = max(slot, leader.first)
         while child < last and slot != NONE:
             _move(child, slot)
-            if child.first > slot and child > cursor + 1:
-                slot, end, child = child.first, NONE, cursor + 1
+            if child.first > slot:
+                _move(leader, child.first)
+                slot, end, child = max(child.first, leader.first), NONE, cursor + 1
             else:
-                slot, end = max(slot, child.first), min(end, child.end)
+                end = min(end, child.end)
                 child += child.size
     elif cursor.kind == OR:
         first: u32 = NONE

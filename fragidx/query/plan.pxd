@@ -36,4 +36,5 @@ cdef class Plan:
     cdef int reset(self, str query, Node tree) except -1
     cdef int _lay_out(self, Node node) except -1
     cdef Node _expand(self, Node node)
+    cdef bint may_match(self, u32 place) noexcept nogil
     cdef int weigh(self, Workspace work, f64 versions) except -1 nogil

@@ -4,7 +4,7 @@ import cython
 from cython.cimports.fragidx.native.bits import FOREVER, cint, f64, i64, u8p, u32, u64, usize
 from cython.cimports.fragidx.native.vectors import Bytes, room8, zeroed8
 from cython.cimports.fragidx.query.plan import Step, Term
-from cython.cimports.fragidx.query.tree import OR, PHRASE, PREFIX, WORD, Node, branch, leaf
+from cython.cimports.fragidx.query.tree import AND, OR, PHRASE, PREFIX, WORD, Node, branch, leaf
 from cython.cimports.fragidx.query.workspace import Workspace
 from cython.cimports.fragidx.segments.postings import Postings
 from cython.cimports.fragidx.segments.runs import RUNS_BLOCK, Run, RunList, open_runs, read_runs
@@ -135,3 +135,14 @@ class Plan:
                 if step.kind != PREFIX:  # there may be too many to keep
                     self.infos.size += work.segment_count * cython.sizeof(TermInfo)
         return 0
+
+    def may_match(self, place: u32) -> cython.bint:
+        """False if the segment lacks a word that the whole query needs."""
+        steps = cython.cast(cython.pointer[Step], self.steps.at)
+        index: usize = steps.kind == AND
+        while index < steps.size:
+            if steps[index].kind == WORD:
+                if not cython.cast(cython.pointer[TermInfo], self.infos.at)[steps[index].first_info + place].versions:
+                    return False
+            index += steps[index].size
+        return True

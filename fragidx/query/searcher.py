@@ -1,6 +1,7 @@
 """Runs queries on a snapshot. The GIL is free while they run."""
 
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 import cython
@@ -43,6 +44,7 @@ class Searcher:
     mean_length: f64
     most_slots: usize
     splits_documents: cython.bint
+    warming: list
     idle: list  # scratch memory, a set for each thread that has searched
 
     def __init__(self, snapshot: Snapshot, describe: Callable[[str, int, bytes], tuple[str, dict[str, Any]]]) -> None:
@@ -58,6 +60,7 @@ class Searcher:
         self.versions = snapshot.versions
         self.mean_length = snapshot.words / snapshot.versions if snapshot.words else 1
         self.splits_documents = snapshot.splits_documents()
+        self.warming = [chain([None], snapshot.warming())]  # a process that asks once need not pay for it
         self.idle = []
 
     def search(
@@ -92,6 +95,10 @@ class Searcher:
         skipped: usize = _count("offset", offset)
         request.wanted = ALL if limit is None else min(skipped + _count("limit", limit), ALL)
         context.searcher = self
+        if self.warming:
+            steps = self.warming.pop()  # so that one thread at a time has it
+            if next(steps, False) is None:
+                self.warming.append(steps)
         context.start, context.stop = request.start - began, request.stop
         return self._run(context, cython.address(request), skipped, explain)
 
@@ -166,7 +173,12 @@ class Searcher:
             segment = work.segments[place]
             times = segment.versions
             start: i64 = request.start - request.began  # a version that began at the start may also end there
-            if times.slots and request.start <= request.stop >= times.first_begin and start < times.last_end:
+            if (
+                times.slots
+                and plan.may_match(place)
+                and request.start <= request.stop >= times.first_begin
+                and start < times.last_end
+            ):
                 if request.stop >= times.last_begin and start < (
                     times.first_begin if request.began else times.first_end
                 ):

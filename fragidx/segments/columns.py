@@ -4,15 +4,34 @@
 
 Value i of a block is base + step * i + its packed bits, modulo 2**32. A block's bit width is the
 number of its words. With a step of 1, a column that counts upwards takes no words at all.
+
+A step of 2 + w is for a column that counts upwards with interruptions. A block's first word then marks
+the odd values, and the next words hold those in w bits each. The others count up from the base.
 """
 
+from operator import attrgetter
 from typing import Any
 
 import cython
-from cython.cimports.fragidx.native.bits import bit_width, cint, i64, load32, put_bits, store32, u8p, u32, u32p, usize
+from cython.cimports.fragidx.native.bits import (
+    ONE,
+    bit_width,
+    cint,
+    i64,
+    load32,
+    popcount,
+    put_bits,
+    store32,
+    store64,
+    u8p,
+    u32,
+    u32p,
+    u64,
+    usize,
+)
 from cython.cimports.fragidx.native.vectors import Bytes, memory_of, zeroed8
 from cython.cimports.fragidx.segments.columns import COLUMN_BLOCK, Column, value_at
-from cython.cimports.fragidx.segments.regions import open_region, span
+from cython.cimports.fragidx.segments.regions import damaged, open_region, span
 
 from fragidx.segments.container import Container
 
@@ -46,15 +65,49 @@ def _pack(out: Bytes, values: u32p, count: usize, step: u32) -> cint:
     return 0
 
 
+@cython.cfunc
+@cython.nogil
+def _pack_interrupted(out: Bytes, values: u32p, count: usize) -> cint:
+    blocks: usize = (count + COLUMN_BLOCK - 1) // COLUMN_BLOCK
+    union: u32 = 0
+    i: usize
+    for i in range(count):
+        union |= values[i]
+    width: u32 = bit_width(union)
+    zeroed8(out, 16 + 8 * blocks)
+    store32(out.at, count)
+    store32(out.at + 4, 2 + width)
+    upcoming: u32 = 0
+    block: usize
+    for block in range(blocks):
+        part: u32p = values + block * COLUMN_BLOCK
+        size: usize = min(count - block * COLUMN_BLOCK, cython.cast(usize, COLUMN_BLOCK))
+        store32(out.at + 8 + 8 * block, (out.size - 16) // 8 - blocks)
+        store32(out.at + 12 + 8 * block, upcoming)
+        odd: u64 = 0
+        for i in range(size):
+            odd |= cython.cast(u64, part[i] != upcoming) << i
+            upcoming += part[i] == upcoming
+        if odd:
+            packed: u8p = zeroed8(out, 8 + 8 * ((popcount(odd) * width + 63) // 64))
+            store64(packed, odd)
+            for i in range(size):
+                if odd >> i & 1:
+                    put_bits(packed + 8, popcount(odd & ((ONE << i) - 1)) * width, part[i])
+    store32(out.at + 8 + 8 * blocks, (out.size - 16) // 8 - blocks)
+    return 0
+
+
 def pack_column(values: Any) -> bytes:
     """Pack a contiguous array of unsigned 32-bit numbers."""
     data: u32p = cython.cast(u32p, memory_of(values, 4))
     count: usize = len(values)
-    level, rising = Bytes(), Bytes()
+    level, rising, interrupted = Bytes(), Bytes(), Bytes()
     with cython.nogil:
         _pack(level, data, count, 0)
         _pack(rising, data, count, 1)
-    return (level if level.size <= rising.size else rising).tobytes()
+        _pack_interrupted(interrupted, data, count)
+    return min((level, rising, interrupted), key=attrgetter("size")).tobytes()
 
 
 def open_column(column: cython.pointer[Column], container: Container, name: str) -> cint:
@@ -62,7 +115,7 @@ def open_column(column: cython.pointer[Column], container: Container, name: str)
     column.count = load32(span(cython.address(column.region), 0, 8))
     column.step = load32(column.region.at + 4)
     column.packed = 16 + 8 * ((cython.cast(usize, column.count) + COLUMN_BLOCK - 1) // COLUMN_BLOCK)
-    return 0
+    return damaged(cython.address(column.region)) if column.step > 34 else 0
 
 
 def read_column(container: Container, name: str) -> list[int]:

@@ -9,6 +9,7 @@ cdef struct Region:
     void* container
 
 cdef int open_region(Region* region, object container, str name) except -1
+cdef int recheck(Region* region) except -1
 cdef int check_pages(Region* region, usize offset, usize size) except -1 nogil
 cdef int damaged(Region* region) except -1 nogil
 cdef const void* whole_section(object container, str name, usize size) except NULL

@@ -4,6 +4,7 @@ import cython
 from cython.cimports.fragidx.native.bits import cint, u8p, usize
 from cython.cimports.fragidx.native.vectors import memory_of
 from cython.cimports.fragidx.segments.regions import Region
+from cython.cimports.libc.string import memchr
 
 from fragidx.segments.container import PAGE_BITS, Container
 
@@ -16,7 +17,13 @@ def open_region(region: cython.pointer[Region], container: Container, name: str)
     region.at = cython.cast(u8p, memory_of(container.data, 1)) + region.start
     region.pages = cython.cast(u8p, memory_of(container.checked, 1))
     region.container = cython.cast(cython.p_void, container)
-    region.checked = container.checked.find(0, region.start >> _BITS, ((region.start + region.size) >> _BITS) + 1) < 0
+    return recheck(region)
+
+
+def recheck(region: cython.pointer[Region]) -> cint:
+    first: usize = region.start >> _BITS
+    pages: usize = ((region.start + region.size + (1 << _BITS) - 1) >> _BITS) - first
+    region.checked = not memchr(region.pages + first, 0, pages)
     return 0
 
 

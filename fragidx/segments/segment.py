@@ -12,7 +12,7 @@ from cython.cimports.fragidx.native.bits import cint, i64, u32, usize
 from cython.cimports.fragidx.native.vectors import Bytes, U32s, append, room8, zeroed8
 from cython.cimports.fragidx.segments.columns import open_column, value_at
 from cython.cimports.fragidx.segments.keys import open_keys
-from cython.cimports.fragidx.segments.regions import damaged, open_region
+from cython.cimports.fragidx.segments.regions import damaged, open_region, recheck
 from cython.cimports.fragidx.segments.segment import Lender, Loans
 from cython.cimports.fragidx.segments.shards import open_shards
 from cython.cimports.fragidx.segments.terms import TermWalk, next_term, open_dictionary, seek_term
@@ -89,6 +89,19 @@ class Segment:
             loans.lenders[i].first = loans.lenders[i - 1].end if i else 0
             loans.lenders[i].end = loans.lenders[i].first + count
         return open_column(cython.address(loans.ids), self.container, f"borrowed_{kind}")
+
+    def recheck(self) -> None:
+        """Note which of the most used sections have passed their checksums whole."""
+        weave = cython.address(self.tables.weave)
+        recheck(cython.address(self.tables.dictionary.heads))
+        recheck(cython.address(weave.first.region))
+        recheck(cython.address(weave.extent.region))
+        recheck(cython.address(weave.fragment.region))
+        recheck(cython.address(weave.words.region))
+        recheck(cython.address(weave.use_starts.region))
+        recheck(cython.address(weave.uses.region))
+        recheck(cython.address(self.tables.versions.numbers.region))
+        recheck(cython.address(self.tables.fragments.ids.region))
 
     def text(self, slot: u32) -> bytes:
         """The UTF-8 of a version: its pieces, joined."""

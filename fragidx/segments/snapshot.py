@@ -2,20 +2,22 @@
 
 import heapq
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from hashlib import sha256
 from itertools import count, groupby, pairwise, repeat
 from operator import itemgetter
 from typing import NamedTuple
 
 from fragidx.errors import DamagedError
-from fragidx.segments.container import Container, segment_path
+from fragidx.segments.container import PAGE, Container, segment_path
 from fragidx.segments.segment import Segment
 from fragidx.segments.texts import BlockCache
 from fragidx.segments.versions import DIGEST_SIZE, VersionTable, apply_amendments
 from fragidx.text.times import EARLIEST, LATEST
 
 _CACHED_TEXT = 48 << 20
-_CHECKED_AT_ONCE = 32 << 20  # of the structures that queries read; beyond this, pages are checked on first use
+_WARMED_AT_ONCE = 4 << 20
+_WARMED = 256 << 20
 
 
 def digest_of(text: bytes) -> bytes:
@@ -40,14 +42,9 @@ class Snapshot:
         self._cache: BlockCache = previous._cache if previous else BlockCache(_CACHED_TEXT)
         opened = dict(zip(previous.listed, previous.segments, strict=True)) if previous else {}
         tables: dict[int, VersionTable] = {}
-        allowance = _CHECKED_AT_ONCE
         for number, checksum in listed:
             known = opened.get((number, checksum))
             container = known.container if known else Container(segment_path(folder, number), checksum)
-            searched = container.sections["text"][0]
-            if searched <= allowance:
-                allowance -= searched
-                _check_ahead(container, searched)
             self.segments.append(Segment(number, container, self.segments, self._cache))
             apply_amendments(container, tables)
             tables[number] = self.segments[-1].versions
@@ -55,6 +52,19 @@ class Snapshot:
             table.settle()
         self.versions: int = sum(table.live_versions for table in tables.values())
         self.words: int = sum(table.live_words for table in tables.values())
+
+    def warming(self) -> Iterator[None]:
+        """Each step checks a little more of what queries read, so that they need not stop for it."""
+        allowance = _WARMED
+        for segment in self.segments:
+            end = min(segment.container.sections["text"][0], allowance)
+            allowance -= end
+            for start in range(0, end, _WARMED_AT_ONCE):
+                if not all(segment.container.checked[start // PAGE : end // PAGE + 1]):
+                    with suppress(DamagedError):  # a bad page fails only the reads that need it
+                        segment.container.check(start, min(end - start, _WARMED_AT_ONCE))
+                    yield
+            segment.recheck()
 
     def splits_documents(self) -> bool:
         """Whether a document may have versions in more than one segment."""
@@ -115,11 +125,3 @@ class Snapshot:
             id = segment.versions.id(segment.versions.document(version.slot)).decode(errors="replace")
             raise segment.container.damage(f"a version of {id} does not match its digest")
         return text
-
-
-def _check_ahead(container: Container, size: int) -> None:
-    """Spare queries the checks. A bad page stays unchecked, and fails only the reads that need it."""
-    try:
-        container.check(0, size)
-    except DamagedError:
-        return

@@ -4,7 +4,7 @@ import pytest
 from histories import edited, passage
 
 import fragidx
-from fragidx.indexing.cutting import Cutter
+from fragidx.indexing.cutting import Cutter, Handover
 from fragidx.indexing.draft import Draft
 from fragidx.indexing.merging import first_to_merge
 
@@ -72,10 +72,15 @@ def test_carrying_cuts_over_gives_the_cuts_of_the_text_alone(window):
     texts = [passage(rng, 200)]
     for _ in range(300):
         texts.append(edited(rng, texts[-1], texts))
-    drafts = Draft(), Draft()
-    for draft, carry in zip(drafts, (True, False), strict=True):
-        Cutter(draft, window).cut([("".join(t).encode(), 0, n - 1 if carry else -1) for n, t in enumerate(texts)])
-    assert drafts[0].columns() == drafts[1].columns()
+    drafts = {way: Draft() for way in ("carried", "alone", "prepared")}
+    for way, draft in drafts.items():
+        handover = Handover(window)
+        for number, text in enumerate(texts):
+            handover.add("".join(text).encode(), 0, number - 1 if way == "carried" else -1)
+        while way == "prepared" and handover.prepare_some():
+            pass
+        Cutter(draft, window).cut(handover)
+    assert drafts["carried"].columns() == drafts["alone"].columns() == drafts["prepared"].columns()
 
 
 def test_one_word_a_million_times(index):
