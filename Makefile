@@ -4,7 +4,7 @@ export PATH := $(abspath $(VENV))/bin:$(PATH)
 
 COMPILED := $(shell grep -rlE --include='*.py' '^(import|from) cython' fragidx winnow) $(shell find fragidx winnow -name '*.pxd')
 
-.PHONY: demo test lint install-check setup clean
+.PHONY: demo test lint bench install-check setup clean
 
 demo: setup
 	@sh corpora/demo.sh
@@ -16,6 +16,11 @@ lint: setup
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+
+# CORPORA="a.jsonl b.jsonl.zst" measures those in place of generated text; ONLY=peers,growth chooses parts.
+bench: setup
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check tantivy matplotlib
+	$(VENV)/bin/python benchmarks/run.py $(CORPORA) $(if $(ONLY),--only $(ONLY))
 
 # Installs a wheel built from the sdist, and runs it outside the checkout.
 install-check: setup

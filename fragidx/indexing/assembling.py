@@ -89,6 +89,7 @@ class Assembly:
         piece_origins = np.full(len(self.piece_sizes), -1, np.int64)
         for lender in older:
             borrow(self.draft, self.used_fragments, lender, self.fragment_origins, piece_origins)
+            lender.container.let_go()
         first_uses = _first_uses(self.piece, len(self.piece_sizes))
         self.stored_at = first_uses[piece_origins[self.piece[first_uses]] < 0]  # a placement of each own piece
         self.pieces = Numbering.of(self.piece[self.stored_at], self.piece[first_uses], piece_origins)

@@ -10,7 +10,7 @@ from contextlib import closing
 from fragidx.catalog.settings import Settings
 from fragidx.indexing.batch import Batch
 from fragidx.segments.snapshot import Snapshot
-from fragidx.segments.versions import read_amendments
+from fragidx.segments.versions import WIDENS, read_amendments
 
 _FAN_IN = 4
 
@@ -38,19 +38,19 @@ def merged_batches(
 ) -> Iterator[Batch]:
     """The batches that replace the segments from `first` on. `advance` hears how many bytes are done."""
     kept = {segment.number for segment in source.segments[:first]}
-    amendments = {
-        (number, slot): times
-        for segment in source.segments[first:]
-        for number, slot, *times in (read_amendments(segment.container) if kept else ())
-        if number in kept
-    }
+    amendments: dict[tuple[int, int], tuple[int, int, int]] = {}
+    for segment in source.segments[first:] if kept else ():
+        for number, slot, begin, end in read_amendments(segment.container):
+            if number in kept:
+                earlier = amendments.get((number, slot % WIDENS), (0,))
+                amendments[number, slot % WIDENS] = max(slot, earlier[0]), begin, end
     versions = ((id, number, stored) for id, number, history in source.documents(first) for stored in history)
     upcoming = next(versions, None)
     done = 0
     while upcoming or amendments:
         with closing(Batch(settings, budget)) as batch:
-            for target, times in sorted(amendments.items()):
-                batch.rows.amend(*target, *times)
+            for target, amendment in sorted(amendments.items()):
+                batch.rows.amend(target[0], *amendment)
             amendments.clear()
             last_id, layout, scope = None, -1, 0
             while upcoming:
@@ -64,4 +64,6 @@ def merged_batches(
                 upcoming = next(versions, None)
                 if batch.is_full():
                     break
+            for segment in source.segments[first:]:
+                segment.container.let_go()
             yield batch

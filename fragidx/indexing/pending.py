@@ -22,6 +22,7 @@ from fragidx.catalog.timeline import GONE, Sighting
 from fragidx.indexing.batch import Batch
 from fragidx.indexing.revising import revise
 from fragidx.segments.snapshot import Snapshot
+from fragidx.segments.versions import WIDENS
 from fragidx.text.times import LATEST
 
 # `newest` is the document's capture that came last, and `latest` the greatest time among them.
@@ -247,7 +248,8 @@ class Pending:
             id, document.since, fresh, retracted, self.stored if document.known else None, self.snapshot
         )
         for version, times in amendments:
-            rows.amend(self.snapshot.segments[version.place].number, version.slot, *times)
+            widens = times[0] < version.begin or times[1] > version.end
+            rows.amend(self.snapshot.segments[version.place].number, version.slot + WIDENS * widens, *times)
         for begin, end, digest in spans:
             if digest not in layouts:
                 layouts[digest] = self._lay_out(document, self.snapshot.text(holders[digest]))

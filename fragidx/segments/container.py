@@ -101,7 +101,8 @@ class Container:
                     self.size = os.fstat(file.fileno()).st_size
                     if self.size < HEADER.size + TRAILER.size:
                         raise self.damage("it is cut short")
-                    self.data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+                    self._map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+                    self.data = memoryview(self._map)
             except FileNotFoundError:
                 raise self.damage("it is missing") from None
         magic, version = HEADER.unpack_from(self.data)
@@ -124,6 +125,11 @@ class Container:
         self.sections: dict[str, tuple[int, int]] = self.facts["sections"]
         if not all(start >= 0 and size >= 0 and start + size <= self._body for start, size in self.sections.values()):
             raise self.damage("a section lies outside the file")
+
+    def let_go(self) -> None:
+        """Take the pages that have been read out of this process's memory. The system still caches them."""
+        if self.size > 8 << 20:
+            self._map.madvise(mmap.MADV_DONTNEED)
 
     def damage(self, cause: str) -> DamagedError:
         return DamagedError(f"{self.path} is damaged: {cause}")

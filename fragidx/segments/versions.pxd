@@ -12,6 +12,12 @@ cdef enum:
     CHUNK_BITS = 9
     DIGEST_BYTES = 16
 
+cdef struct Change:
+    i64 begin
+    i64 end
+    u32 slot
+    u32 following            # the chunk's next change, plus one
+
 cdef struct Versions:
     u32 slots
     # These four have a value per slot, once `load_slots` has been called for it.
@@ -30,6 +36,9 @@ cdef struct Versions:
     i64 first_end
     i64 last_end
     # What newer segments have changed.
+    Change* changes          # applied as their chunks are loaded
+    u32* first_changes       # these two have a value per chunk, plus one
+    u32* last_changes
     const Run* dead
     u32 dead_runs
     i64 widened_from         # some version now covers times in here that the shards do not know of
@@ -58,6 +67,7 @@ cdef class VersionRows:
 cdef class VersionTable:
     cdef Versions table
     cdef object container
+    cdef Bytes changes
     cdef Bytes dead_runs
     cdef set dead
     cdef readonly object live_versions

@@ -8,6 +8,7 @@ The flags are below. A begin is a zigzag difference from the begin before it in 
 
 Files never change, so when a later capture ends, moves or replaces a version, a newer segment says
 so in an *amendment*: (segment:i64 slot:i64 begin:i64 end:i64). An end before the begin kills the slot.
+The slot has WIDENS added if the version now covers times that it did not.
 """
 
 from array import array
@@ -31,12 +32,22 @@ from cython.cimports.fragidx.native.bits import (
     usize,
 )
 from cython.cimports.fragidx.native.interner import Interner, hash_bytes
-from cython.cimports.fragidx.native.vectors import Bytes, U32s, U64s, append, memory_of, push32, push64, put_varint
+from cython.cimports.fragidx.native.vectors import (
+    Bytes,
+    U32s,
+    U64s,
+    append,
+    memory_of,
+    push32,
+    push64,
+    put_varint,
+    zeroed8,
+)
 from cython.cimports.fragidx.segments.columns import open_column, value_at
 from cython.cimports.fragidx.segments.ids import IdWalk, find_id, open_ids, walk_on, walk_to, write_ids
 from cython.cimports.fragidx.segments.regions import damaged, open_region, span
 from cython.cimports.fragidx.segments.runs import Run
-from cython.cimports.fragidx.segments.versions import CHUNK_BITS, DIGEST_BYTES, Versions, load_slots
+from cython.cimports.fragidx.segments.versions import CHUNK_BITS, DIGEST_BYTES, Change, Versions, load_slots
 from cython.cimports.libc.stdlib import calloc, free
 
 from fragidx.segments.columns import pack_column
@@ -44,6 +55,7 @@ from fragidx.segments.container import Container, ContainerWriter
 
 DIGEST_SIZE = DIGEST_BYTES
 KILLED = (1, 0)
+WIDENS = 1 << 32
 
 NEW_DOCUMENT = cython.declare(u64, 1)
 FOLLOWS = cython.declare(u64, 2)  # it begins where the row before ends
@@ -141,6 +153,7 @@ class VersionRows:
 
 def load_chunks(versions: cython.pointer[Versions], first: u32, end: u32) -> cint:
     """Two threads may unpack the same chunk at once: they write the same values."""
+    begins, ends = cython.declare(i64[512]), cython.declare(i64[512])
     chunk: usize
     slot: usize
     for chunk in range(first >> CHUNK_BITS, ((end - 1) >> CHUNK_BITS) + 1 if first < end <= versions.slots else 0):
@@ -163,10 +176,17 @@ def load_chunks(versions: cython.pointer[Versions], first: u32, end: u32) -> cin
             elif flags & FOLLOWS:
                 begin = stop
             stop = begin + get_varint(data, cython.address(at), size) * unit if flags & HAS_END else FOREVER
-            versions.begins[slot], versions.ends[slot] = begin, stop
+            begins[slot & 511], ends[slot & 511] = begin, stop
             versions.lengths[slot], versions.document_of[slot] = flags >> 5, document
         if at != size or document >= versions.ids.count:
             return damaged(cython.address(versions.rows))
+        change: u32 = versions.first_changes[chunk]
+        while change:
+            slot = versions.changes[change - 1].slot
+            begins[slot & 511], ends[slot & 511] = versions.changes[change - 1].begin, versions.changes[change - 1].end
+            change = versions.changes[change - 1].following
+        for slot in range(chunk << CHUNK_BITS, min((chunk + 1) << CHUNK_BITS, cython.cast(usize, versions.slots))):
+            versions.begins[slot], versions.ends[slot] = begins[slot & 511], ends[slot & 511]
         set_flag(versions.loaded + chunk)
     return 0
 
@@ -184,21 +204,24 @@ class VersionTable:
     def __init__(self, container: Container) -> None:
         self.container = container
         self.dead: set = set()
-        self.dead_runs = Bytes()
+        self.dead_runs, self.changes = Bytes(), Bytes()
         self.live_versions = container.facts["versions"]
         self.live_words = container.facts["words"]
         table = cython.address(self.table)
         table.slots = container.facts["versions"]
         slots: usize = table.slots
+        chunks: usize = (slots >> CHUNK_BITS) + 1
         if container.sections["version_digests"][1] != DIGEST_BYTES * slots:
             raise container.damage("it has the wrong number of digests")
-        table.begins = cython.cast(i64p, calloc(24 * slots + (slots >> CHUNK_BITS) + 1, 1))
+        table.begins = cython.cast(i64p, calloc(24 * slots + 9 * chunks, 1))
         if not table.begins:
             raise MemoryError
         table.ends = table.begins + slots
         table.lengths = cython.cast(u32p, table.ends + slots)
         table.document_of = table.lengths + slots
-        table.loaded = cython.cast(u8p, table.document_of + slots)
+        table.first_changes = table.document_of + slots
+        table.last_changes = table.first_changes + chunks
+        table.loaded = cython.cast(u8p, table.last_changes + chunks)
         open_region(cython.address(table.rows), container, "version_rows")
         open_column(cython.address(table.chunk_starts), container, "version_chunks")
         open_column(cython.address(table.first_slots), container, "document_slots")
@@ -217,6 +240,7 @@ class VersionTable:
         for slot in sorted(self.dead):
             run.first, run.end = slot, slot + 1
             append(self.dead_runs, cython.address(run), cython.sizeof(Run))
+            load_slots(cython.address(self.table), run.first, run.end)
             self.live_words -= self.table.lengths[run.first]
         self.live_versions -= len(self.dead)
         self.table.dead = cython.cast(cython.pointer[Run], self.dead_runs.at)
@@ -303,21 +327,40 @@ def apply_amendments(container: Container, older: dict[int, VersionTable]) -> No
         row: i64p = rows + 4 * i
         if i == 0 or row[0] != rows[4 * i - 4]:
             target = older.get(row[0])
-        if target is None or not 0 <= row[1] < target.table.slots:
+        slot: u32 = cython.cast(u32, row[1])
+        if target is None or slot >= target.table.slots:
             raise container.damage("it amends a version that does not exist")
         table = cython.address(target.table)
-        slot: u32 = row[1]
         begin, end = row[2], row[3]
-        load_slots(table, slot, slot + 1)
         if end < begin:
             target.dead.add(slot)
             continue
-        if begin < table.begins[slot]:
-            table.widened_from = min(table.widened_from, begin)
-            table.widened_to = max(table.widened_to, table.begins[slot])
-        if end > table.ends[slot]:
-            table.widened_from = min(table.widened_from, table.ends[slot])
-            table.widened_to = max(table.widened_to, end)
-        table.begins[slot], table.ends[slot] = begin, end
         table.first_begin, table.last_begin = min(table.first_begin, begin), max(table.last_begin, begin)
         table.first_end, table.last_end = min(table.first_end, end), max(table.last_end, end)
+        if row[1] >> 32:
+            load_slots(table, slot, slot + 1)
+        chunk: u32 = slot >> CHUNK_BITS
+        if table.loaded[chunk]:
+            _change_loaded(table, slot, begin, end)
+            continue
+        change = cython.cast(cython.pointer[Change], zeroed8(target.changes, cython.sizeof(Change)))
+        change.slot, change.begin, change.end = slot, begin, end
+        table.changes = cython.cast(cython.pointer[Change], target.changes.at)
+        number: u32 = target.changes.size // cython.sizeof(Change)
+        if table.last_changes[chunk]:
+            table.changes[table.last_changes[chunk] - 1].following = number
+        else:
+            table.first_changes[chunk] = number
+        table.last_changes[chunk] = number
+
+
+@cython.cfunc
+def _change_loaded(table: cython.pointer[Versions], slot: u32, begin: i64, end: i64) -> cint:
+    if begin < table.begins[slot]:
+        table.widened_from = min(table.widened_from, begin)
+        table.widened_to = max(table.widened_to, table.begins[slot])
+    if end > table.ends[slot]:
+        table.widened_from = min(table.widened_from, table.ends[slot])
+        table.widened_to = max(table.widened_to, end)
+    table.begins[slot], table.ends[slot] = begin, end
+    return 0
