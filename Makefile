@@ -4,18 +4,25 @@ export PATH := $(abspath $(VENV))/bin:$(PATH)
 
 COMPILED := $(shell grep -rlE --include='*.py' '^(import|from) cython' fragidx winnow) $(shell find fragidx winnow -name '*.pxd')
 
-.PHONY: demo test lint bench install-check setup clean
+.PHONY: demo test lint fuzz soak bench install-check setup clean
 
 demo: setup
 	@sh corpora/demo.sh
 
 test: setup
-	$(VENV)/bin/pytest -q
+	$(VENV)/bin/pytest -q -n auto
 
 lint: setup
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+
+SECONDS ?= 300
+fuzz: setup
+	sh tools/fuzz.sh $(SECONDS)
+
+soak: setup
+	$(VENV)/bin/python tests/care/soak.py 1000
 
 # CORPORA="a.jsonl b.jsonl.zst" measures those in place of generated text; ONLY=peers,growth chooses parts.
 bench: setup

@@ -12,6 +12,7 @@ FLAGS = ["-O3", "-g0", "-fno-strict-aliasing", "-Wno-sign-compare"]
 FLAGS += ["-ffp-contract=off"]  # no fused arithmetic, so scores are the same on every CPU
 if platform.machine().lower() in ("x86_64", "amd64") and "arm64" not in os.environ.get("ARCHFLAGS", ""):
     FLAGS += ["-msse4.2", "-mpopcnt"]  # x86-64-v2, which numpy's own wheels need too
+FLAGS += os.environ.get("FRAGIDX_CFLAGS", "").split()
 
 DIRECTIVES = {
     "language_level": 3,

@@ -19,9 +19,9 @@ from fragidx.errors import (
     StorageError,
     UsageError,
 )
-from fragidx.index import Index, open
+from fragidx.index import Index, open, verify
 from fragidx.query.results import Hit, Results
-from fragidx.records import Capture, Document, Problem, Report, Stats, Version
+from fragidx.records import Capture, Document, Forgotten, Loss, Problem, Report, Stats, Verdict, Version
 
 __version__ = "0.1.0"
 
@@ -30,10 +30,12 @@ __all__ = [
     "DamagedError",
     "Document",
     "Error",
+    "Forgotten",
     "FormatError",
     "Hit",
     "Index",
     "LockedError",
+    "Loss",
     "NotFoundError",
     "Problem",
     "QueryError",
@@ -43,6 +45,8 @@ __all__ = [
     "Stats",
     "StorageError",
     "UsageError",
+    "Verdict",
     "Version",
     "open",
+    "verify",
 ]

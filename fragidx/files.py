@@ -60,12 +60,22 @@ def sync_folder(path: str) -> None:
 def rename(old: str, new: str) -> None:
     with reporting("create", new):
         os.replace(old, new)
-    sync_folder(os.path.dirname(new))
+    sync_folder(os.path.dirname(os.path.abspath(new)))
 
 
 def remove(path: str) -> None:
     with reporting("remove", path), suppress(FileNotFoundError):
         os.unlink(path)
+
+
+def link_or_copy(old: str, new: str) -> None:
+    with reporting("create", new):
+        try:
+            os.link(old, new)
+        except OSError:
+            import shutil
+
+            shutil.copyfile(old, new)
 
 
 def remove_folder(path: str) -> None:

@@ -6,7 +6,7 @@ import os
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import IO, TYPE_CHECKING, Any, Self
 
 from fragidx.catalog.folder import open_catalog
@@ -14,7 +14,7 @@ from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.settings import Settings, choose_settings
 from fragidx.errors import DamagedError, Error, LockedError, NotFoundError, StorageError, UsageError
 from fragidx.query.results import Results
-from fragidx.records import Capture, Document, Problem, Report, Stats, Version
+from fragidx.records import Capture, Document, Forgotten, Problem, Report, Stats, Verdict, Version
 from fragidx.segments.snapshot import Snapshot
 from fragidx.sources.entries import Entry, check_text, make_entry
 from fragidx.text import times
@@ -37,28 +37,46 @@ def open(
     sharing: str | None = None,
     window: int | None = None,
     eta: int | None = None,
+    keep: str | None = None,
     memory: int | None = None,
 ) -> Index:
     """Open the index in the folder `path`; with `create`, make it if there is none.
 
-    `sharing` ("local", "site" or "global"), `window` and `eta` are settings of a new index; an existing
-    one must agree with those that are given. `memory` is the budget for writing, in bytes.
+    `sharing` ("local", "site" or "global"), `window`, `eta` and `keep` ("all" or "latest") are settings of a
+    new index; an existing one must agree with those that are given.
+    `memory` is the budget for writing, in bytes.
     """
     folder = os.path.normpath(os.fspath(path))
     if memory is not None and (not isinstance(memory, int) or memory < _LEAST_MEMORY):
         raise UsageError(f"memory must be at least {_LEAST_MEMORY:,} bytes, not {memory!r}")
-    settings = choose_settings(sharing, window, eta, Settings())
+    settings = choose_settings(sharing, window, eta, Settings(), keep)
     catalog = open_catalog(folder, Manifest(settings, sharing is not None) if create else None, _PATIENCE)
     try:
         view = latest_view(catalog, Snapshot(folder, ()))
         fixed = view.manifest.settings
-        for name, has, given in zip(fixed._fields, fixed, choose_settings(sharing, window, eta, fixed), strict=True):
+        for name, has, given in zip(
+            fixed._fields, fixed, choose_settings(sharing, window, eta, fixed, keep), strict=True
+        ):
             if has != given:
-                raise UsageError(f"{folder} has {name} {has}, not {given}; compact can change that")
+                hint = "export it into a new index to change that" if name == "keep" else "compact can change that"
+                raise UsageError(f"{folder} has {name} {has}, not {given}; {hint}")
     except BaseException:
         catalog.close()
         raise
     return Index(view, memory or _DEFAULT_MEMORY)
+
+
+def verify(
+    path: str | os.PathLike[str],
+    *,
+    repair: bool = False,
+    progress: Callable[[int, int | None, str], None] | None = None,
+) -> Verdict:
+    """Check the index in a folder, however damaged. With `repair`, rebuild a damaged one from what can be read."""
+    from fragidx.care import repairing, verifying
+
+    folder, tell = os.path.normpath(os.fspath(path)), progress or (lambda *_: None)
+    return repairing.repair(folder, _DEFAULT_MEMORY, _PATIENCE, tell) if repair else verifying.verify(folder, tell)
 
 
 class Index:
@@ -163,16 +181,18 @@ class Index:
         encoding: str | None = None,
         progress: Callable[[int, int | None, str], None] | None = None,
         warn: Callable[[Problem], None] | None = None,
+        commit_often: bool = False,
     ) -> Report:
         """Add a file, a folder, a repository, or captures of your own. Damage is reported, and the rest is added.
 
         The options are those of `fragidx add`. `progress` hears how much has been read, of how much if
         that is known, and of what ("byte" or "commit"). `warn` hears of each damaged record at once.
+        With `commit_often`, a long run commits as it goes, so that a later one can resume it.
         """
         from fragidx.sources.options import make_options
 
         options = make_options(time, format, name, ref, include, exclude, fields, encoding)
-        return self._add_source(source, options, progress, warn)
+        return self._add_source(source, options, progress, warn, commit_often)
 
     def watch(
         self, *sources: str | os.PathLike[str], warn: Callable[[Problem], None] | None = None, **options: Any
@@ -195,17 +215,19 @@ class Index:
             with suppress(*(LockedError, NotFoundError) if turn else ()):
                 for path in list(due):
                     report += (
-                        self._add_source(path, checked, None, warn) if not turn or os.path.exists(path) else Report()
+                        self._add_source(path, checked, None, warn, True)
+                        if not turn or os.path.exists(path)
+                        else Report()
                     )
                     del due[path]
             self.commit()
             yield report
 
-    def _add_source(self, source: object, options: Options, progress: Any, warn: Any) -> Report:
+    def _add_source(self, source: object, options: Options, progress: Any, warn: Any, commit_often: bool) -> Report:
         from fragidx.indexing.intake import take_source
 
         with self._writing() as writer:
-            return take_source(writer, source, options, progress, warn)
+            return take_source(writer, source, options, progress, warn, commit_often)
 
     def compact(
         self,
@@ -225,6 +247,41 @@ class Index:
                 choose_settings(sharing, window, eta, writer.manifest.settings), progress or (lambda *_: None)
             )
         self.commit()
+
+    def forget(
+        self,
+        id: str,
+        *,
+        prefix: bool = False,
+        start: When | None = None,
+        end: When | None = None,
+        dry_run: bool = False,
+    ) -> Forgotten:
+        """Remove the captures of a document, or with `prefix` of all whose id starts so, from `start` to `end`.
+
+        Later adds refuse them. They stay in the files until `compact`. `dry_run` only counts them.
+        """
+        from fragidx.care.forgetting import Target, forget, names_for
+
+        bounds = times.bounds(None, start, end)
+        with nullcontext() if dry_run else self._writing() as writer:
+            view = self._current()
+            return forget(view, Target(names_for(id, prefix, view), prefix, *bounds), writer)
+
+    def lift(self, id: str, *, prefix: bool = False) -> None:
+        """Let what was forgotten under this id or prefix be added again."""
+        from fragidx.care.forgetting import names_for
+
+        with self._writing() as writer:
+            if not sum(writer.takedowns.lift(name, prefix) for name in names_for(id, prefix, None)):
+                raise NotFoundError(f"nothing was forgotten under {'the prefix ' * prefix}{id!r}")
+            writer.catalog.ledger.read_all_again()
+
+    def backup(self, destination: str | os.PathLike[str]) -> None:
+        """Copy the last commit to a new folder. Writers may go on meanwhile."""
+        from fragidx.care.backup import back_up
+
+        back_up(self._open_view().snapshot.folder, os.path.normpath(os.fspath(destination)))
 
     def commit(self) -> None:
         """Make all changes durable and visible to others, at once."""

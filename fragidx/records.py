@@ -93,3 +93,36 @@ class Stats(NamedTuple):
     sharing: str
     window: int
     eta: int
+    keep: str
+
+
+class Loss(NamedTuple):
+    """A version whose text cannot be read."""
+
+    id: str
+    time: datetime
+
+
+class Verdict(NamedTuple):
+    """What verifying found. `unnamed_losses` counts the versions of which not even the id is left."""
+
+    versions: int
+    problems: list[Problem]
+    lost: list[Loss]
+    unnamed_losses: int
+    repaired: bool = False
+    set_aside: str | None = None  # the folder with the damaged files, if a repair could not save everything
+
+    @property
+    def is_sound(self) -> bool:
+        return not self.problems
+
+
+class Forgotten(NamedTuple):
+    """What forgetting removes. `staying` counts versions that have other captures too; `ids` has the first 1,000."""
+
+    documents: int
+    versions: int
+    captures: int
+    staying: int
+    ids: list[str]

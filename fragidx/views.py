@@ -109,12 +109,12 @@ class View:
         return self.snapshot.text(version).decode("utf-8", "surrogatepass")
 
     def documents(self, start: int, stop: int) -> Iterator[Document]:
-        for id, _, versions in self.snapshot.documents():
+        for id, versions in self.snapshot.histories():
             if found := _during(versions, start, stop):
                 yield Document(id.decode(), to_datetime(found[0].begin), to_end(found[-1].end), len(found))
 
     def latest_captures(self, start: int, stop: int) -> Iterator[Capture]:
-        for id, _, versions in self.snapshot.documents():
+        for id, versions in self.snapshot.histories():
             for version in _during(versions, start, stop)[-1:]:
                 title, details = self.searcher.describe(id.decode(), version.begin, self.snapshot.digest(version))
                 details = {name: value for name, value in details.items() if name in DETAILS}

@@ -25,7 +25,7 @@ def run(tmp_path):
 
     def run(*arguments, status=0, **options):
         command = [sys.executable, "-m", "fragidx", *map(str, arguments)]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=120, **options)
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=60, **options)
         done.out, done.err = done.stdout.decode(errors="surrogatepass"), done.stderr.decode()
         assert "Traceback" not in done.err
         assert done.returncode == status, done.err
@@ -60,3 +60,12 @@ def story(index):
 @pytest.fixture
 def ids(index):
     return lambda query="*", **how: sorted(hit.id for hit in index.search(query, limit=None, **how))
+
+
+@pytest.fixture(autouse=True)
+def verified(request, tmp_path):
+    """Every index that a test leaves behind must be sound."""
+    yield
+    for catalog in () if request.node.get_closest_marker("damages") else tmp_path.rglob("catalog.db"):
+        verdict = fragidx.verify(catalog.parent)
+        assert verdict.is_sound, verdict.problems

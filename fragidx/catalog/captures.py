@@ -53,6 +53,6 @@ class Captures:
             return max(self.implied([version for version in versions if version.begin == begin], []), key=in_order)
         return self.between(id, begin, begin)[-1]
 
-    def ids(self) -> Iterator[str]:
-        stored = (id.decode() for id, _, _ in self._snapshot.documents())
-        return (id for id, _ in groupby(heapq.merge(stored, self._catalog.ids())))
+    def ids(self, first: str = "") -> Iterator[str]:
+        stored = (id.decode() for id, _ in self._snapshot.histories(first.encode()))
+        return (id for id, _ in groupby(heapq.merge(stored, self._catalog.ids(first))))

@@ -4,12 +4,16 @@ The journal is a rollback journal: unlike a write-ahead log, it works on read-on
 Changes stay in memory until the commit, so a writer locks readers out only while it commits.
 """
 
+import json
 import os
+import re
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any
+
+from xxhash import xxh3_64_intdigest
 
 from fragidx import files
 from fragidx.errors import DamagedError, Error, FormatError, LockedError, StorageError
@@ -25,6 +29,11 @@ _SCHEMA = f"""
         document integer, time integer, rank integer, digest blob,
         details text, generation integer not null, checksum integer not null,
         primary key (document, time, rank, digest)
+    ) without rowid;
+
+    create table directories (segment integer primary key, tail blob not null);
+    create table takedowns (
+        length integer, key blob, start integer, stop integer, primary key (length, key, start, stop)
     ) without rowid;
 
     create table notes (key text primary key, value text not null) without rowid;
@@ -53,6 +62,11 @@ _SCHEMA = f"""
     create index revisits_guessed on revisits (target, time) where guessing and not ready;
     create index revisits_ready on revisits (ready) where ready;
 """
+TABLES = re.findall(r"create table (\w+)", _SCHEMA)
+
+
+def _row_hash(table: str, *row: Any) -> int:
+    return xxh3_64_intdigest(ascii((table, row)).encode())
 
 
 @contextmanager
@@ -90,6 +104,8 @@ class Connection:
     def __init__(self, folder: str) -> None:
         self.path = os.path.join(folder, NAME)
         self.has_changes = False
+        self.tally_change = 0  # in this transaction
+        self._is_tallying = False
         self._lock = threading.RLock()
         address = "".join(f"%{byte:02X}" for byte in os.fsencode(os.path.abspath(self.path)))
         with _reporting(self.path):
@@ -105,7 +121,10 @@ class Connection:
     def _check_format(self) -> None:
         if self.value("pragma application_id") != _APPLICATION:
             raise DamagedError(f"{self.path} is damaged: it is not a fragidx catalog")
-        if (version := self.value("pragma user_version")) != FORMAT:
+        version = self.value("pragma user_version")
+        if version != FORMAT and not 1 < version < 1000:
+            raise DamagedError(f"{self.path} is damaged: it has no valid format number")
+        if version != FORMAT:
             raise FormatError(f"{self.path} has format {version}, and this fragidx reads {FORMAT}; upgrade fragidx")
 
     def close(self) -> None:
@@ -132,8 +151,7 @@ class Connection:
     def change_many(self, statement: str, rows: Iterable[Sequence[Any] | dict[str, Any]]) -> int:
         with self._lock:
             if not self._sqlite.in_transaction:
-                self.rows("pragma synchronous = extra")  # syncs the folder too, once the journal is gone
-                self.rows(f"pragma cache_spill = {_UNSPILLED_PAGES}")
+                self._prepare_to_write()
                 self.rows("begin immediate")
             try:
                 changed = self._sqlite.executemany(statement, rows).rowcount
@@ -142,6 +160,62 @@ class Connection:
                     raise
             self.has_changes |= changed > 0
             return changed
+
+    def _prepare_to_write(self) -> None:
+        """SQLite has no checksums of its own, so triggers keep up a sum of hashes over all rows."""
+        if self._is_tallying:
+            return
+        self.rows("pragma synchronous = extra")  # syncs the folder too, once the journal is gone
+        self.rows(f"pragma cache_spill = {_UNSPILLED_PAGES}")
+        for pragma in ("secure_delete = on", "recursive_triggers = on", "temp_store = memory"):
+            self.rows(f"pragma {pragma}")
+        self._sqlite.create_function("tally", -1, self._tally)
+        for table in TABLES:
+            names = [row[1] for row in self.rows(f"pragma table_info({table})")]
+            new, old = (
+                f"select tally({sign}, '{table}', {', '.join(f'{row}.{name}' for name in names)});"
+                for sign, row in ((1, "new"), (-1, "old"))
+            )
+            for event, body in (("insert", new), ("delete", old), ("update", old + new)):
+                self.rows(
+                    f"create temp trigger if not exists {table}_{event} after {event} on main.{table} begin {body} end"
+                )
+        self._is_tallying = True
+
+    def _tally(self, sign: int, *row: Any) -> int:
+        self.tally_change += sign * _row_hash(*row)
+        return 0
+
+    def _all_rows(self, table: str) -> Iterator[Any]:
+        with self._lock, _reporting(self.path):
+            yield from self._sqlite.execute(f"select * from {table}")
+
+    def count_tally(self) -> int:
+        return sum(_row_hash(table, *row) for table in TABLES for row in self._all_rows(table)) % 2**64
+
+    def copy_table(self, table: str, source: "Connection") -> None:
+        columns = len(self.rows(f"pragma table_info({table})"))
+        self.change_many(f"insert or ignore into {table} values ({', '.join('?' * columns)})", source._all_rows(table))
+
+    def copy_to(self, folder: str) -> None:
+        path = os.path.join(folder, NAME)
+        with self._lock, _reporting(path), closing(sqlite3.connect(path)) as copy:
+            self._sqlite.backup(copy)
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        self.rows("begin")
+        try:
+            yield
+        finally:
+            self.end(commit=False)
+
+    def parse(self, value: Any) -> Any:
+        """A value that is JSON."""
+        try:
+            return json.loads(value)
+        except (ValueError, TypeError):
+            raise DamagedError(f"{self.path} is damaged: it has a value that is not JSON") from None
 
     def label_number(self, label: str) -> int:
         """A small number that stands for a long string, such as a URL or a path."""
@@ -165,7 +239,7 @@ class Connection:
         with self._lock, _reporting(self.path):
             if self._sqlite.in_transaction:
                 self._sqlite.execute("commit" if commit else "rollback")
-            self.has_changes = False
+            self.has_changes, self.tally_change = False, 0
 
     def vacuum(self) -> None:
         from sqlite_utils import Database

@@ -13,9 +13,12 @@ from xxhash import xxh32_intdigest
 from fragidx.catalog.connection import Connection, create_database
 from fragidx.catalog.ledger import Ledger
 from fragidx.catalog.manifest import Manifest
+from fragidx.catalog.takedowns import Takedowns
 from fragidx.catalog.timeline import Sighting
 from fragidx.catalog.web import Web
 from fragidx.errors import DamagedError
+from fragidx.segments.container import is_whole_tail
+from fragidx.segments.snapshot import Snapshot
 from fragidx.text.times import EARLIEST, LATEST
 
 _OF_DOCUMENT = "document = (select number from documents where id = ?)"
@@ -58,12 +61,16 @@ class Catalog:
     def has_captures(self) -> bool:
         return bool(self.connection.rows("select 1 from documents limit 1"))
 
-    def ids(self) -> Iterator[str]:
+    def ids(self, first: str = "") -> Iterator[str]:
         """In order. Read in pages, so that no lock is held in between."""
-        last = ""
-        while page := self.connection.rows("select id from documents where id > ? order by id limit 1000", (last,)):
+        after, last = ">=", first
+        while page := self.connection.rows(
+            f"select id from documents where id {after} ? order by id limit 1000", (last,)
+        ):
+            if not all(isinstance(id, str) and id >= last for (id,) in page) or page[-1][0] == last != first:
+                raise DamagedError(f"{self.path} is damaged: its ids are out of order")
             yield from (id for (id,) in page)
-            last = page[-1][0]
+            after, last = ">", page[-1][0]
 
     def sightings(self, id: str, generation: int, start: int = EARLIEST, stop: int = LATEST) -> list[Sighting]:
         """A document's rows from `start` to `stop`, in order, as of a generation."""
@@ -78,7 +85,11 @@ class Catalog:
         found = []
         for *fields, added, checksum in self.connection.rows(f"{select} and {where}", (id, *values)):
             sighting = Sighting(*fields)
-            if not isinstance(sighting.digest, bytes) or _checksum(id, sighting, added) != checksum:
+            if (
+                not isinstance(sighting.digest, bytes)
+                or not isinstance(added, int)
+                or _checksum(id, sighting, added) != checksum
+            ):
                 raise DamagedError(f"{self.path} is damaged: a capture of {id} fails its checksum")
             if added <= generation:
                 found.append(sighting)
@@ -100,8 +111,37 @@ class Catalog:
     def remove(self, id: str, sighting: Sighting) -> None:
         statement = f"delete from captures where {_OF_DOCUMENT} and time = ? and rank = ? and digest = ?"
         self.connection.change(statement, (id, *sighting[:3]))
+        unused = "not exists (select 1 from captures where document = number)"
+        self.connection.change(f"delete from documents where id = ? and {unused}", (id,))
 
-    def commit(self, manifest: Manifest) -> None:
-        """Make all changes and this manifest live, at once and durably."""
+    def was_taken_down(self, id: str) -> bool:
+        return Takedowns(self.connection).names(id)
+
+    def directory(self, segment: int) -> bytes | None:
+        """The copy of a segment's tail, which lets a repair read a file whose own is lost."""
+        try:
+            tail = self.connection.value("select tail from directories where segment = ?", (segment,))
+        except DamagedError:
+            return None
+        return tail if isinstance(tail, bytes) and is_whole_tail(tail) else None
+
+    def keep_directories(self, snapshot: Snapshot) -> None:
+        kept = {number for (number,) in self.connection.rows("select segment from directories")}
+        live = {segment.number: segment.container for segment in snapshot.segments}
+        self.connection.change_many("delete from directories where segment = ?", [(n,) for n in kept - live.keys()])
+        self.connection.change_many(
+            "insert into directories values (?, ?)", [(n, live[n].tail) for n in live.keys() - kept]
+        )
+
+    def check(self, manifest: Manifest) -> None:
+        if (fault := self.connection.value("pragma integrity_check(1)")) != "ok":
+            raise DamagedError(f"{self.path} is damaged: {' '.join(str(fault).split())}")
+        if self.connection.count_tally() != manifest.tally:
+            raise DamagedError(f"{self.path} is damaged: its rows fail their checksum")
+
+    def commit(self, manifest: Manifest) -> Manifest:
+        """Make all changes and this manifest live, at once and durably. Returns it as it is stored."""
+        manifest = manifest._replace(tally=(manifest.tally + self.connection.tally_change) % 2**64)
         self.connection.change("update manifest set body = :body, checksum = :checksum", _manifest_row(manifest))
         self.connection.end(commit=True)
+        return manifest

@@ -1,7 +1,7 @@
 """What the index remembers about its sources: their names, their files, and how far each has been read."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from fragidx.catalog.connection import Connection
@@ -17,7 +17,9 @@ class Ledger:
         self._connection = connection
 
     def recall(self, key: str) -> Any:
-        return json.loads(self._connection.value("select value from notes where key = ?", (printable(key),)) or "null")
+        return self._connection.parse(
+            self._connection.value("select value from notes where key = ?", (printable(key),)) or "null"
+        )
 
     def remember(self, key: str, value: Any) -> None:
         if self.recall(key) != value:
@@ -25,7 +27,7 @@ class Ledger:
 
     def recall_all(self, prefix: str, most: int) -> list[Any]:
         statement = "select value from notes where key >= ?1 and key < ?1 || char(1114111) limit ?2"
-        return [json.loads(value) for (value,) in self._connection.rows(statement, (prefix, most))]
+        return [self._connection.parse(value) for (value,) in self._connection.rows(statement, (prefix, most))]
 
     def collection(self, key: str) -> int:
         """The number of a set of files."""
@@ -60,3 +62,23 @@ class Ledger:
 
     def add_snapshot(self, collection: int, time: int) -> None:
         self._connection.change("insert or ignore into snapshots values (?, ?)", (collection, time))
+
+    def read_all_again(self) -> None:
+        """Drop all that lets a run pass over what it has read before."""
+        self._connection.change("delete from notes where key like 'read %' or key like 'commits of %'")
+        self._connection.change("update members set stamp = 0 where stamp != 0")
+
+    def forget(self, name: str, is_prefix: bool, is_gone: Callable[[str], bool]) -> None:
+        """Drop the paths of the documents with this id, or this prefix, of which nothing is left."""
+        labels = self._connection.rows(
+            "select number, label from labels where label like 'ids of %' or label like 'file of %'"
+        )
+        for collection, label in labels:
+            kind, _, prefix = label.partition(" of ")
+            paths = (
+                [""] if kind == "file" else list(self.members(collection)) if is_prefix else [name.removeprefix(prefix)]
+            )
+            for path in paths:
+                id = prefix + path
+                if (id.startswith(name) if is_prefix else id == name) and is_gone(id):
+                    self._connection.change("delete from members where collection = ? and path = ?", (collection, path))

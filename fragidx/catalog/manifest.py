@@ -14,6 +14,7 @@ class Manifest(NamedTuple):
     next_segment: int = 1
     next_document: int = 0
     captures: int = 0
+    tally: int = 0  # a sum of hashes over all other rows of the catalog
 
     def to_json(self) -> str:
         return json.dumps(self._asdict() | {"settings": self.settings._asdict()})

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from fragidx.errors import UsageError
 
 SHARING = ("local", "site", "global")
+KEEP = ("all", "latest")
 WINDOWS = range(1, 1025)
 ETAS = range(1_000_001)
 
@@ -13,13 +14,18 @@ class Settings(NamedTuple):
     sharing: str = "global"
     window: int = 64
     eta: int = 1000
+    keep: str = "all"
 
 
-def choose_settings(sharing: str | None, window: int | None, eta: int | None, base: Settings) -> Settings:
+def choose_settings(
+    sharing: str | None, window: int | None, eta: int | None, base: Settings, keep: str | None = None
+) -> Settings:
     """`base`, with whatever is given in its place."""
     if sharing is not None and sharing not in SHARING:
         raise UsageError(f"sharing must be local, site or global, not {sharing!r}")
+    if keep is not None and keep not in KEEP:
+        raise UsageError(f"keep must be all or latest, not {keep!r}")
     for name, value, allowed in (("window", window, WINDOWS), ("eta", eta, ETAS)):
         if value is not None and (type(value) is not int or value not in allowed):
             raise UsageError(f"{name} must be a whole number from {allowed[0]} to {allowed[-1]:,}, not {value!r}")
-    return Settings(sharing or base.sharing, window or base.window, base.eta if eta is None else eta)
+    return Settings(sharing or base.sharing, window or base.window, base.eta if eta is None else eta, keep or base.keep)

@@ -1,7 +1,7 @@
 """Every HTTP response that a crawl saved, with where it is, and the revisits that wait for their originals."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from fragidx.catalog.connection import Connection
@@ -63,7 +63,7 @@ class Web:
     def _response(self, row: tuple[Any, ...]) -> Response:
         url, time, payload, address, status, media, file, offset, skip, revisit, found = row
         id = self._connection.label(url)
-        path, member = json.loads(self._connection.label(file).removeprefix("file "))
+        path, member = self._connection.parse(self._connection.label(file).removeprefix("file "))
         return Response(
             id, time, payload, address or id, status, media, Place(path, member, offset, skip), bool(revisit), found
         )
@@ -114,10 +114,21 @@ class Web:
         values = (url, time, revisit.key or b"", target, revisit.target_time, revisit.guessing, *rest)
         return bool(self._connection.change(f"insert or ignore into revisits values ({'?, ' * 12}1, 0, null)", values))
 
+    def forget(self, name: str, is_prefix: bool, start: int, stop: int) -> None:
+        last = name + "\U0010ffff" * is_prefix
+        urls = "select number from labels where label between ?1 and ?2 and label like '%:/%' and label not like '% %'"
+        for table in ("responses", "payloads", "revisits"):
+            self._connection.change(
+                f"delete from {table} where url in ({urls}) and time between ?3 and ?4", (name, last, start, stop)
+            )
+        used = " union ".join(f"select {column} from revisits" for column in ("url", "target"))
+        unused = f"number not in ({used}) and not exists (select 1 from responses where url = number)"
+        self._connection.change(f"delete from labels where number in ({urls}) and {unused}", (name, last))
+
     def waiting(self) -> int:
         return self._connection.value("select count(*) from revisits where not settled")
 
-    def settle(self) -> Iterator[Settled]:
+    def settle(self, is_kept: Callable[[Response], bool]) -> Iterator[Settled]:
         """Look for the originals of the revisits that are new, or that a new response may concern."""
         columns = f"{_COLUMNS.replace('payload', 'key')}, 1, found, target, target_time, guessing, settled"
         while rows := self._connection.rows(
@@ -126,6 +137,8 @@ class Web:
             for *row, target, target_time, guessing, was_settled in rows:
                 revisit = self._response(tuple(row))
                 original, is_certain = self._original(revisit, row[0], target, target_time, guessing)
+                if original and original.found and not is_kept(original):
+                    original, is_certain = None, False
                 found = original.found if original else revisit.found
                 where = "where url = ? and time = ? and key = ?"
                 if is_certain:

@@ -10,7 +10,7 @@ import click
 import fragidx
 from fragidx.cli.output import complain, point_at
 
-COMMANDS = ("add", "search", "history", "show", "list", "export", "stats", "compact")
+COMMANDS = ("add", "search", "history", "show", "list", "export", "stats", "compact", "verify", "backup", "forget")
 
 
 class _Commands(click.Group):
@@ -59,10 +59,10 @@ def _run() -> int:
         point_at(error.query, error.position)
         return 2
     except fragidx.Error as error:
-        complain(str(error))
+        complain(f"{error}; `fragidx verify` says more" if isinstance(error, fragidx.DamagedError) else str(error))
         return 2 if isinstance(error, fragidx.UsageError) else 1
     except (click.Abort, KeyboardInterrupt):
-        complain("interrupted")
+        complain("interrupted; the index is as it was at its last commit")
         return 130
     except MemoryError:
         complain("out of memory; the index is as it was at its last commit")

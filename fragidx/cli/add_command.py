@@ -8,6 +8,7 @@ import click
 
 import fragidx
 from fragidx.catalog.folder import remove_if_empty
+from fragidx.catalog.settings import KEEP
 from fragidx.cli import options
 from fragidx.cli.output import complain, count, note, one_line, say, say_json, size
 from fragidx.cli.progress import Progress
@@ -18,6 +19,7 @@ from fragidx.cli.progress import Progress
 @click.argument("sources", metavar="SOURCE...", nargs=-1, required=True, type=click.Path(allow_dash=True))
 @options.reading
 @click.option("--watch", is_flag=True, help="Keep running, and add what changes.")
+@click.option("--keep", type=click.Choice(KEEP), help="latest: a new version replaces the old.  [new index: all]")
 @options.settings
 @options.memory
 @options.as_json
@@ -35,7 +37,7 @@ def command(index: str, sources: tuple[str, ...], watch: bool, as_json: bool, **
     Captures may come in any order, and any number of times. The exit status is 3 if some input was
     damaged and the rest was indexed.
     """
-    settings = {name: given.pop(name) for name in ("sharing", "window", "eta", "memory")}
+    settings = {name: given.pop(name) for name in ("sharing", "window", "eta", "keep", "memory")}
     options.check_sources(sources, watch)
     is_new = not os.path.exists(index)
     try:
@@ -66,7 +68,7 @@ def _add(archive: fragidx.Index, sources: tuple[str, ...], how: dict[str, Any]) 
             )
             try:
                 readable = sys.stdin.buffer if source == "-" else source
-                report += archive.add_source(readable, progress=progress, warn=progress.warn, **how)
+                report += archive.add_source(readable, progress=progress, warn=progress.warn, commit_often=True, **how)
             except (fragidx.SourceError, fragidx.NotFoundError) as error:
                 if len(sources) == 1:
                     raise

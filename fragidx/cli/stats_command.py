@@ -18,7 +18,7 @@ def command(index: str, as_json: bool) -> None:
     say(f"{count(stats.documents, 'document')}, {count(stats.versions, 'version')}, {count(stats.captures, 'capture')}")
     shards = f"{count(stats.shards, 'time shard')} of {count(stats.segments, 'segment')}"
     say(f"{count(stats.fragments, 'fragment')} in {shards}")
-    say(f"{stats.sharing} sharing, window {stats.window}, eta {stats.eta}")
+    say(f"{stats.sharing} sharing, window {stats.window}, eta {stats.eta}, keeping {stats.keep}")
     if stats.waiting_revisits:
         say(f"{count(stats.waiting_revisits, 'revisit')} waiting for an original")
     say()

@@ -1,5 +1,6 @@
 """Takes a source's items into a writer, and keeps count."""
 
+import time
 from collections.abc import Callable
 from contextlib import closing
 from typing import Any
@@ -15,6 +16,8 @@ from fragidx.sources.reading import read_source
 from fragidx.sources.ties import Ties
 from fragidx.sources.workers import worked_through
 
+COMMIT_EVERY = 120  # seconds, or sooner when memory is full
+
 
 def take_source(
     writer: Writer,
@@ -22,6 +25,7 @@ def take_source(
     options: Options,
     progress: Callable[[int, int | None, str], None] | None,
     warn: Callable[[Problem], None] | None,
+    commit_often: bool,
 ) -> Report:
     report = Report()
     context = Context(
@@ -33,16 +37,23 @@ def take_source(
         writer.prefer_sharing,
         is_new_index=writer.may_choose_sharing,
     )
+    due = time.monotonic() + COMMIT_EVERY
     read: Any = read_source(source, context)
     with closing(read), closing(worked_through(read)) as items:
         for number, item in enumerate(items):
             is_new = None
-            if isinstance(item, Entries):
-                added = writer.add(item.rows, context.ties)
+            if isinstance(item, Entries | Entry):
+                given = item.rows if isinstance(item, Entries) else [item]
+                rows = writer.vet(given)
+                added = writer.add(rows, context.ties, is_vetted=True, in_one=commit_often)
                 report.added += added
-                report.unchanged += len(item.rows) - added
-            elif isinstance(item, Entry):
-                is_new = bool(writer.add([item], context.ties))
+                report.unchanged += len(rows) - added
+                if len(rows) < len(given):
+                    report.skipped["forgotten"] = report.skipped.get("forgotten", 0) + len(given) - len(rows)
+            elif isinstance(item, Response | Revisit) and not writer.vet(
+                [item if isinstance(item, Response) else item.response]
+            ):
+                continue
             elif isinstance(item, Response):
                 writer.catalog.web.add(item)
             elif isinstance(item, Revisit):
@@ -63,6 +74,9 @@ def take_source(
             if is_new is not None:
                 report.added += is_new
                 report.unchanged += not is_new
+            if commit_often and (writer.is_full() or time.monotonic() > due):
+                writer.checkpoint()
+                due = time.monotonic() + COMMIT_EVERY
             if progress and (number % 16 == 0 or isinstance(item, Entries)):
                 progress(context.progress(), context.total, context.counts)
     return report

@@ -3,6 +3,7 @@
 from typing import Any
 
 import cython
+from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.fragidx.indexing.draft import Draft, words_in
 from cython.cimports.fragidx.native.bits import cint, f64, prefetch, u32, u32p, usize
 from cython.cimports.fragidx.native.interner import string_at, string_size
@@ -71,12 +72,17 @@ class Inverter:
         terms: U32s = sort_strings(self.draft.terms)
         with cython.nogil:
             self._scatter(terms.at, fragments, count)
-            start: usize = 0
-            for i in range(self.draft.terms.count):
-                end: usize = self.ends.at[terms.at[i]]
-                if end > start:
-                    self._write_term(terms.at[i], self.addresses.at + start, end - start)
-                start = end
+        start: usize = 0
+        i = 0
+        while i < terms.size:
+            PyErr_CheckSignals()  # so that Ctrl-C need not wait for the whole segment
+            pause: usize = start + (1 << 21)
+            with cython.nogil:
+                while i < terms.size and start < pause:
+                    end: usize = self.ends.at[terms.at[i]]
+                    if end > start:
+                        self._write_term(terms.at[i], self.addresses.at + start, end - start)
+                    start, i = end, i + 1
         self.addresses = U32s()
         self.dictionary.write(out)
         out.add("runs", self.runs.tobytes())

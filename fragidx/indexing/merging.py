@@ -6,6 +6,7 @@ other borrows from. What exceeds the memory budget becomes several segments, eac
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from operator import mul
 
 from fragidx.catalog.settings import Settings
 from fragidx.indexing.batch import Batch
@@ -31,6 +32,12 @@ def first_to_merge(weights: Sequence[int], budget: int) -> int | None:
             found = place
         newer += weights[place]
     return found
+
+
+def first_to_clear(weights: Sequence[int], dead: Sequence[float]) -> int | None:
+    """The place from which a third of what the segments hold is dead, if there is one. `dead` has each one's share."""
+    places = (p for p in range(len(weights)) if 3 * dead[p] > 1)
+    return next((p for p in places if 3 * sum(map(mul, weights[p:], dead[p:])) > sum(weights[p:])), None)
 
 
 def merged_batches(

@@ -48,6 +48,7 @@ class Pending:
     stored: Any
     tables: list
     has_rows: cython.bint
+    only_latest: cython.bint
     ids: Interner
     documents: Bytes
     captures: Interner
@@ -67,6 +68,7 @@ class Pending:
         self.catalog, self.snapshot = catalog, snapshot
         self.stored = Captures(catalog, snapshot, manifest.generation)
         self.tables = [segment.versions for segment in snapshot.segments]
+        self.only_latest = manifest.settings.keep == "latest"
         self.has_rows = catalog.has_captures()
         self.ids, self.documents, self.captures = Interner(), Bytes(), Interner()
         self.earlier, self.layouts = U32s(), U32s()
@@ -145,6 +147,11 @@ class Pending:
         if before is not None and before.time >= time:
             before = self.stored.last(id, time)
             at_once = self.stored.between(id, time, time) if before is not None and before.time == time else None
+            if self.only_latest and (before is None or not before.digest):
+                floor = self.stored.between(id)[0]
+                texts_at_once = [seen for seen in at_once or () if seen.digest]
+                if not floor.digest and time <= floor.time and not texts_at_once:
+                    return 0
         capture = cython.declare(Capture)
         memset(cython.address(capture), 0, cython.sizeof(Capture))
         capture.document, capture.time, capture.is_gone = index, time, not digest
@@ -203,7 +210,7 @@ class Pending:
         if new or sighting[:3] in map(in_order, self.stored.between(id, sighting.time, sighting.time)):
             self.capture_count -= 1
             self.catalog.remove(id, sighting)
-            self.retracted.setdefault(index, []).append(sighting._replace(details=None))
+            self.retracted.setdefault(index, set()).add(sighting._replace(details=None))
 
     def is_full(self) -> bool:
         held: usize = self.ids.memory() + self.documents.size + self.captures.memory() + 8 * self.earlier.size
@@ -243,10 +250,19 @@ class Pending:
             fresh.append(sighting := self._sighting(number))
             if self.layouts.at[number] != NONE:
                 layouts[sighting.digest] = self.layouts.at[number]
-        retracted = self.retracted.get(index, [])
-        spans, amendments, listed, holders = revise(
-            id, document.since, fresh, retracted, self.stored if document.known else None, self.snapshot
+        retracted = self.retracted.get(index, ())
+        spans, amendments, listed, dropped, count_change, holders = revise(
+            id,
+            document.since,
+            fresh,
+            retracted,
+            self.stored if document.known else None,
+            self.snapshot,
+            self.only_latest,
         )
+        self.capture_count += count_change
+        for sighting in dropped:
+            self.catalog.remove(id, sighting)
         for version, times in amendments:
             widens = times[0] < version.begin or times[1] > version.end
             rows.amend(self.snapshot.segments[version.place].number, version.slot + WIDENS * widens, *times)

@@ -7,6 +7,7 @@ them. Files that the catalog does not list are rubbish, and only the holder of t
 import json
 import os
 import re
+import shutil
 from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
@@ -16,18 +17,21 @@ from fragidx import files
 from fragidx.catalog.captures import Captures, in_order
 from fragidx.catalog.database import Catalog
 from fragidx.catalog.settings import Settings
+from fragidx.catalog.takedowns import Takedowns
 from fragidx.catalog.timeline import GONE, Sighting
-from fragidx.catalog.web import Settled
+from fragidx.catalog.web import Response, Settled
 from fragidx.errors import Error
 from fragidx.indexing.assembling import write_segment
 from fragidx.indexing.batch import Batch
-from fragidx.indexing.merging import first_to_merge, merged_batches
+from fragidx.indexing.merging import first_to_clear, first_to_merge, merged_batches
 from fragidx.indexing.pending import Pending
 from fragidx.segments.container import segment_path
 from fragidx.segments.snapshot import Snapshot
-from fragidx.sources.entries import pack_details
+from fragidx.sources.entries import Entry, pack_details
 from fragidx.sources.items import Repeat
 from fragidx.sources.ties import Ties
+
+SCAFFOLD = "repair.unfinished"
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -59,10 +63,14 @@ class Writer:
             committed = catalog.manifest()
             self.manifest = self._unchanged = committed._replace(generation=committed.generation + 1)
             self.snapshot = snapshot.moved_to(committed.segments)
+            self.reload_takedowns()
             self._sweep()
         except BaseException:
             self._lock.close()
             raise
+
+    def reload_takedowns(self) -> None:
+        self.takedowns = Takedowns(self.catalog.connection)
 
     @property
     def may_choose_sharing(self) -> bool:
@@ -84,15 +92,34 @@ class Writer:
         return Captures(self.catalog, self.snapshot, self.manifest.generation)
 
     @_breaks_on_error
-    def add(self, entries: list[Any], ties: Ties | None = None) -> int:
-        """Take captures, each an Entry or a tuple like one. Returns how many were new."""
+    def add(self, entries: list[Any], ties: Ties | None = None, is_vetted: bool = False, in_one: bool = False) -> int:
+        """Take captures, each an Entry or a tuple like one. Returns how many were new.
+
+        With `in_one`, nothing is written, and the caller sees to that when the writer `is_full`.
+        """
+        entries = entries if is_vetted else self.vet(entries)
         done = added = 0
         while done < len(entries):
             done, new = self._open_pending().take(entries, done, ties)
             added += new
-            if self._open_pending().is_full():
+            if not in_one and self.is_full():
                 self._write_pending()
         return added
+
+    def vet(self, entries: list[Any]) -> list[Any]:
+        """Those that have not been forgotten."""
+        return [entry for entry in entries if not self.takedowns.covers(*entry[:2])] if self.takedowns else entries
+
+    def is_full(self) -> bool:
+        return bool(self._pending and self._pending.is_full())
+
+    @_breaks_on_error
+    def retract(self, id: str, sightings: list[Sighting], gone_at: int | None) -> None:
+        for sighting in sightings:
+            self._open_pending().retract(id, sighting)
+        self.add([] if gone_at is None else [Entry(id, gone_at, None, None, 0)], is_vetted=True)
+        if self.is_full():
+            self._write_pending()
 
     def repeat(self, repeat: Repeat) -> None:
         id, time, of = repeat
@@ -114,9 +141,13 @@ class Writer:
         """Write what is pending, so that `snapshot` and `manifest` have it."""
         self._write_pending()
         if self.catalog.connection.has_changes:
-            for settled in self.catalog.web.settle():
+            for settled in self.catalog.web.settle(self._is_kept):
                 self._take_revisit(settled)
             self._write_pending()
+
+    def _is_kept(self, response: Response) -> bool:
+        versions = self.snapshot.versions_of(response.id.encode(), response.time, response.time)
+        return any(self.snapshot.digest(version) == response.found for version in versions)
 
     def _take_revisit(self, settled: Settled) -> None:
         revisit, original, formerly = settled
@@ -142,7 +173,12 @@ class Writer:
         self._write(self._pending)
         self._pending = None  # frees its memory before a merge needs as much
         weights = [segment.container.facts["weight"] for segment in self.snapshot.segments]
-        first = first_to_merge(weights, self._budget)
+        dead = [
+            1 - s.versions.live_words / s.container.facts["words"] if s.container.facts["words"] else 0
+            for s in self.snapshot.segments
+        ]
+        first = first_to_clear(weights, dead)
+        first = first_to_merge(weights, self._budget) if first is None else first
         if first is not None:
             self._merge(first, lambda _: None)
 
@@ -186,12 +222,20 @@ class Writer:
     def commit(self) -> None:
         self.flush()
         if self.manifest != self._unchanged or self.catalog.connection.has_changes:
-            self.catalog.commit(self.manifest)
+            self.catalog.keep_directories(self.snapshot)
+            self.manifest = self.catalog.commit(self.manifest)
         else:
             self.catalog.connection.end(commit=False)
             self.manifest = self.catalog.manifest()
         if self._compacted:
+            self._sweep()
             self.catalog.connection.vacuum()
+
+    def checkpoint(self) -> None:
+        """Commit, and go on."""
+        self.commit()
+        self.manifest = self._unchanged = self.manifest._replace(generation=self.manifest.generation + 1)
+        self._sweep()
 
     def close(self) -> None:
         """Drop whatever was not committed, and let the next writer in."""
@@ -213,3 +257,5 @@ class Writer:
             path = os.path.join(self._folder, name)
             if re.fullmatch(r"\d{6,}\.seg", name) and path not in live:
                 files.remove(path)
+            elif name == SCAFFOLD:
+                shutil.rmtree(path, ignore_errors=True)

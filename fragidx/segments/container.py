@@ -25,6 +25,13 @@ def segment_path(folder: str, number: int) -> str:
     return os.path.join(folder, f"{number:06}.seg")
 
 
+def is_whole_tail(tail: bytes) -> bool:
+    if len(tail) < TRAILER.size:
+        return False
+    body, directory, checksum, _ = TRAILER.unpack(tail[-TRAILER.size :])
+    return xxh3_64_intdigest(tail[: -TRAILER.size]) == checksum and directory - body == 8 * -(-body // PAGE) < len(tail)
+
+
 class ContainerWriter:
     """Writes sections one after another. The file is removed again if the `with` block fails."""
 
@@ -32,6 +39,7 @@ class ContainerWriter:
         self._file = files.NewFile(path)
         self._size = 0
         self._sections: dict[str, tuple[int, int]] = {}
+        self._section_checksums: dict[str, int] = {}  # so that a repair can trust what shares a page with damage
         self._checksums = array("Q")
         self._page = xxh3_64()
         self._waiting = bytearray()  # small sections, gathered into one write
@@ -71,8 +79,11 @@ class ContainerWriter:
 
     def add_parts(self, name: str, parts: Iterable[Any]) -> None:
         start = self._size
+        checksum = xxh3_64()
         for part in parts:
             self._write(part)
+            checksum.update(part)
+        self._section_checksums[name] = checksum.intdigest()
         self._sections[name] = (start, self._size - start)
         self._write(bytes(-self._size % 8))
 
@@ -81,7 +92,12 @@ class ContainerWriter:
         if self._size % PAGE:
             self._checksums.append(self._page.intdigest())
         checksums = self._checksums.tobytes()
-        tail = checksums + json.dumps(facts | {"sections": self._sections}, separators=(",", ":")).encode()
+        tail = (
+            checksums
+            + json.dumps(
+                facts | {"sections": self._sections, "checksums": self._section_checksums}, separators=(",", ":")
+            ).encode()
+        )
         checksum = xxh3_64_intdigest(tail)
         trailer = TRAILER.pack(self._size, self._size + len(checksums), checksum, MAGIC)
         self._file.write(bytes(self._waiting) + tail + trailer)
@@ -92,20 +108,15 @@ class ContainerWriter:
 class Container:
     """A mapped file. Each page is checked before its first use, so opening costs little at any size."""
 
-    def __init__(self, path: str, checksum: str) -> None:
+    def __init__(self, path: str, checksum: str | None, copy: Any = None) -> None:
+        """`copy` is a buffer to read in place of the file. Its header is not looked at."""
         self.path = path
-        self.checksum = checksum
-        with files.reporting("read", path):
-            try:
-                with open(path, "rb") as file:
-                    self.size = os.fstat(file.fileno()).st_size
-                    if self.size < HEADER.size + TRAILER.size:
-                        raise self.damage("it is cut short")
-                    self._map = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-                    self.data = memoryview(self._map)
-            except FileNotFoundError:
-                raise self.damage("it is missing") from None
-        magic, version = HEADER.unpack_from(self.data)
+        self._map = self._map_file() if copy is None else copy
+        self.data = memoryview(self._map)
+        self.size = len(self.data)
+        if self.size < HEADER.size + TRAILER.size:
+            raise self.damage("it is cut short")
+        magic, version = HEADER.unpack_from(self.data) if copy is None else (MAGIC, FORMAT)
         if magic != MAGIC:
             raise self.damage("it is not a fragidx segment")
         self._body, directory, found, magic = TRAILER.unpack(self.data[-TRAILER.size :])
@@ -114,11 +125,12 @@ class Container:
         pages = -(-self._body // PAGE)
         if directory != self._body + 8 * pages or xxh3_64_intdigest(self.data[self._body : -TRAILER.size]) != found:
             raise self.damage("its directory fails its checksum")
-        if f"{found:016x}" != checksum:
+        self.checksum = f"{found:016x}"
+        if checksum not in (None, self.checksum):
             raise self.damage("it is not the file that the catalog lists")
         self._checksums = self.data[self._body : directory].cast("Q")
         self.checked = bytearray(pages)
-        self.check(0, HEADER.size)
+        self.check(0, HEADER.size * (copy is None))
         if version != FORMAT:
             raise FormatError(f"{path} has format {version}, and this fragidx reads format {FORMAT}; upgrade fragidx")
         self.facts: dict[str, Any] = json.loads(bytes(self.data[directory : -TRAILER.size]))
@@ -126,9 +138,39 @@ class Container:
         if not all(start >= 0 and size >= 0 and start + size <= self._body for start, size in self.sections.values()):
             raise self.damage("a section lies outside the file")
 
+    def _map_file(self) -> Any:
+        with files.reporting("read", self.path):
+            try:
+                with open(self.path, "rb") as file:
+                    return (
+                        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if os.fstat(file.fileno()).st_size else b""
+                    )
+            except FileNotFoundError:
+                raise self.damage("it is missing") from None
+
+    @property
+    def tail(self) -> bytes:
+        """The checksums, the directory and the trailer."""
+        return bytes(self.data[self._body :])
+
+    def page(self, number: int) -> tuple[memoryview, int]:
+        """A page, and the checksum that it should have."""
+        return self.data[number * PAGE : min(number * PAGE + PAGE, self._body)], self._checksums[number]
+
+    def bad_pages(self) -> list[int]:
+        pages = enumerate(map(self.page, range(len(self.checked))))
+        return [number for number, (page, checksum) in pages if xxh3_64_intdigest(page) != checksum]
+
+    def is_intact(self, name: str) -> bool:
+        start, size = self.sections[name]
+        return xxh3_64_intdigest(self.data[start : start + size]) == self.facts["checksums"][name]
+
+    def check_all(self) -> None:
+        self.check(0, self._body)
+
     def let_go(self) -> None:
         """Take the pages that have been read out of this process's memory. The system still caches them."""
-        if self.size > 8 << 20:
+        if self.size > 8 << 20 and self.data.readonly:
             self._map.madvise(mmap.MADV_DONTNEED)
 
     def damage(self, cause: str) -> DamagedError:
@@ -137,9 +179,9 @@ class Container:
     def check(self, start: int, size: int) -> None:
         for page in range(start // PAGE, -(-(start + size) // PAGE)):
             if not self.checked[page]:
-                first, end = page * PAGE, min(page * PAGE + PAGE, self._body)
-                if xxh3_64_intdigest(self.data[first:end]) != self._checksums[page]:
-                    raise self.damage(f"bytes {first} to {end} fail their checksum")
+                data, checksum = self.page(page)
+                if xxh3_64_intdigest(data) != checksum:
+                    raise self.damage(f"bytes {page * PAGE} to {page * PAGE + len(data)} fail their checksum")
                 self.checked[page] = 1
 
     def read(self, name: str, offset: int = 0, size: int | None = None) -> memoryview:

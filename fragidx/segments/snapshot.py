@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from hashlib import sha256
-from itertools import count, groupby, pairwise, repeat
+from itertools import count, dropwhile, groupby, pairwise, repeat
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -75,7 +75,7 @@ class Snapshot:
         return self if list(listed) == self.listed else Snapshot(self.folder, listed, self)
 
     def has(self, id: bytes) -> bool:
-        return any(segment.versions.find(id) >= 0 for segment in self.segments)
+        return bool(self.versions_of(id, LATEST) or self.versions_of(id))
 
     def versions_of(self, id: bytes, since: int = EARLIEST, until: int = LATEST) -> list[Stored]:
         """A document's versions that end at `since` or later and begin by `until`, oldest first."""
@@ -89,17 +89,27 @@ class Snapshot:
             for begin, end, slot in self.segments[place].versions.live(document, since, until)
         )
 
-    def documents(self, first_place: int = 0) -> Iterator[tuple[bytes, int, list[Stored]]]:
-        """The id, number and versions of each document in the segments from `first_place` on, by id."""
-        streams = [
-            zip(segment.versions.ids(), repeat(place), count())
-            for place, segment in enumerate(self.segments)
-            if place >= first_place
-        ]
-        for id, group in groupby(heapq.merge(*streams), itemgetter(0)):
+    def entries(self, place: int) -> Iterator[tuple[bytes, int, int]]:
+        """The id, the place and the position there of each document in a segment."""
+        return zip(self.segments[place].versions.ids(), repeat(place), count())
+
+    def _grouped(
+        self, first_place: int, first_id: bytes = b""
+    ) -> Iterator[tuple[bytes, tuple[int, int], list[Stored]]]:
+        entries = heapq.merge(*map(self.entries, range(first_place, len(self.segments))))
+        for id, group in groupby(dropwhile(lambda entry: entry[0] < first_id, entries), itemgetter(0)):
             parts = [(place, document) for _, place, document in group]
             if versions := self._gather(parts):
-                yield id, self.segments[parts[0][0]].versions.number(parts[0][1]), versions
+                yield id, parts[0], versions
+
+    def histories(self, first_id: bytes = b"") -> Iterator[tuple[bytes, list[Stored]]]:
+        """The id and the versions of each document, by id."""
+        return ((id, versions) for id, _, versions in self._grouped(0, first_id))
+
+    def documents(self, first_place: int) -> Iterator[tuple[bytes, int, list[Stored]]]:
+        """The id, number and versions of each document in the segments from `first_place` on, by id."""
+        for id, (place, document), versions in self._grouped(first_place):
+            yield id, self.segments[place].versions.number(document), versions
 
     def digest(self, version: Stored) -> bytes:
         return self.segments[version.place].versions.digest(version.slot)

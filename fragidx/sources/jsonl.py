@@ -4,6 +4,7 @@ import codecs
 import json
 import math
 import re
+from collections.abc import Generator
 from typing import Any
 
 import orjson
@@ -23,6 +24,7 @@ from fragidx.text.charsets import evident_encoding
 
 SHARING = None
 LONGEST_LINE = 2 * LARGEST_TEXT
+_MOST_GAPS_IN_A_LINE = 8
 _YEAR_5000 = 95_617_584_000  # larger numbers count thousandths of a second, or less
 
 
@@ -56,7 +58,8 @@ def read(source: Input) -> Items:
             source.count += 1
             if len(line) >= LONGEST_LINE and not line.endswith(b"\n"):
                 yield Problem(stream.name, place, f"the line has more than {LONGEST_LINE >> 20} MiB")
-                _skip_line(stream)
+                if not (yield from _skip_line(stream, place)):
+                    return
                 continue
             for item in _row(line.removeprefix(codecs.BOM_UTF8), options, stream.name, place):
                 if line.endswith(b"\n") or not (options.watching and isinstance(item, Problem)):
@@ -83,9 +86,17 @@ def _read_at_hand(stream: Stream, source: Input) -> Items:
             yield from _row(line, source.context.options, stream.name, f"line {source.count}")
 
 
-def _skip_line(stream: Stream) -> None:
-    if stream.skip_to(b"\n"):
-        stream.read(1)
+def _skip_line(stream: Stream, place: str) -> Generator[Problem, None, bool]:
+    """False if the line is a bomb that goes on through member after member."""
+    for _ in range(_MOST_GAPS_IN_A_LINE):
+        try:
+            if stream.skip_to(b"\n"):
+                stream.read(1)
+            return True
+        except Gap as gap:
+            yield Problem(stream.name, place, str(gap))
+    yield Problem(stream.name, f"from {place} on", "the line does not end, so the rest is refused")
+    return False
 
 
 def _row(line: bytes, options: Options, name: str, place: str) -> list[Item]:

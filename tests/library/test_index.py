@@ -154,6 +154,7 @@ def read_everything(folder):
         return list(index.export()), index.search('"some text"').total
 
 
+@pytest.mark.damages
 def test_every_byte_of_a_segment_is_under_a_checksum(index, folder):
     index.add("a", "some text", "2001")
     index.commit()
@@ -166,6 +167,7 @@ def test_every_byte_of_a_segment_is_under_a_checksum(index, folder):
             read_everything(folder)
 
 
+@pytest.mark.damages
 @pytest.mark.parametrize(
     ("change", "error"),
     [
@@ -183,6 +185,7 @@ def test_the_catalog_has_checksums_and_a_format(index, folder, change, error):
         read_everything(folder)
 
 
+@pytest.mark.damages
 def test_a_segment_of_a_newer_format_is_refused(folder, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(container, "FORMAT", 99)

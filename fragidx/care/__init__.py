@@ -1,0 +1,1 @@
+"""Internal: looking after an index: verifying, repairing, backing up and forgetting."""

@@ -1,0 +1,40 @@
+"""What has been forgotten, and must not come back. Only hashes of the ids are kept."""
+
+from hashlib import sha256
+
+from fragidx.catalog.connection import Connection
+
+_WHOLE = -1  # in place of a prefix's length
+
+
+def _key(text: str) -> bytes:
+    return sha256(b"forgotten " + text.encode()).digest()[:16]
+
+
+class Takedowns:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._lengths = {length for (length,) in connection.rows("select distinct length from takedowns")}
+
+    def __bool__(self) -> bool:
+        return bool(self._lengths)
+
+    def covers(self, id: str, time: int) -> bool:
+        statement = "select 1 from takedowns where length = ? and key = ? and ? between start and stop"
+        return any(
+            self._connection.rows(statement, (length, _key(id if length == _WHOLE else id[:length]), time))
+            for length in self._lengths
+            if length <= len(id)
+        )
+
+    def names(self, id: str) -> bool:
+        return bool(self._connection.rows("select 1 from takedowns where length = ? and key = ?", (_WHOLE, _key(id))))
+
+    def add(self, id: str, is_prefix: bool, start: int, stop: int) -> None:
+        length = len(id) if is_prefix else _WHOLE
+        self._connection.change("insert or ignore into takedowns values (?, ?, ?, ?)", (length, _key(id), start, stop))
+        self._lengths.add(length)
+
+    def lift(self, id: str, is_prefix: bool) -> int:
+        length = len(id) if is_prefix else _WHOLE
+        return self._connection.change("delete from takedowns where length = ? and key = ?", (length, _key(id)))
