@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 import growth
+import history
 import papers
 import peers
 from report import Report
@@ -13,6 +14,7 @@ from workload import generate, in_ascii, save
 BY_CORPUS = {
     "peers": peers.compare,
     "increments": growth.increments,
+    "history": history.costs,
     "sharing": papers.sharing,
     "positions": papers.new_positions,
     "reads": papers.reads,

@@ -16,8 +16,11 @@ step "And in 2015?" \
     "fragidx search demo.fx '\"parking lot\"' --at 2015"
 step "How long did the promise stand?" \
     "fragidx search demo.fx '\"will never become\"'"
+step "When did the promise go, and what took its place?" \
+    "fragidx changes demo.fx '\"will never become\"' --removed"
 step "A report was online for seven months. It is still here." \
     "fragidx search demo.fx 'flood* engineers -closed'"
 step "Every version of the privacy notice." \
     "fragidx history demo.fx https://wrenfield.example/privacy"
 printf '\nTry your own:  . .venv/bin/activate; fragidx search demo.fx "library @2018"\n'
+printf 'Or open it in a browser:  .venv/bin/fragidx serve demo.fx  and then  http://127.0.0.1:8000/\n'

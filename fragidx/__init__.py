@@ -19,16 +19,35 @@ from fragidx.errors import (
     StorageError,
     UsageError,
 )
+from fragidx.history.changes import Change, Changes
 from fragidx.index import Index, open, verify
 from fragidx.query.results import Hit, Results
-from fragidx.records import Capture, Document, Forgotten, Loss, Problem, Report, Stats, Verdict, Version
+from fragidx.records import (
+    Capture,
+    Diff,
+    Document,
+    Edit,
+    Forgotten,
+    Loss,
+    Passage,
+    Period,
+    Problem,
+    Report,
+    Stats,
+    Verdict,
+    Version,
+)
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Capture",
+    "Change",
+    "Changes",
     "DamagedError",
+    "Diff",
     "Document",
+    "Edit",
     "Error",
     "Forgotten",
     "FormatError",
@@ -37,6 +56,8 @@ __all__ = [
     "LockedError",
     "Loss",
     "NotFoundError",
+    "Passage",
+    "Period",
     "Problem",
     "QueryError",
     "Report",

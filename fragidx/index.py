@@ -13,8 +13,21 @@ from fragidx.catalog.folder import open_catalog
 from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.settings import Settings, choose_settings
 from fragidx.errors import DamagedError, Error, LockedError, NotFoundError, StorageError, UsageError
+from fragidx.history.changes import Change, Changes
 from fragidx.query.results import Results
-from fragidx.records import Capture, Document, Forgotten, Problem, Report, Stats, Verdict, Version
+from fragidx.records import (
+    Capture,
+    Diff,
+    Document,
+    Forgotten,
+    Passage,
+    Period,
+    Problem,
+    Report,
+    Stats,
+    Verdict,
+    Version,
+)
 from fragidx.segments.snapshot import Snapshot
 from fragidx.sources.entries import Entry, check_text, make_entry
 from fragidx.text import times
@@ -133,10 +146,41 @@ class Index:
         view = self._view if self._view and not self._writer else self._current()
         return view.searcher.search(query, at, start, end, versions, sort, limit, offset, began, explain)
 
-    def text(self, id: str, at: When | None = None) -> str:
+    def changes(
+        self,
+        query: str,
+        start: When | None = None,
+        end: When | None = None,
+        limit: int | None = 10,
+        *,
+        offset: int = 0,
+        kind: str | None = None,
+    ) -> Changes:
+        """The moments at which documents started or stopped matching, oldest first. `kind` is "added" or "removed"."""
+        view = self._current()
+        tree, total, found = view.searcher.changes(query, start, end, kind, limit, offset)
+        return Changes(total, [Change(view.searcher, view.captures, tree, each) for each in found])
+
+    def timeline(
+        self, query: str, by: str = "year", start: When | None = None, end: When | None = None
+    ) -> list[Period]:
+        """The matching documents in each "year", "month", "week" or "day" that touches the range."""
+        return self._current().timelines.count(query, by, *times.bounds(None, start, end))
+
+    def text(self, id: str, at: When | Version | None = None) -> str:
         """The text of the last version of a document that was valid `at` a time, or ever."""
         view = self._current()
-        return view.text(view.version(view.resolve(id), *times.bounds(at, None, None)))
+        return view.text(view.version_at(view.resolve(id), at))
+
+    def diff(self, id: str, old: When | Version | None = None, new: When | Version | None = None) -> Diff:
+        """Compare a document at two times, word by word. `new` is by default the last version, `old` the one before."""
+        view = self._current()
+        return view.diff(view.resolve(id), old, new)
+
+    def blame(self, id: str, at: When | Version | None = None) -> list[Passage]:
+        """A version's text, in passages that each say since when they have been there."""
+        view = self._current()
+        return view.blame(view.resolve(id), at)
 
     def history(self, id: str, at: When | None = None) -> list[Version]:
         """A document's versions, oldest first; with `at`, those that were valid then."""

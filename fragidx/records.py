@@ -126,3 +126,37 @@ class Forgotten(NamedTuple):
     captures: int
     staying: int
     ids: list[str]
+
+
+class Edit(NamedTuple):
+    """A stretch of a diff, whose `kind` is "same", "removed" or "added"."""
+
+    kind: str
+    text: str
+
+
+class Diff(NamedTuple):
+    """The edits that are not "added" join to the old text, and those that are not "removed" to the new."""
+
+    old: Version | None
+    new: Version
+    edits: list[Edit]
+
+
+class Passage(NamedTuple):
+    """A part of a version, and the first capture from which it has been there without a break."""
+
+    text: str
+    since: datetime
+
+
+class Period(NamedTuple):
+    """How many documents matched at any instant of a period, and how many were alive in it."""
+
+    start: datetime
+    matching: int
+    documents: int
+
+    @property
+    def share(self) -> float:
+        return self.matching / self.documents if self.documents else 0.0

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from itertools import groupby
 from typing import Any
 
@@ -12,11 +12,12 @@ from fragidx.catalog.database import Catalog
 from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.timeline import Sighting, fold
 from fragidx.errors import DamagedError, NotFoundError
+from fragidx.history.timelines import Timelines
 from fragidx.query.searcher import Searcher
-from fragidx.records import Capture, Document, Stats, Version
+from fragidx.records import Capture, Diff, Document, Passage, Stats, Version
 from fragidx.segments.snapshot import Snapshot, Stored
 from fragidx.sources.entries import DETAILS, check_id
-from fragidx.text.times import LATEST, iso, to_datetime, to_end
+from fragidx.text.times import LATEST, When, bounds, from_datetime, iso, to_datetime, to_end
 from fragidx.text.urls import spellings
 
 # The parts that `stats` reports, by the prefixes of their sections.
@@ -67,6 +68,10 @@ class View:
         self.searcher = Searcher(snapshot, partial(_describe, catalog, manifest.generation))
         self.captures = Captures(catalog, snapshot, manifest.generation)
 
+    @cached_property
+    def timelines(self) -> Timelines:
+        return Timelines(self.searcher)
+
     def resolve(self, typed: str) -> str:
         """The id that a user means: this one, another spelling of it, or the only one that ends in this path."""
         check_id(typed)
@@ -104,6 +109,36 @@ class View:
         raise NotFoundError(
             f"{id!r} did not exist then: its first version is from {iso(to_datetime(versions[0].begin))}"
         )
+
+    def version_at(self, id: str, at: When | Version | None) -> Stored:
+        if not isinstance(at, Version):
+            return self.version(id, *bounds(at, None, None))
+        begin = from_datetime(at.begin)
+        for version in self.snapshot.versions_of(id.encode(), begin, begin):
+            if version.begin == begin and self.snapshot.digest(version).hex() == at.digest:
+                return version
+        raise NotFoundError(f"{id!r} has no such version")
+
+    def diff(self, id: str, old: When | Version | None, new: When | Version | None) -> Diff:
+        from fragidx.history.aligning import Layout, edits
+
+        versions, after = self.snapshot.versions_of(id.encode()), self.version_at(id, new)
+        before = [None, *versions][versions.index(after)] if old is None else self.version_at(id, old)
+        found = edits(Layout.of(self.snapshot, before) if before else Layout([], []), Layout.of(self.snapshot, after))
+        return Diff(before and self._as_version(id, before), self._as_version(id, after), found)
+
+    def _as_version(self, id: str, version: Stored) -> Version:
+        named = to_datetime(version.begin), self.snapshot.digest(version).hex()
+        for known in self.history(id, version.begin - 1, version.begin):
+            if (known.begin, known.digest) == named:
+                return known
+        raise NotFoundError(f"that version of {id!r} has been removed")
+
+    def blame(self, id: str, at: When | Version | None) -> list[Passage]:
+        from fragidx.history.blaming import blame
+
+        versions = self.snapshot.versions_of(id.encode())
+        return blame(self.snapshot, versions[: versions.index(self.version_at(id, at)) + 1])
 
     def text(self, version: Stored) -> str:
         return self.snapshot.text(version).decode("utf-8", "surrogatepass")

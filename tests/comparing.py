@@ -62,6 +62,29 @@ def check_query(index, reference, rng):
             assert any(words(tree[1])[0] in words(hit.snippet[a:b]) for a, b in hit.highlights), context
 
 
+def check_changes(index, reference, rng):
+    tree = random_query(rng, reference.versions)
+    query, matches = typed(rng, tree), reference.matches(tree)
+    start, stop = random_range(rng)
+    kind = rng.choice((None, None, "added", "removed"))
+    begins, ends = (Counter((v.id, getattr(v, side)) for v, _ in matches) for side in ("begin", "end"))
+    wanted = [(time, "added", id) for id, time in begins - ends]
+    wanted += [(time, "removed", id) for id, time in ends - begins if time is not None]
+    wanted = [
+        c
+        for c in wanted
+        if kind in (None, c[1]) and (start is None or start <= c[0]) and (stop is None or c[0] <= stop)
+    ]
+    wanted = [(moment(time), kind, id) for time, kind, id in sorted(wanted)]
+    for limit, offset in ((None, 0), (3, 1)):
+        found = index.changes(query, moment(start), moment(stop), limit, offset=offset, kind=kind)
+        assert found.total == len(wanted), query
+        assert [(c.time, c.kind, c.id) for c in found] == wanted[offset:][:limit], (query, start, stop)
+    for change in found:
+        assert (change.after if change.kind == "added" else change.before) is not None
+        assert change.previous_capture < change.time if change.previous_capture else change.before is None
+
+
 def check_contents(index, reference, rng):
     ids = sorted({version.id for version in reference.versions})
     assert [document.id for document in index.documents()] == ids

@@ -109,6 +109,7 @@ def fuzz_segments(rng):
                 False,
                 rng.random() < 0.2,
             )
+            searcher.changes(query, at, None, None, 3, 0)
             for hit in searcher.search(query, at, None, None, *how).hits[:1]:
                 assert hit.id is not None and hit.snippet is not None
     if rng.random() < 0.1:

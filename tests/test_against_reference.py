@@ -5,7 +5,7 @@ import os
 import random
 
 import pytest
-from comparing import check_contents, check_query
+from comparing import check_changes, check_contents, check_query
 from histories import as_json_lines, random_captures, ranked
 from reference import Reference, moment
 
@@ -65,6 +65,8 @@ def test_random_history(folder, monkeypatch, seed):
             check_contents(index, reference, rng)
             for _ in range(8 if waiting else 40):
                 check_query(index, reference, rng)
+            for _ in range(6):
+                check_changes(index, reference, random.Random(rng.random()))
     assert index.stats().captures == len(known)
     index.close()
 

@@ -76,6 +76,12 @@ class Web:
         url = self._connection.find_label(id)
         return self._select("url = ? and time between ? and ? order by time", url, start, stop)
 
+    def ids_from(self, prefix: str, most: int) -> list[str]:
+        """The crawled URLs that start so, in order."""
+        crawled = "exists (select 1 from responses where url = number)"
+        statement = f"select label from labels where label between ? and ? and {crawled} order by label limit ?"
+        return [label for (label,) in self._connection.rows(statement, (prefix, prefix + "\U0010ffff", most))]
+
     def with_payload(self, key: bytes) -> Response | None:
         """The response that holds a payload, as opposed to its revisits."""
         where = "(url, time, payload, revisit) = (select url, time, payload, 0 from payloads where key = ?)"

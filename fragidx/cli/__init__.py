@@ -10,7 +10,10 @@ import click
 import fragidx
 from fragidx.cli.output import complain, point_at
 
-COMMANDS = ("add", "search", "history", "show", "list", "export", "stats", "compact", "verify", "backup", "forget")
+COMMANDS = (
+    *("add", "search", "changes", "timeline", "serve", "history", "show", "diff", "blame", "list", "export"),
+    *("stats", "compact", "verify", "backup", "forget"),
+)
 
 
 class _Commands(click.Group):

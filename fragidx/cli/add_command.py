@@ -10,8 +10,9 @@ import fragidx
 from fragidx.catalog.folder import remove_if_empty
 from fragidx.catalog.settings import KEEP
 from fragidx.cli import options
-from fragidx.cli.output import complain, count, note, one_line, say, say_json, size
+from fragidx.cli.output import complain, note, one_line, say, say_json
 from fragidx.cli.progress import Progress
+from fragidx.text.wording import count, size
 
 
 @click.command("add", short_help="Add web archives, wiki dumps, git history, mail, folders or JSON Lines.")

@@ -4,8 +4,9 @@ import click
 
 import fragidx
 from fragidx.cli import options
-from fragidx.cli.output import count, say, say_json, size
+from fragidx.cli.output import say, say_json
 from fragidx.cli.progress import Progress
+from fragidx.text.wording import count, size
 
 
 @click.command("compact", short_help="Rewrite an index into as few segments as possible.")

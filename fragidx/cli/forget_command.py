@@ -4,8 +4,9 @@ import click
 
 import fragidx
 from fragidx.cli import options
-from fragidx.cli.output import count, note, one_line, say, say_json
+from fragidx.cli.output import note, one_line, say, say_json
 from fragidx.cli.progress import Progress
+from fragidx.text.wording import count
 
 _IDS_SHOWN = 10
 

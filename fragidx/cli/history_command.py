@@ -5,7 +5,9 @@ import click
 
 import fragidx
 from fragidx.cli import options
-from fragidx.cli.output import flat, is_terminal, moment, revision_of, say_json, say_table
+from fragidx.cli.output import is_terminal, moment, say_json, say_table
+from fragidx.history.fields import version_fields
+from fragidx.text.wording import revision_of
 
 
 @click.command("history", short_help="List the versions of a document.")
@@ -17,7 +19,9 @@ def command(index: str, id: str, as_json: bool) -> None:
     with fragidx.open(index) as archive:
         versions = archive.history(id)
     if as_json:
-        say_json({"id": versions[0].id if versions else id, "versions": [flat(version) for version in versions]})
+        say_json(
+            {"id": versions[0].id if versions else id, "versions": [version_fields(version) for version in versions]}
+        )
     else:
         say_table(["from", "until", "captures", "digest", ""], _rows(versions), ["captures"])
 

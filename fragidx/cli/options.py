@@ -40,6 +40,36 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 memory = click.option("--memory", type=_Size(), help="Budget for indexing, like 2G.  [default: 512M]")
 
 
+# No -h, and unknown options pass: a query may start with a minus.
+QUERYING: dict[str, Any] = {"context_settings": {"ignore_unknown_options": True, "help_option_names": ["--help"]}}
+
+
+def _joined(ctx: click.Context, param: click.Parameter, parts: tuple[str, ...]) -> str:
+    for part in parts:
+        if re.fullmatch(r"--\w[\w-]*(=.*)?", part):
+            from difflib import get_close_matches
+
+            known = [name for option in ctx.command.params for name in option.opts if name[0] == "-"]
+            raise click.NoSuchOption(part, possibilities=get_close_matches(part, known), ctx=ctx)
+    return " ".join(parts)
+
+
+query = click.argument("query", nargs=-1, required=True, callback=_joined)
+
+
+def time_range(command: Any) -> Any:
+    command = click.option("--to", "end", type=TIME, help="Up to the last instant of this period.")(command)
+    return click.option("--from", "start", type=TIME, help="From the first instant of this period.")(command)
+
+
+def paging(command: Any) -> Any:
+    number = click.IntRange(0)
+    command = click.option("--offset", type=number, metavar="N", default=0, help="Hits to skip.")(command)
+    return click.option("--limit", type=number, metavar="N", default=10, show_default=True, help="Hits to show.")(
+        command
+    )
+
+
 def at(meaning: str) -> Callable[[Any], Any]:
     return click.option("--at", type=TIME, help=meaning)
 

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import sys
 from collections.abc import Iterable, Sequence
 from datetime import datetime
@@ -12,6 +13,7 @@ from unicodedata import east_asian_width
 import click
 
 from fragidx.text.times import iso
+from fragidx.text.wording import count
 
 _UNSAFE = r"\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff"
 
@@ -32,9 +34,12 @@ def is_terminal() -> bool:
     return sys.stdout.isatty()
 
 
+def is_coloured(stream: TextIO | None = None) -> bool:
+    return (stream or sys.stdout).isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+
+
 def styled(text: str, stream: TextIO | None = None, **style: Any) -> str:
-    coloured = (stream or sys.stdout).isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-    return click.style(text, **style) if coloured and text else text
+    return click.style(text, **style) if text and is_coloured(stream) else text
 
 
 def say(line: str = "") -> None:
@@ -77,29 +82,28 @@ def moment(time: datetime | None) -> str:
     return iso(time).replace("T", " ").removesuffix("Z") if is_terminal() else iso(time)
 
 
-def revision_of(details: dict[str, Any]) -> str:
-    if "commit" in details:
-        return f"commit {details['commit'][:10]}"
-    return f"revision {details['revision']}" if "revision" in details else ""
+def wrapped(text: str, highlights: Sequence[tuple[int, int]], indent: int) -> list[str]:
+    columns = min(shutil.get_terminal_size().columns, 110) - indent - 1
+    lit = {at for start, end in highlights for at in range(start, end)}
+    lines, used = [""], 0
+    for word in re.finditer(r"[^ \u2e80-\ud7af]+ ?|. ?", text):
+        size = width(one_line(word[0]))
+        if used and used + size > columns:
+            lines.append("")
+            used = 0
+        used += size
+        cuts = [at for at in range(word.start() + 1, word.end()) if (at in lit) != (at - 1 in lit)]
+        for start, end in zip([word.start(), *cuts], [*cuts, word.end()], strict=True):
+            part = one_line(text[start:end])
+            lines[-1] += styled(part, fg="yellow", bold=True) if start in lit else part
+    return lines
 
 
-def flat(record: Any) -> dict[str, Any]:
-    """The fields of a version, with its details among them."""
-    fields: dict[str, Any] = record._asdict()
-    details = fields.pop("details")
-    return fields | details
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def size(amount: float) -> str:
-    for unit in ("B", "kB", "MB", "GB"):
-        if amount < 999.95:
-            return f"{amount:.0f} B" if unit == "B" else f"{amount:.1f} {unit}"
-        amount /= 1000
-    return f"{amount:,.1f} TB"
+def say_paging(total: int, noun: str, offset: int, shown: int, verb: str = "") -> None:
+    summary, last = f"{count(total, noun)} {verb}".rstrip(), offset + shown
+    if shown and (offset or last < total):
+        summary += f"; these are {offset + 1} to {last}" + (f" (more with --offset {last})" if last < total else "")
+    say(f"{summary}.")
 
 
 def say_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numeric: Sequence[str] = ()) -> None:

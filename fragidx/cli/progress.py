@@ -4,7 +4,8 @@ import sys
 import time
 from typing import Any, Self
 
-from fragidx.cli.output import complain, one_line, size
+from fragidx.cli.output import complain, one_line
+from fragidx.text.wording import size
 
 _QUIET_AT_FIRST = 0.3  # seconds
 _BETWEEN_UPDATES = 0.1

@@ -4,7 +4,8 @@ import click
 
 import fragidx
 from fragidx.cli import options
-from fragidx.cli.output import flat, is_terminal, many_lines, say, say_json
+from fragidx.cli.output import is_terminal, many_lines, say, say_json
+from fragidx.history.fields import version_fields
 
 
 @click.command("show", short_help="Print a document as it was at a time.")
@@ -17,7 +18,7 @@ def command(index: str, id: str, at: str | None, as_json: bool) -> None:
     with fragidx.open(index) as archive:
         text = archive.text(id, at)
         if as_json:
-            say_json(flat(archive.history(id, at)[-1]) | {"text": text})
+            say_json(version_fields(archive.history(id, at)[-1]) | {"text": text})
         elif is_terminal():
             say(many_lines(text).removesuffix("\n"))
         else:

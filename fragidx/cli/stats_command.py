@@ -2,7 +2,8 @@ import click
 
 import fragidx
 from fragidx.cli import options
-from fragidx.cli.output import count, say, say_aligned, say_json, size
+from fragidx.cli.output import say, say_aligned, say_json
+from fragidx.text.wording import count, size
 
 
 @click.command("stats", short_help="Show where the bytes go, and what sharing saved.")

@@ -4,8 +4,9 @@ import click
 
 import fragidx
 from fragidx.cli import options
-from fragidx.cli.output import count, moment, one_line, say, say_json
+from fragidx.cli.output import moment, one_line, say, say_json
 from fragidx.cli.progress import Progress
+from fragidx.text.wording import count
 
 
 @click.command("verify", short_help="Check an index for damage, and repair it.")

@@ -70,6 +70,11 @@ class Hit:
         return self._described()[1]
 
     @property
+    def digest(self) -> str:
+        """The first half of the text's SHA-256."""
+        return self.segment.versions.digest(self.slot).hex()
+
+    @property
     def text(self) -> str:
         """The whole text of this version."""
         return self._bytes().decode("utf-8", "surrogatepass")
@@ -99,9 +104,9 @@ class Hit:
 
     def _passage(self) -> tuple[str, list[tuple[int, int]]]:
         if self.passage is None:
-            from fragidx.query.snippets import snippet_of
+            from fragidx.query.snippets import passage_of
 
-            self.passage = snippet_of(self._bytes(), self.context.tree.sought())
+            self.passage = passage_of(self._bytes(), self.context.tree.sought())[:2]
         return self.passage
 
     def __repr__(self) -> str:

@@ -1,17 +1,19 @@
 """Runs queries on a snapshot. The GIL is free while they run."""
 
+from array import array
 from collections.abc import Callable
 from itertools import chain
 from typing import Any
 
 import cython
-from cython.cimports.fragidx.native.bits import FOREVER, cint, f64, i64, u32, u64, usize
+from cython.cimports.fragidx.native.bits import FOREVER, cint, f64, i64, i64p, u32, u64, usize
 from cython.cimports.fragidx.native.vectors import Bytes, U64s, push64, zeroed8
 from cython.cimports.fragidx.query.best import Found
 from cython.cimports.fragidx.query.cursors import open_cursors
 from cython.cimports.fragidx.query.plan import Plan
 from cython.cimports.fragidx.query.ranking import Ranking, Request
 from cython.cimports.fragidx.query.results import Context, Hit, Results
+from cython.cimports.fragidx.query.stretches import Stretches
 from cython.cimports.fragidx.query.tree import ID, PHRASE, PREFIX, WORD, Node, leaf
 from cython.cimports.fragidx.query.workspace import Tally, Workspace
 from cython.cimports.fragidx.segments.segment import Segment, Tables
@@ -31,6 +33,20 @@ def _count(name: str, value: object) -> usize:
     if not isinstance(value, int) or value < 0:
         raise UsageError(f"{name} must be a whole number from 0 up, not {value!r}")
     return min(value, ALL)
+
+
+@cython.final
+@cython.cclass
+class Scratch:
+    """The memory of one query at a time."""
+
+    work: Workspace
+    plan: Plan
+    ranking: Ranking
+    stretches: Stretches
+
+    def __init__(self, segments: list) -> None:
+        self.work, self.plan, self.ranking, self.stretches = Workspace(), Plan(segments), Ranking(), Stretches()
 
 
 @cython.final
@@ -76,8 +92,6 @@ class Searcher:
         began: cython.bint,
         explain: cython.bint,
     ) -> Results:
-        if not isinstance(query, str):
-            raise UsageError(f"a query is a string, not {query!r}")
         if sort != "relevance" and sort != "date":
             raise UsageError(f"sort must be relevance or date, not {sort!r}")
         request = cython.declare(Request)
@@ -85,10 +99,8 @@ class Searcher:
         if at is not None or start is not None or end is not None:
             request.start, request.stop = bounds(at, start, end)
         context: Context = Context.__new__(Context)
+        context.tree, request.start, request.stop = self.read(query, request.start, request.stop)
         context.query = str(query)
-        context.tree, period = parse(context.query)
-        if period is not None:
-            request.start, request.stop = max(request.start, period[0]), min(request.stop, period[1])
         request.began = began
         request.grouped = not versions
         request.by_date = sort == "date"
@@ -102,9 +114,85 @@ class Searcher:
         context.start, context.stop = request.start - began, request.stop
         return self._run(context, cython.address(request), skipped, explain)
 
+    @cython.ccall
+    def read(self, query: object, start: i64, stop: i64) -> tuple:
+        """A query's tree, and the range as the query narrows it."""
+        if not isinstance(query, str):
+            raise UsageError(f"a query is a string, not {query!r}")
+        tree, period = parse(str(query))
+        return (tree, start, stop) if period is None else (tree, max(start, period[0]), min(stop, period[1]))
+
+    def changes(self, query: object, start: Any, end: Any, kind: object, limit: object, offset: object) -> tuple:
+        """The query's tree, the number of changes, and a page of them as (time, is added, place, slot)."""
+        if kind is not None and kind != "added" and kind != "removed":
+            raise UsageError(f"kind must be added or removed, not {kind!r}")
+        first: i64 = -FOREVER + 2
+        last: i64 = FOREVER - 1
+        if start is not None or end is not None:
+            first, last = bounds(None, start, end)
+        tree, first, last = self.read(query, max(first, -FOREVER + 2), min(last, FOREVER - 1))
+        skipped: usize = _count("offset", offset)
+        wanted: usize = ALL if limit is None else min(skipped + _count("limit", limit), ALL)
+        added: cython.bint = kind != "removed"
+        removed: cython.bint = kind != "added"
+        scratch: Scratch = self._stretches(str(query), tree, first - 1, last)
+        with cython.nogil:
+            scratch.ranking.best.reset(wanted, True, False)
+            total: i64 = scratch.stretches.changes(scratch.ranking.best, first, last, added, removed)
+        found = cython.cast(cython.pointer[Found], scratch.ranking.best.hits.at)
+        page: list = []
+        i: usize
+        for i in range(skipped, scratch.ranking.best.size):
+            page.append((-found[i].begin, found[i].score > 0, found[i].segment.place, found[i].slot))
+        self._put_back(scratch)
+        return tree, total, page
+
+    def count_by_period(self, query: str, tree: Node, edges: Any) -> list[int]:
+        """How many documents matched between each two of an array of times."""
+        times: cython.longlong[::1] = edges
+        periods: usize = len(edges) - 1
+        counted = array("q", bytes(8 * len(edges)))
+        counts: cython.longlong[::1] = counted
+        scratch: Scratch = self._stretches(query, tree, times[0], times[periods] - 1)
+        with cython.nogil:
+            scratch.stretches.count_into(
+                cython.cast(i64p, cython.address(times[0])), periods, cython.cast(i64p, cython.address(counts[0]))
+            )
+        self._put_back(scratch)
+        return counted.tolist()[:periods]
+
+    @cython.cfunc
+    def _stretches(self, query: str, tree: Node, start: i64, stop: i64) -> Scratch:
+        """They are right from `start` to `stop`, and may end too soon or too late outside that."""
+        request = Request(start=start, stop=stop, began=False, grouped=False, by_date=True, wanted=0)
+        scratch: Scratch = self._take(query, tree, False)
+        with cython.nogil:
+            self._evaluate(scratch, cython.address(request), True, cython.NULL, 0)
+        return scratch
+
+    @cython.cfunc
+    def _take(self, query: str, tree: Node, explain: cython.bint) -> Scratch:
+        scratch: Scratch = self.idle.pop() if self.idle else Scratch(self.segments)
+        work: Workspace = scratch.work
+        work.stitcher.prepare(self.most_slots)
+        work.segments = cython.cast(cython.pointer[cython.pointer[Tables]], self.tables.at)
+        work.segment_count = self.tables.size
+        work.explaining = explain
+        scratch.plan.reset(query, tree)
+        return scratch
+
+    @cython.cfunc
+    def _put_back(self, scratch: Scratch) -> cint:
+        """Never after an error, which may leave it unclean."""
+        held: usize = scratch.ranking.best.hits.room + scratch.plan.infos.room + scratch.stretches.found.room
+        if scratch.work.memory() + held < KEPT_SCRATCH:
+            self.idle.append(scratch)
+        return 0
+
     def ids_like(self, pattern: bytes, most: int) -> list[str]:
         request = Request(start=-FOREVER + 1, stop=FOREVER - 1, began=False, grouped=True, by_date=False, wanted=most)
         context: Context = Context.__new__(Context)
+        context.query = ""
         context.tree = leaf(ID, [pattern], 0)
         return [hit.id for hit in self._run(context, cython.address(request), 0, False).hits]
 
@@ -127,16 +215,9 @@ class Searcher:
 
     @cython.cfunc
     def _run(self, context: Context, request: cython.pointer[Request], skipped: usize, explain: cython.bint) -> Results:
-        work: Workspace
-        ranking: Ranking
-        plan: Plan
-        scratch: tuple = self.idle.pop() if self.idle else (Workspace(), Ranking(), Plan(self.segments))
-        work, ranking, plan = scratch
-        work.stitcher.prepare(self.most_slots)
-        work.segments = cython.cast(cython.pointer[cython.pointer[Tables]], self.tables.at)
-        work.segment_count = self.tables.size
-        work.explaining = explain
-        plan.reset(context.query, context.tree)
+        scratch: Scratch = self._take(context.query, context.tree, explain)
+        ranking: Ranking = scratch.ranking
+        plan: Plan = scratch.plan
         tallies: Bytes = Bytes() if explain else None
         tally: cython.pointer[Tally] = cython.NULL
         steps: usize = len(plan.nodes)
@@ -145,51 +226,58 @@ class Searcher:
                 cython.pointer[Tally], zeroed8(tallies, self.tables.size * steps * cython.sizeof(Tally))
             )
         with cython.nogil:
-            self._evaluate(work, plan, ranking, request, tally, steps)
+            self._evaluate(scratch, request, False, tally, steps)
         results: Results = Results.__new__(Results)
         results.total = ranking.total
         results.hits = self._hits(context, ranking, skipped)
         if explain:
             results.explanation = self._explanation(plan, tally)
-        if work.memory() + ranking.best.hits.room + plan.infos.room < KEPT_SCRATCH:
-            self.idle.append(scratch)  # never after an error, which may leave it unclean
+        self._put_back(scratch)
         return results
 
     @cython.cfunc
     @cython.nogil
     def _evaluate(
         self,
-        work: Workspace,
-        plan: Plan,
-        ranking: Ranking,
+        scratch: Scratch,
         request: cython.pointer[Request],
+        stretching: cython.bint,
         tallies: cython.pointer[Tally],
         steps: usize,
     ) -> cint:
-        plan.weigh(work, self.versions)
-        ranking.reset(request, self.mean_length, self.splits_documents)
+        scratch.plan.weigh(scratch.work, self.versions)
+        scratch.ranking.reset(request, self.mean_length, self.splits_documents)
+        scratch.stretches.reset(self.splits_documents)
         place: u32
-        for place in range(work.segment_count):
-            segment = work.segments[place]
+        for place in range(scratch.work.segment_count):
+            segment = scratch.work.segments[place]
             times = segment.versions
             start: i64 = request.start - request.began  # a version that began at the start may also end there
             if (
                 times.slots
-                and plan.may_match(place)
+                and scratch.plan.may_match(place)
                 and request.start <= request.stop >= times.first_begin
                 and start < times.last_end
             ):
                 if request.stop >= times.last_begin and start < (
                     times.first_begin if request.began else times.first_end
                 ):
-                    work.enter(segment, -FOREVER, FOREVER)  # all of the segment is in range
+                    scratch.work.enter(segment, -FOREVER, FOREVER)  # all of the segment is in range
                 else:
-                    work.enter(segment, start, request.stop)
-                root = open_cursors(work, plan, self.mean_length, tallies + place * steps if tallies else tallies)
-                ranking.collect(
-                    segment, root, work.is_timeless, cython.cast(cython.pointer[TermInfo], plan.infos.at) + place
+                    scratch.work.enter(segment, start, request.stop)
+                root = open_cursors(
+                    scratch.work, scratch.plan, self.mean_length, tallies + place * steps if tallies else tallies
                 )
-        return ranking.best.finish()
+                if stretching:
+                    scratch.stretches.collect(segment, root)
+                    continue
+                scratch.ranking.collect(
+                    segment,
+                    root,
+                    scratch.work.is_timeless,
+                    cython.cast(cython.pointer[TermInfo], scratch.plan.infos.at) + place,
+                )
+        return scratch.stretches.finish() if stretching else scratch.ranking.best.finish()
 
     @cython.cfunc
     def _hits(self, context: Context, ranking: Ranking, skipped: usize) -> list:

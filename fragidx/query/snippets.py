@@ -1,6 +1,7 @@
 """The passage of a version that best shows why it matched."""
 
 import re
+from bisect import bisect_left
 from collections import Counter
 
 import cython
@@ -73,6 +74,9 @@ class _Words:
     def __len__(self) -> int:
         return self.starts.size
 
+    def count_before(self, offset: usize) -> int:
+        return bisect_left(memoryview(self.starts.tobytes()).cast("I"), offset)
+
     def word(self, at: usize) -> str:
         word = self.text[self.starts.at[at] : self.ends.at[at]].decode(errors="replace")
         return word if len(word) <= _LONGEST_WORD else word[:_LONGEST_WORD] + "…"
@@ -104,9 +108,12 @@ def _best_start(marks: list[tuple[int, int]]) -> int:
     return best
 
 
-def snippet_of(text: bytes, sought: list[tuple[list[bytes], bool]]) -> tuple[str, list[tuple[int, int]]]:
-    """One line of the text, and the (start, end) of each match in it."""
-    words = _Words(text, [term for terms, _ in sought for term in terms])
+def passage_of(text: bytes, sought: list[tuple[list[bytes], bool]], within: list[int] | None = None) -> tuple:
+    """One line of the text, the (start, end) of each match in it, and where its bytes start and end.
+
+    It is the best for what is sought, or else the one `within` two offsets.
+    """
+    words: _Words = _Words(text, [term for terms, _ in sought for term in terms])
     count = len(words)
     marks = sorted(
         [
@@ -119,6 +126,9 @@ def snippet_of(text: bytes, sought: list[tuple[list[bytes], bool]]) -> tuple[str
     longest = max([len(sought[sequence][0]) for at, sequence in marks if at == best], default=0)
     first = max(0, min(best - _LEAD, count - WORDS))
     end = min(count, max(first + WORDS, best + min(longest, 3 * WORDS) + 2))
+    if within:
+        first = words.count_before(within[0])
+        end = min(count, max(words.count_before(within[1]), first + _LEAD), first + 2 * WORDS)
     lit: set[int] = set()
     joined: set[int] = set()  # the lit words that go on with a phrase
     for terms, prefix in sought:
@@ -133,4 +143,12 @@ def snippet_of(text: bytes, sought: list[tuple[list[bytes], bool]]) -> tuple[str
         line += words.word(at)
         if at in lit:
             highlights.append((highlights.pop()[0] if at in joined and highlights else start, len(line)))
-    return line + ("…" if end < count else words.gap_before(count).rstrip() if count else ""), highlights
+    line += "…" if end < count else words.gap_before(count).rstrip() if count else ""
+    if first >= end:
+        return line, highlights, 0, len(text)
+    return (
+        line,
+        highlights,
+        words.starts.at[first] if first else 0,
+        words.ends.at[end - 1] if end < count else len(text),
+    )

@@ -105,6 +105,15 @@ class Segment:
 
     def text(self, slot: u32) -> bytes:
         """The UTF-8 of a version: its pieces, joined."""
+        return self._joined(slot, None, None)
+
+    def layout(self, slot: u32) -> tuple[bytes, list[int], list[int]]:
+        """A version's UTF-8, and for each piece a number for its fragment that holds in all segments, and its end."""
+        fragments: list[int] = []
+        ends: list[int] = []
+        return self._joined(slot, fragments, ends), fragments, ends
+
+    def _joined(self, slot: u32, fragments: list | None, ends: list | None) -> bytes:
         placements = U32s()
         with cython.nogil:
             read_layout(cython.address(self.tables.weave), slot, placements)
@@ -122,6 +131,10 @@ class Segment:
                 block = cython.cast(TextStore, self.stores[holder]).block_of(piece)
             start = piece_at(block, piece, cython.address(size))
             append(joined, start, size)
+            if fragments is not None and ends is not None:
+                fragment: u32 = value_at(cython.address(self.tables.weave.fragment), placements.at[i])
+                fragments.append(origin_of(cython.address(self.tables.fragments), self.tables.place, fragment))
+                ends.append(joined.size)
         return joined.tobytes()
 
     def terms_with_prefix(self, prefix: bytes, most: int) -> list[bytes]:

@@ -38,6 +38,7 @@ class Snapshot:
         """`listed` has the number and checksum of each segment, oldest first. Open files carry over."""
         self.folder = folder
         self.listed = list(listed)
+        self._extent: tuple[int, int] | None = None
         self.segments: list[Segment] = []
         self._cache: BlockCache = previous._cache if previous else BlockCache(_CACHED_TEXT)
         opened = dict(zip(previous.listed, previous.segments, strict=True)) if previous else {}
@@ -129,8 +130,23 @@ class Snapshot:
 
     def text(self, version: Stored) -> bytes:
         """A version's text, checked against its digest."""
+        return self._checked(version, self.segments[version.place].text(version.slot))
+
+    def layout(self, version: Stored) -> tuple[list[int], list[bytes]]:
+        """A version's fragments, and its text in their pieces."""
+        text, fragments, ends = self.segments[version.place].layout(version.slot)
+        self._checked(version, text)
+        return fragments, [text[start:end] for start, end in pairwise([0, *ends])]
+
+    def extent(self) -> tuple[int, int]:
+        """The first and the last time at which a version began or ended. With none, the first is the later."""
+        if self._extent is None:
+            extents = [(LATEST, EARLIEST), *(segment.versions.extent() for segment in self.segments)]
+            self._extent = min(first for first, _ in extents), max(last for _, last in extents)
+        return self._extent
+
+    def _checked(self, version: Stored, text: bytes) -> bytes:
         segment = self.segments[version.place]
-        text = segment.text(version.slot)
         if digest_of(text) != self.digest(version):
             id = segment.versions.id(segment.versions.document(version.slot)).decode(errors="replace")
             raise segment.container.damage(f"a version of {id} does not match its digest")

@@ -300,6 +300,17 @@ class VersionTable:
         found.reverse()
         return found
 
+    def extent(self) -> tuple[int, int]:
+        first: i64 = FOREVER
+        last: i64 = -FOREVER
+        slot: u32
+        for slot in range(self.table.slots):
+            load_slots(cython.address(self.table), slot, slot + 1)
+            if not (self.dead and slot in self.dead):
+                first = min(first, self.table.begins[slot])
+                last = max(last, self.table.begins[slot] if self.table.ends[slot] == FOREVER else self.table.ends[slot])
+        return first, last
+
     def count_unseen(self, seen: bytearray) -> int:
         """How many documents with a live version have no mark yet at their number in `seen`. Marks them."""
         count: usize = 0

@@ -20,7 +20,7 @@ def recognises(source: Input) -> bool:
     return source.stream.head.startswith(b"filedesc:")
 
 
-def _header(stream: Stream, location: Location) -> Record:
+def read_header(stream: Stream, location: Location) -> Record:
     line = stream.readline(1 << 14).decode("utf-8", "surrogateescape")
     found = _LINE.fullmatch(line)
     if not found or not re.fullmatch("[0-9]{1,18}", found[4]):
@@ -31,7 +31,7 @@ def _header(stream: Stream, location: Location) -> Record:
 
 
 def read(source: Input) -> Items:
-    for record in framed_records(source, _START, _header):
+    for record in framed_records(source, _START, read_header):
         if isinstance(record, Problem):
             yield record
         else:

@@ -28,7 +28,7 @@ def recognises(source: Input) -> bool:
     return bool(re.match(rb"\s*" + _START, head) or (named and re.search(_START + rb"[\w-]+:", head)))
 
 
-def _header(stream: Stream, location: Location) -> Record:
+def read_header(stream: Stream, location: Location) -> Record:
     length = header_size(stream.peek(1 << 11)) or header_size(stream.peek(LONGEST_HEADER))
     if length is None:
         is_cut = len(stream.peek(LONGEST_HEADER)) < LONGEST_HEADER
@@ -44,7 +44,8 @@ def _header(stream: Stream, location: Location) -> Record:
     return Record(kind, url, 0, fields, b"", int(size), location)
 
 
-def _time(value: str) -> int:
+def time_of(record: Record) -> int:
+    value = record.fields.get("warc-date", "")
     # ClueWeb09 has the day of the year in place of the day of the month.
     if found := re.fullmatch(r"(\d{4})-\d\d-(\d{3}|3[2-9]|[4-9]\d)(T.*)", value):
         first = datetime(max(int(found[1]), 2), 1, 1, tzinfo=UTC)
@@ -106,7 +107,7 @@ class _Exchanges:
 
 def read(source: Input) -> Items:
     exchanges = _Exchanges()
-    for record in framed_records(source, _START, _header):
+    for record in framed_records(source, _START, read_header):
         if isinstance(record, Problem):
             yield record
             continue
@@ -116,7 +117,7 @@ def read(source: Input) -> Items:
             yield Skipped("about the crawl (warcinfo, metadata)" if record.kind != "continuation" else "continuation")
         else:
             try:
-                exchanges.add_capture(record._replace(time=_time(record.fields.get("warc-date", ""))))
+                exchanges.add_capture(record._replace(time=time_of(record)))
             except UsageError as error:
                 yield Problem(source.stream.name, record.place, f"its WARC-Date is wrong: {error}")
         yield from exchanges.release(source, all=False)

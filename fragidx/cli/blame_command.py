@@ -1,0 +1,26 @@
+import click
+
+import fragidx
+from fragidx.cli import options
+from fragidx.cli.output import is_terminal, many_lines, moment, one_line, say, say_json, styled
+
+
+@click.command("blame", short_help="Show since when each passage of a document has been there.")
+@options.index
+@click.argument("id")
+@options.at("Take the last version that was valid in this period, not the last of all.")
+@options.as_json
+def command(index: str, id: str, at: str | None, as_json: bool) -> None:
+    """Show the document ID, and for each passage the first capture from which it has been there without a break."""
+    with fragidx.open(index) as archive:
+        passages = archive.blame(id, at)
+    if as_json:
+        say_json({"passages": [passage._asdict() for passage in passages]})
+        return
+    for text, since in passages:
+        if not is_terminal():
+            say(f"{moment(since)}\t{one_line(text)}")
+            continue
+        for number, line in enumerate(many_lines(text).removesuffix("\n").split("\n")):
+            label = " " * 10 if number else styled(since.date().isoformat(), fg="cyan")
+            say(f"{label} {styled('│', dim=True)} {line}")

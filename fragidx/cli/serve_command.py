@@ -1,0 +1,39 @@
+import socket
+
+import click
+
+import fragidx
+from fragidx.cli import options
+from fragidx.cli.output import note, one_line
+
+
+@click.command("serve", short_help="Search and browse an index in a web browser.")
+@options.index
+@click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
+@click.option("--port", type=click.IntRange(0, 65535), default=8000, show_default=True, help="0 takes any free one.")
+@click.option("--allow-host", multiple=True, metavar="NAME", help="Another name by which it is reached. Repeatable.")
+def command(index: str, host: str, port: int, allow_host: tuple[str, ...]) -> None:
+    """Serve INDEX: a web interface, a JSON API, Memento and CDX. New commits show up by themselves.
+
+    There is no login. Whoever can reach the address can read the whole index.
+    """
+    try:
+        import uvicorn
+
+        from fragidx.web.app import make_app
+    except ModuleNotFoundError as error:
+        raise fragidx.Error(f"serving needs {error.name}; install fragidx with its extra, as fragidx[web]") from None
+    with fragidx.open(index) as archive:
+        try:
+            listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        except OSError as error:
+            raise fragidx.Error(f"cannot listen on {host} port {port}: {error.strerror}") from None
+        with listener:
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
+            note(f"Serving {one_line(index)} at {address} (Ctrl-C stops)")
+            config = uvicorn.Config(make_app(archive, [host, *allow_host]), log_level="warning", server_header=False)
+            try:
+                uvicorn.Server(config).run([listener])
+            except KeyboardInterrupt:
+                return

@@ -1,0 +1,1 @@
+"""Internal: how documents changed: change search, timelines, diffs and blame."""

@@ -1,0 +1,113 @@
+"""The moments at which documents started or stopped matching."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+from fragidx.catalog.captures import Captures
+from fragidx.query.searcher import Searcher
+from fragidx.segments.snapshot import Stored
+from fragidx.text.times import to_datetime
+
+Line = tuple[str, list[tuple[int, int]]]
+
+
+class Change:
+    """A document was `added` to the matches or `removed` from them. Each field is worked out when it is read."""
+
+    def __init__(self, searcher: Searcher, captures: Captures, tree: Any, found: tuple[int, bool, int, int]) -> None:
+        self._searcher, self._captures, self._tree, self._found = searcher, captures, tree, found
+
+    @cached_property
+    def id(self) -> str:
+        versions = self._searcher.snapshot.segments[self._found[2]].versions
+        return versions.id(versions.document(self._found[3])).decode(errors="replace")
+
+    @property
+    def kind(self) -> str:
+        return "added" if self._found[1] else "removed"
+
+    @property
+    def time(self) -> datetime:
+        """The first capture that shows the change. It happened by then, and after `previous_capture`."""
+        return to_datetime(self._found[0])
+
+    @property
+    def previous_capture(self) -> datetime | None:
+        """The last capture before the change; None if the document had not been seen before."""
+        last = self._captures.last(self.id, self._found[0] - 1)
+        return to_datetime(last.time) if last else None
+
+    @property
+    def title(self) -> str:
+        version = self._sides[self._found[1]]
+        return (
+            self._searcher.describe(self.id, version.begin, self._searcher.snapshot.digest(version))[0]
+            if version
+            else ""
+        )
+
+    @property
+    def before(self) -> str | None:
+        """The passage as it was; None if the document was not there."""
+        return self._lines[0] and self._lines[0][0]
+
+    @property
+    def after(self) -> str | None:
+        """The passage as it became; None if the document was gone."""
+        return self._lines[1] and self._lines[1][0]
+
+    @property
+    def highlights(self) -> list[tuple[int, int]]:
+        """The matches in whichever of `before` and `after` matched."""
+        line = self._lines[self._found[1]]
+        return list(line[1]) if line else []
+
+    @cached_property
+    def _sides(self) -> tuple[Stored | None, Stored | None]:
+        time = self._found[0]
+        near = self._searcher.snapshot.versions_of(self.id.encode(), time, time)
+        return next((v for v in near if v.begin < time), None), next((v for v in near if v.end > time), None)
+
+    @cached_property
+    def _lines(self) -> tuple[Line | None, Line | None]:
+        from fragidx.history.aligning import Layout, common
+        from fragidx.query.snippets import passage_of
+
+        snapshot, is_added = self._searcher.snapshot, self._found[1]
+        matching, other = self._sides[::-1] if is_added else self._sides
+        if matching is None:
+            return None, None
+        text = snapshot.text(matching)
+        line, highlights, start, end = passage_of(text, self._tree.sought())
+        counterpart = None
+        if other:
+            shared = common(Layout.of(snapshot, matching), layout := Layout.of(snapshot, other))
+            start, end = (len(text[:at].decode("utf-8", "surrogatepass")) for at in (start, end))
+            first = max([min(s.new + start - s.old, s.new + s.size) for s in shared if s.old <= start], default=0)
+            last = min(max(s.new + end - s.old, s.new) for s in shared if s.old + s.size >= end)
+            whole = "".join(layout.pieces)
+            within = [len(whole[:at].encode("utf-8", "surrogatepass")) for at in (first, last)]
+            counterpart = passage_of(snapshot.text(other), [], within)[0], list[tuple[int, int]]()
+        return (counterpart, (line, highlights)) if is_added else ((line, highlights), counterpart)
+
+    def __repr__(self) -> str:
+        return f"<Change {self.id!r} {self.kind} at {self.time.isoformat()}>"
+
+
+class Changes:
+    """`total` counts every change, and `hits` has a page of them, oldest first. Iterating gives the hits."""
+
+    def __init__(self, total: int, hits: list[Change]) -> None:
+        self.total = total
+        self.hits = hits
+
+    def __iter__(self) -> Iterator[Change]:
+        return iter(self.hits)
+
+    def __len__(self) -> int:
+        return len(self.hits)
+
+    def __repr__(self) -> str:
+        return f"<Changes: {len(self.hits)} of {self.total}>"

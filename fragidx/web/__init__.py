@@ -1,0 +1,1 @@
+"""Internal: the web interface, the JSON API and the archive protocols. Its routes are public."""

@@ -1,0 +1,79 @@
+"""The captures of a URL, in the terms of the archive protocols."""
+
+import re
+from itertools import islice, takewhile
+from urllib.parse import quote
+
+from fastapi import Request
+
+import fragidx
+from fragidx.catalog.web import Place, Response
+from fragidx.sources.replay import Replayed, replay
+from fragidx.text.times import to_datetime
+from fragidx.text.urls import canonical_url, spellings
+from fragidx.views import View
+
+_NOWHERE = Place("", "", 0, 0)
+
+
+def stamp(time: int) -> str:
+    return re.sub(r"\D", "", to_datetime(time).isoformat())[:14]
+
+
+def escaped(url: str) -> str:
+    """A URL that is safe in a header, a link and a line of CDX."""
+    return quote(url, "%/:?#[]@!$&'()*+,;=~", errors="replace")
+
+
+def trailing_url(request: Request, segments: int) -> str:
+    """The URL that follows so many segments of the path, exactly as it was sent."""
+    url = request.scope["raw_path"].decode("utf-8", "replace").split("/", segments + 1)[-1]
+    query = request.scope["query_string"].decode("utf-8", "replace")
+    if re.match(r"(?i)https?%3A", url):  # some clients escape it whole
+        url = request.path_params["url"]
+    return url + (f"?{query}" if query else "")
+
+
+def mementos_of(view: View, url: str) -> list[Response]:
+    """Oldest first. A document that came from no crawl has one for each capture, which gives its text."""
+    if len(url) > 8000 or "\0" in url:
+        raise fragidx.UsageError("that is not a URL")
+    for id in filter(canonical_url, spellings(url)):
+        if found := view.catalog.web.responses(id):
+            return found
+        if sightings := view.captures.between(id):
+            return [
+                Response(
+                    id,
+                    seen.time,
+                    seen.digest,
+                    id,
+                    200 if seen.digest else 404,
+                    "text/plain",
+                    _NOWHERE,
+                    found=seen.digest,
+                )
+                for seen in sightings
+            ]
+    return []
+
+
+def urls_from(view: View, prefix: str, most: int) -> list[str]:
+    others = takewhile(lambda id: id.startswith(prefix), view.captures.ids(prefix))
+    return view.catalog.web.ids_from(prefix, most) or list(islice(others, most))
+
+
+def closest(mementos: list[Response], time: int) -> Response:
+    """Dates in these protocols have no fractions. Within a second, content comes before a redirect."""
+    return min(mementos, key=lambda m: (abs(m.time // 10**6 - time // 10**6), m.status >= 300, -m.time))
+
+
+def content_of(view: View, memento: Response) -> tuple[Replayed, bool] | None:
+    """What was captured, and whether that is the whole of it and not just its text."""
+    holder = view.catalog.web.with_payload(memento.payload) if memento.is_revisit and memento.status < 300 else memento
+    if holder and holder.place.path and (found := replay(holder)):
+        return found, True
+    if memento.found or memento.place == _NOWHERE:
+        text = view.snapshot.text_with(memento.id, memento.found, memento.time) if memento.found else b""
+        return Replayed(memento.status, {"content-type": "text/plain; charset=utf-8"}, text), False
+    return None
