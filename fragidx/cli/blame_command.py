@@ -3,6 +3,7 @@ import click
 import fragidx
 from fragidx.cli import options
 from fragidx.cli.output import is_terminal, many_lines, moment, one_line, say, say_json, styled
+from fragidx.history.excerpts import by_lines
 
 
 @click.command("blame", short_help="Show since when each passage of a document has been there.")
@@ -17,10 +18,11 @@ def command(index: str, id: str, at: str | None, as_json: bool) -> None:
     if as_json:
         say_json({"passages": [passage._asdict() for passage in passages]})
         return
-    for text, since in passages:
-        if not is_terminal():
+    if not is_terminal():
+        for text, since in passages:
             say(f"{moment(since)}\t{one_line(text)}")
-            continue
-        for number, line in enumerate(many_lines(text).removesuffix("\n").split("\n")):
+        return
+    for since, parts in by_lines(passages):
+        for number, line in enumerate(many_lines("".join(part.text for part in parts)).removesuffix("\n").split("\n")):
             label = " " * 10 if number else styled(since.date().isoformat(), fg="cyan")
             say(f"{label} {styled('│', dim=True)} {line}")

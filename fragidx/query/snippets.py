@@ -127,7 +127,7 @@ def passage_of(text: bytes, sought: list[tuple[list[bytes], bool]], within: list
     first = max(0, min(best - _LEAD, count - WORDS))
     end = min(count, max(first + WORDS, best + min(longest, 3 * WORDS) + 2))
     if within:
-        first = words.count_before(within[0])
+        first = max(0, min(words.count_before(within[0]), count - _LEAD))
         end = min(count, max(words.count_before(within[1]), first + _LEAD), first + 2 * WORDS)
     lit: set[int] = set()
     joined: set[int] = set()  # the lit words that go on with a phrase

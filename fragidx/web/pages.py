@@ -5,7 +5,7 @@ from typing import Any, Literal
 from fastapi import APIRouter, Request, Response
 
 import fragidx
-from fragidx.history.excerpts import with_context
+from fragidx.history.excerpts import by_lines, with_context
 from fragidx.text import times
 from fragidx.web.common import At, From, Id, Index, Offset, Question, To
 from fragidx.web.mementos import escaped, stamp
@@ -125,7 +125,7 @@ def version(
     if view == "blame":
         if len(values["text"]) * values["number"] > 2 * 10**9 or values["is_cut"]:
             raise fragidx.UsageError("this history is too long to trace here; use `fragidx blame`")
-        values["passages"] = index.blame(id, chosen)
+        values["runs"] = by_lines(index.blame(id, chosen))
     return render(request, "version.html", view=view, **values)
 
 

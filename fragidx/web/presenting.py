@@ -49,6 +49,8 @@ def chart(index: fragidx.Index, query: str, start: str, end: str) -> list[Bar]:
     by, size = ("year", 4) if days > 3 * 366 or days < 0 else ("month", 7) if days > 45 else ("day", 10)
     shown = () if by == "year" else map(times.to_datetime, zoomed)
     periods = index.timeline(query, by, *shown)[-150:]
+    if by != "year" and not any(period.matching for period in periods):  # show where else to look
+        size, periods = 4, index.timeline(query)[-150:]
     top, every = max((period.matching for period in periods), default=0), -(-len(periods) // 7)
     bars = []
     for number, period in enumerate(periods if top else ()):
