@@ -8,6 +8,7 @@ import growth
 import history
 import papers
 import peers
+import pushing
 from report import Report
 from workload import generate, in_ascii, save
 
@@ -15,6 +16,7 @@ BY_CORPUS = {
     "peers": peers.compare,
     "increments": growth.increments,
     "history": history.costs,
+    "pushing": pushing.wire_bytes,
     "sharing": papers.sharing,
     "positions": papers.new_positions,
     "reads": papers.reads,

@@ -13,6 +13,7 @@ from fragidx.errors import (
     Error,
     FormatError,
     LockedError,
+    NetworkError,
     NotFoundError,
     QueryError,
     SourceError,
@@ -21,6 +22,7 @@ from fragidx.errors import (
 )
 from fragidx.history.changes import Change, Changes
 from fragidx.index import Index, open, verify
+from fragidx.network import capture, crawl, push, web_app
 from fragidx.query.results import Hit, Results
 from fragidx.records import (
     Capture,
@@ -32,6 +34,7 @@ from fragidx.records import (
     Passage,
     Period,
     Problem,
+    Pushed,
     Report,
     Stats,
     Verdict,
@@ -55,10 +58,12 @@ __all__ = [
     "Index",
     "LockedError",
     "Loss",
+    "NetworkError",
     "NotFoundError",
     "Passage",
     "Period",
     "Problem",
+    "Pushed",
     "QueryError",
     "Report",
     "Results",
@@ -68,6 +73,10 @@ __all__ = [
     "UsageError",
     "Verdict",
     "Version",
+    "capture",
+    "crawl",
     "open",
+    "push",
     "verify",
+    "web_app",
 ]

@@ -44,3 +44,7 @@ class DamagedError(Error):
 
 class FormatError(Error):
     """The index was written in a format that this release does not know."""
+
+
+class NetworkError(Error):
+    """A server cannot be reached, or refuses."""

@@ -7,6 +7,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 from typing import IO, TYPE_CHECKING, Any, Self
 
 from fragidx.catalog.folder import open_catalog
@@ -269,7 +270,13 @@ class Index:
 
     def _add_source(self, source: object, options: Options, progress: Any, warn: Any, commit_often: bool) -> Report:
         from fragidx.indexing.intake import take_source
+        from fragidx.mirroring import read_index
+        from fragidx.sources.walking import is_index
 
+        if isinstance(source, str | os.PathLike) and is_index(os.fspath(source)):
+            if os.path.samefile(source, self._folder):
+                raise UsageError(f"{self._folder} cannot be added to itself")
+            source = partial(read_index, os.fspath(source))
         with self._writing() as writer:
             return take_source(writer, source, options, progress, warn, commit_often)
 

@@ -126,6 +126,7 @@ class Forgotten(NamedTuple):
     captures: int
     staying: int
     ids: list[str]
+    other_records: int  # of a crawl, such as images, which are no documents
 
 
 class Edit(NamedTuple):
@@ -160,3 +161,16 @@ class Period(NamedTuple):
     @property
     def share(self) -> float:
         return self.matching / self.documents if self.documents else 0.0
+
+
+@dataclass
+class Pushed:
+    """What a push did: the bytes of the versions that the server lacked, and those of the messages each way."""
+
+    report: Report = field(default_factory=Report)
+    text_bytes: int = 0
+    sent: int = 0
+    received: int = 0
+
+    def __add__(self, other: "Pushed") -> "Pushed":
+        return Pushed(*(ours + theirs for ours, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))

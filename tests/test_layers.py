@@ -5,7 +5,7 @@ import fragidx
 
 # Each may import only from itself and from those before it.
 LAYERS = """errors compression files records native text segments catalog sources indexing query
-    history views care watching index web cli""".split()
+    history views mirroring care watching index sync crawling web network cli""".split()
 
 
 def test_lower_layers_never_import_upper_ones():

@@ -39,11 +39,14 @@ def names_for(typed: str, is_prefix: bool, view: View | None) -> list[str]:
         return known[:1]
 
 
-def _histories(view: View, target: Target) -> Iterator[tuple[str, list[Sighting]]]:
-    outermost = [
+def _outermost(target: Target) -> list[str]:
+    return [
         name for name in target.names if not any(name != other and name.startswith(other) for other in target.names)
     ]
-    for name in outermost:
+
+
+def _histories(view: View, target: Target) -> Iterator[tuple[str, list[Sighting]]]:
+    for name in _outermost(target):
         ids = takewhile(lambda id, name=name: id.startswith(name), view.captures.ids(name))  # type: ignore[misc]
         for id in ids if target.is_prefix else [name]:
             yield id, view.captures.between(id)
@@ -69,6 +72,7 @@ def forget(view: View, target: Target, writer: Writer | None) -> Forgotten:
         if writer:  # the version before must not seem to have lasted through the gap
             gap = doomed[0].time if earlier and earlier[-1].digest and not is_gap_already else None
             writer.retract(id, doomed, gap)
+    others = sum(view.catalog.web.count_others(name, *target[1:]) for name in _outermost(target))
     if writer:
         for name in target.names:
             writer.takedowns.add(name, target.is_prefix, target.start, target.stop)
@@ -76,4 +80,4 @@ def forget(view: View, target: Target, writer: Writer | None) -> Forgotten:
         writer.flush()
         for name in target.names:
             writer.catalog.ledger.forget(name, target.is_prefix, lambda id: not writer.snapshot.has(id.encode()))
-    return Forgotten(documents, versions, captures, staying, ids)
+    return Forgotten(documents, versions, captures, staying, ids, others)

@@ -55,6 +55,10 @@ class Ledger:
             yield from (path for (path,) in page)
             last = page[-1][0]
 
+    def members_by_label(self, label: str, after: str, most: int) -> list[str]:
+        statement = "select path from members where collection = ? and path > ? order by path limit ?"
+        return [path for (path,) in self._connection.rows(statement, (self._connection.find_label(label), after, most))]
+
     def next_snapshot(self, collection: int, time: int) -> int | None:
         return self._connection.value(
             "select min(time) from snapshots where collection = ? and time > ?", (collection, time)

@@ -1,6 +1,7 @@
 """Every HTTP response that a crawl saved, with where it is, and the revisits that wait for their originals."""
 
 import json
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ GOOD = (200, 203)  # the statuses that come with a document's whole content
 _SECOND = 1_000_000
 _ORIGINAL, _REVISIT, _GUESSED = range(3)
 _COLUMNS = "url, time, payload, address, status, media, file, offset, skip"
+_URLS = "select number from labels where label between ?1 and ?2 and label like '%:/%' and label not like '% %'"
 
 
 class Place(NamedTuple):
@@ -76,6 +78,26 @@ class Web:
         url = self._connection.find_label(id)
         return self._select("url = ? and time between ? and ? order by time", url, start, stop)
 
+    def has(self, response: Response) -> bool:
+        known = self.responses(response.id, response.time, response.time)
+        return any((other.payload, other.is_revisit) == (response.payload, response.is_revisit) for other in known)
+
+    def all_responses(self) -> Iterator[Response]:
+        """With the keys by which revisits may name them."""
+        keys = defaultdict(list)
+        for key, *named in self._connection.rows("select key, url, time, payload from payloads"):
+            keys[tuple(named)].append(key)
+        for (url,) in self._connection.rows("select distinct url from responses"):
+            for response in self._select("url = ?", url):
+                named = [] if response.is_revisit else keys.get((url, response.time, response.payload), [])
+                yield response._replace(keys=tuple(named[:16]))
+
+    def waiting_revisits(self) -> Iterator[Revisit]:
+        columns = f"{_COLUMNS.replace('payload', 'key')}, 1, null, target, target_time, guessing"
+        for *row, target, time, guessing in self._connection.rows(f"select {columns} from revisits where not settled"):
+            response = self._response(tuple(row))
+            yield Revisit(response, response.payload or None, self._connection.label(target), time, bool(guessing))
+
     def ids_from(self, prefix: str, most: int) -> list[str]:
         """The crawled URLs that start so, in order."""
         crawled = "exists (select 1 from responses where url = number)"
@@ -120,16 +142,22 @@ class Web:
         values = (url, time, revisit.key or b"", target, revisit.target_time, revisit.guessing, *rest)
         return bool(self._connection.change(f"insert or ignore into revisits values ({'?, ' * 12}1, 0, null)", values))
 
+    def count_others(self, name: str, is_prefix: bool, start: int, stop: int) -> int:
+        """The records that gave no capture: images, redirects, waiting revisits and the like."""
+        where = f"url in ({_URLS}) and time between ?3 and ?4"
+        both = f"select 1 from responses where {where} and found is null union all select 1 from revisits where {where}"
+        values = (name, name + "\U0010ffff" * is_prefix, start, stop)
+        return self._connection.value(f"select count(*) from ({both} and not settled)", values)
+
     def forget(self, name: str, is_prefix: bool, start: int, stop: int) -> None:
         last = name + "\U0010ffff" * is_prefix
-        urls = "select number from labels where label between ?1 and ?2 and label like '%:/%' and label not like '% %'"
         for table in ("responses", "payloads", "revisits"):
             self._connection.change(
-                f"delete from {table} where url in ({urls}) and time between ?3 and ?4", (name, last, start, stop)
+                f"delete from {table} where url in ({_URLS}) and time between ?3 and ?4", (name, last, start, stop)
             )
         used = " union ".join(f"select {column} from revisits" for column in ("url", "target"))
         unused = f"number not in ({used}) and not exists (select 1 from responses where url = number)"
-        self._connection.change(f"delete from labels where number in ({urls}) and {unused}", (name, last))
+        self._connection.change(f"delete from labels where number in ({_URLS}) and {unused}", (name, last))
 
     def waiting(self) -> int:
         return self._connection.value("select count(*) from revisits where not settled")

@@ -12,6 +12,7 @@ from fragidx.catalog.settings import KEEP
 from fragidx.cli import options
 from fragidx.cli.output import complain, note, one_line, say, say_json
 from fragidx.cli.progress import Progress
+from fragidx.cli.reports import report_fields, say_report
 from fragidx.text.wording import count, size
 
 
@@ -29,7 +30,7 @@ def command(index: str, sources: tuple[str, ...], watch: bool, as_json: bool, **
 
     The format and the compression are known by content: WARC, WET, ARC and WACZ; MediaWiki dumps; git
     repositories; mbox, Maildir and .eml; folders, zip, tar and 7z files; text, HTML, PDF, DOCX and
-    ODT; and JSON Lines, as below. - is standard input.
+    ODT; other indexes; and JSON Lines, as below. - is standard input.
 
     \b
       {"id": "page", "time": "2005-03-14", "text": "Free parking."}
@@ -107,20 +108,8 @@ def _watch(archive: fragidx.Index, sources: tuple[str, ...], how: dict[str, Any]
 
 
 def _summarise(report: fragidx.Report, before: fragidx.Stats, after: fragidx.Stats, as_json: bool) -> None:
-    versions, skipped = after.versions - before.versions, sum(report.skipped.values())
+    versions = after.versions - before.versions
     if as_json:
-        problems = [problem._asdict() for problem in report.problems]
-        say_json(
-            vars(report) | {"problems": problems, "versions": versions, "waiting_revisits": after.waiting_revisits}
-        )
-        return
-    others = {"unchanged": report.unchanged, "skipped": skipped, "damaged": report.damaged}
-    rest = "".join(f", {number:,} {name}" for name, number in others.items() if number)
-    say(f"Added {count(report.added, 'capture')} ({count(versions, 'new version')}){rest}.")
-    lines = [(number, f"skipped: {reason}") for reason, number in report.skipped.items()]
-    lines = sorted(lines, reverse=True) + [(number, remark) for remark, number in report.notes.items()]
-    lines += [(report.damaged, f"damaged; the first: {problem}") for problem in report.problems[:1]]
-    if after.waiting_revisits:
-        lines.append((after.waiting_revisits, "waiting: revisit whose original has not been added yet"))
-    for number, line in lines:
-        say(f"{number:>9,}  {one_line(line)}")
+        say_json(report_fields(report) | {"versions": versions, "waiting_revisits": after.waiting_revisits})
+    else:
+        say_report(report, versions, after.waiting_revisits)

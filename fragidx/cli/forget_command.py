@@ -71,6 +71,8 @@ def _describe(gone: fragidx.Forgotten) -> None:
         note(f"  {one_line(id)}")
     if gone.documents > _IDS_SHOWN:
         note(f"  and {gone.documents - _IDS_SHOWN:,} more")
+    if gone.other_records:
+        note(f"It also removes {count(gone.other_records, 'other record')} of a crawl, such as images and redirects.")
     if gone.staying:
         note(f"The text of {count(gone.staying, 'version')} stays, since it was also captured outside the range.")
 

@@ -33,11 +33,12 @@ class _Size(click.ParamType):
         return int(float(found[1]) * 1024 ** (1 + "kmgt".index(found[2])))
 
 
-TIME = _Time()
+TIME, SIZE = _Time(), _Size()
 
 index = click.argument("index", type=click.Path())
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-memory = click.option("--memory", type=_Size(), help="Budget for indexing, like 2G.  [default: 512M]")
+warcs = click.option("--warcs", type=click.Path(), help="The folder for WARC files.  [default: INDEX.warcs, or warcs]")
+memory = click.option("--memory", type=SIZE, help="Budget for indexing, like 2G.  [default: 512M]")
 
 
 # No -h, and unknown options pass: a query may start with a minus.

@@ -1,3 +1,4 @@
+import os
 import socket
 
 import click
@@ -15,15 +16,14 @@ from fragidx.cli.output import note, one_line
 def command(index: str, host: str, port: int, allow_host: tuple[str, ...]) -> None:
     """Serve INDEX: a web interface, a JSON API, Memento and CDX. New commits show up by themselves.
 
-    There is no login. Whoever can reach the address can read the whole index.
+    There is no login. Whoever can reach the address can read the whole index. If FRAGIDX_TOKEN is set,
+    it takes pushes from those who have it, and creates INDEX if there is none.
     """
-    try:
-        import uvicorn
+    token = os.environ.get("FRAGIDX_TOKEN")
+    with fragidx.open(index, create=bool(token)) as archive:
+        app = fragidx.web_app(archive, hosts=[host, *allow_host], token=token)
+        import uvicorn  # it comes with the extra that the app has just asked for
 
-        from fragidx.web.app import make_app
-    except ModuleNotFoundError as error:
-        raise fragidx.Error(f"serving needs {error.name}; install fragidx with its extra, as fragidx[web]") from None
-    with fragidx.open(index) as archive:
         try:
             listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
         except OSError as error:
@@ -32,7 +32,7 @@ def command(index: str, host: str, port: int, allow_host: tuple[str, ...]) -> No
             listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
             note(f"Serving {one_line(index)} at {address} (Ctrl-C stops)")
-            config = uvicorn.Config(make_app(archive, [host, *allow_host]), log_level="warning", server_header=False)
+            config = uvicorn.Config(app, log_level="warning", server_header=False)
             try:
                 uvicorn.Server(config).run([listener])
             except KeyboardInterrupt:

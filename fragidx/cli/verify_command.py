@@ -48,5 +48,7 @@ def _say_verdict(index: str, verdict: fragidx.Verdict) -> None:
     elif verdict.set_aside:
         say(f"Repaired what could be. The damaged files are in {one_line(verdict.set_aside)}.")
         say("Adding the sources again brings back what is lost, such as captures and titles from a damaged catalog.")
+        if any(problem.source.endswith("catalog.db") for problem in verdict.problems):
+            say("The list of what was forgotten may be lost too; forget it again after any add.")
     else:
         say("Repaired; nothing is lost.")

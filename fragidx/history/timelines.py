@@ -14,6 +14,7 @@ from fragidx.text.times import FOREVER, from_datetime, to_datetime
 
 UNITS = ("year", "month", "week", "day")
 MOST_PERIODS = 20_000
+_LAST = from_datetime(datetime.max.replace(tzinfo=UTC))
 _EVERYTHING = parse("*")[0]
 _period = partial(tuple.__new__, Period)
 
@@ -40,7 +41,7 @@ class Timelines:
         if by not in UNITS:
             raise UsageError(f"a timeline goes by year, month, week or day, not {by!r}")
         tree, start, stop = self._searcher.read(query, start, stop)
-        if start > stop or stop < self.first:
+        if start > min(stop, _LAST) or stop < self.first or self.first > self.last:
             return []
         start = max(start, self.first)
         starts, edges, alive = self._scale(by, start, max(start, self.last) if stop >= FOREVER - 1 else stop)

@@ -3,12 +3,15 @@
 import time
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from typing import Any
 
+from fragidx.catalog.captures import in_order
+from fragidx.catalog.timeline import Sighting
 from fragidx.catalog.web import Response, Revisit
 from fragidx.indexing.writer import Writer
 from fragidx.records import PROBLEMS_KEPT, Problem, Report
-from fragidx.sources.context import Context
+from fragidx.sources.context import Context, Remote
 from fragidx.sources.entries import Entry
 from fragidx.sources.items import Entries, Note, Repeat, Skipped, Unchanged
 from fragidx.sources.options import Options
@@ -26,19 +29,28 @@ def take_source(
     progress: Callable[[int, int | None, str], None] | None,
     warn: Callable[[Problem], None] | None,
     commit_often: bool,
+    remote: Remote | None = None,
 ) -> Report:
+    """`source` may also be a partial function that takes the context and gives items."""
+
+    def last_sighting(id: str, time: int) -> Sighting | None:
+        found = (writer.last_sighting(id, time), remote.last_sighting(id, time) if remote else None)
+        return max(filter(None, found), key=in_order, default=None)
+
     report = Report()
     context = Context(
         options,
         writer.catalog.ledger,
         report,
         Ties(),
-        writer.last_sighting,
+        last_sighting if remote else writer.last_sighting,
         writer.prefer_sharing,
         is_new_index=writer.may_choose_sharing,
+        is_forgotten=writer.takedowns.covers,
+        remote=remote,
     )
     due = time.monotonic() + COMMIT_EVERY
-    read: Any = read_source(source, context)
+    read: Any = source(context) if isinstance(source, partial) else read_source(source, context)
     with closing(read), closing(worked_through(read)) as items:
         for number, item in enumerate(items):
             is_new = None

@@ -47,7 +47,8 @@ def revise(
     old = [Span(version.begin, version.end, snapshot.digest(version)) for version in stored]
     rows = captures.rows(id, since) if captures else []
     implied = captures.implied([version for version in stored if version.begin >= since], rows) if captures else []
-    unlisted = fresh + [sighting for sighting in implied if sighting not in retracted]
+    withdrawn = {(seen.time, seen.digest) for seen in retracted}  # without its row, a capture seems to have rank 0
+    unlisted = fresh + [sighting for sighting in implied if (sighting.time, sighting.digest) not in withdrawn]
     sightings = rows + unlisted
     dropped, count = [], len(sightings)
     if only_latest:

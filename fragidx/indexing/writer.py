@@ -141,11 +141,11 @@ class Writer:
         """Write what is pending, so that `snapshot` and `manifest` have it."""
         self._write_pending()
         if self.catalog.connection.has_changes:
-            for settled in self.catalog.web.settle(self._is_kept):
+            for settled in self.catalog.web.settle(self.is_kept):
                 self._take_revisit(settled)
             self._write_pending()
 
-    def _is_kept(self, response: Response) -> bool:
+    def is_kept(self, response: Response) -> bool:
         versions = self.snapshot.versions_of(response.id.encode(), response.time, response.time)
         return any(self.snapshot.digest(version) == response.found for version in versions)
 

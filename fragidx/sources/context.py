@@ -13,6 +13,17 @@ from fragidx.sources.streams import Stream
 from fragidx.sources.ties import Ties
 
 
+class Remote(Protocol):
+    """The server that a push is for. It has the history that the passing index lacks."""
+
+    host: str  # this machine's name
+
+    def recall_folder(self, prefix: str, time: int, ledger: Ledger) -> None:
+        """Put the folder's files into the ledger, and learn their last captures up to a time."""
+
+    def last_sighting(self, id: str, time: int) -> Sighting | None: ...
+
+
 @dataclass
 class Context:
     options: Options
@@ -22,6 +33,8 @@ class Context:
     last_sighting: Callable[[str, int], Sighting | None]  # of a document, up to a time
     prefer_sharing: Callable[[str], None]
     is_new_index: bool
+    is_forgotten: Callable[[str, int], bool] = lambda *_: False  # then not even its path may be noted
+    remote: Remote | None = None
     # For the progress bar.
     counts: str = "byte"
     total: int | None = None

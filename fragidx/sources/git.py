@@ -217,7 +217,8 @@ class _History:
             entry: Entry = make_entry(id, state["time"], text, {"commit": state["commit"]}, state["rank"])
         except UsageError as error:
             return [Problem(self._repository.path, f"{path:.200} in commit {state['commit'][:12]}", str(error))]
-        self._context.ledger.set_member(self._collection, path)
+        if not self._context.is_forgotten(id, entry.time):
+            self._context.ledger.set_member(self._collection, path)
         state["captures"] += 1
         return [entry]
 

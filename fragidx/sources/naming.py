@@ -14,6 +14,8 @@ from fragidx.text.times import LATEST
 
 def known_prefix(context: Context, path: str) -> str | None:
     name = context.options.name
+    if name is None and context.remote:
+        return f"{_pushed_name(context.remote.host, path)}/"
     if name is None:
         name = context.ledger.recall(f"name of {path}")
     return None if name is None else f"{name}/" * bool(name)
@@ -43,12 +45,19 @@ def id_for(context: Context, path: str) -> str:
     """The id of a file that is added by itself: the one that it has in its folder, if that was added."""
     if context.options.name is not None:
         return context.options.name or printable(os.path.basename(path))
+    if context.remote:
+        return _pushed_name(context.remote.host, path)
     folder = path
     while folder != (folder := os.path.dirname(folder)):
         if (prefix := known_prefix(context, folder)) is not None:
             return id_in(context, prefix, printable(os.path.relpath(path, folder)))
     name: str | None = context.ledger.recall(f"name of {path}")
     return name or _claim(context, path, False)
+
+
+def _pushed_name(host: str, path: str) -> str:
+    """Clients know nothing of one another, so only a full address keeps their files apart."""
+    return f"{host}:{printable(path).rstrip('/')}"
 
 
 def _has_moved(holder: str | None, path: str) -> bool:

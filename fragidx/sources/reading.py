@@ -18,7 +18,6 @@ from fragidx.sources.git import is_repository, read_repository
 from fragidx.sources.items import Items, Note, Skipped, later
 from fragidx.sources.snapshots import FolderSnapshot
 from fragidx.sources.streams import Stream
-from fragidx.sources.walking import is_index
 from fragidx.text import times
 from fragidx.text.documents import OFFICE, kind_of
 
@@ -37,8 +36,6 @@ def _read_path(path: str, context: Context) -> Items:
     format = context.options.format
     if "\0" in path:
         raise UsageError(f"the path {path!r:.60} has a NUL character")
-    if is_index(path):
-        raise SourceError(f"{path} is an index; add what `fragidx export` writes")
     if os.path.isdir(path) and (format == "git" or (format is None and is_repository(path))):
         yield from [Note("repository, whose commits keep their own times in spite of --time")] * (
             context.options.time is not None

@@ -38,7 +38,12 @@ class FolderSnapshot:
 
     @cached_property
     def _prefix(self) -> str:
-        return id_for(self._context, self._path) if self._is_one_file else prefix_for(self._context, self._path)
+        if self._is_one_file:
+            return id_for(self._context, self._path)
+        prefix = prefix_for(self._context, self._path)
+        if self._context.remote:
+            self._context.remote.recall_folder(prefix, self._time, self._context.ledger)
+        return prefix
 
     @cached_property
     def _collection(self) -> int:
@@ -77,7 +82,8 @@ class FolderSnapshot:
         else:
             yield from [Note(f"read as {page.guess}, which is a guess; --encoding sets it")] * bool(page.guess)
             yield from self._change(entry, before)
-        self._context.ledger.set_member(self._collection, path, 0 if self._is_dated else stamp)
+        if not self._context.is_forgotten(entry.id, self._time):
+            self._context.ledger.set_member(self._collection, path, 0 if self._is_dated else stamp)
 
     def _change(self, entry: Entry, before: Sighting | None) -> Items:
         """A later snapshot that had nothing to say of this document must now say it.

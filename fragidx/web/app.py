@@ -12,7 +12,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 import fragidx
-from fragidx.web import api, cdx, memento, pages
+from fragidx.web import api, cdx, memento, pages, pushes
 from fragidx.web.common import json_response
 
 _POLICY = "default-src 'none'; style-src 'self'; img-src 'self'; frame-src 'self'; form-action 'self'; base-uri 'none'"
@@ -35,7 +35,7 @@ def _is_allowed(header: str, names: set[str]) -> bool:
     return port.isdigit() and "%" not in host
 
 
-def make_app(index: fragidx.Index, hosts: Sequence[str] = ()) -> FastAPI:
+def make_app(index: fragidx.Index, hosts: Sequence[str], token: str | None) -> FastAPI:
     app = FastAPI(title="fragidx", version=fragidx.__version__, docs_url=None, redoc_url=None)
     names = {"localhost", *map(str.lower, hosts)}
     refreshed = 0.0
@@ -62,6 +62,7 @@ def make_app(index: fragidx.Index, hosts: Sequence[str] = ()) -> FastAPI:
         app.add_exception_handler(kind, _refusal)
     for module in (api, memento, cdx, pages):
         app.include_router(module.router)
+    app.include_router(pushes.make_router(index, token))
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     return app
 
@@ -75,7 +76,7 @@ def _refusal(request: Request, error: Exception) -> Response:
         kinds = {fragidx.UsageError: 400, fragidx.NotFoundError: 404, fragidx.LockedError: 503}
         status, reason = next((code for kind, code in kinds.items() if isinstance(error, kind)), 500), str(error)
         reason = reason.replace(f" in {request.app.state.current()._folder}", "") if status == 404 else reason
-    if request.url.path.startswith("/api/"):
+    if request.url.path.startswith(("/api/", "/sync/")):
         return json_response({"error": reason}, status)
     if request.url.path.startswith(("/cdx", "/timegate/", "/timemap/")):
         return PlainTextResponse(reason.encode("utf-8", "replace"), status)

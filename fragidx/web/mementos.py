@@ -65,7 +65,7 @@ def urls_from(view: View, prefix: str, most: int) -> list[str]:
 
 def closest(mementos: list[Response], time: int) -> Response:
     """Dates in these protocols have no fractions. Within a second, content comes before a redirect."""
-    return min(mementos, key=lambda m: (abs(m.time // 10**6 - time // 10**6), m.status >= 300, -m.time))
+    return min(reversed(mementos), key=lambda m: (abs(m.time // 10**6 - time // 10**6), m.status >= 300, -m.time))
 
 
 def content_of(view: View, memento: Response) -> tuple[Replayed, bool] | None:
@@ -73,7 +73,7 @@ def content_of(view: View, memento: Response) -> tuple[Replayed, bool] | None:
     holder = view.catalog.web.with_payload(memento.payload) if memento.is_revisit and memento.status < 300 else memento
     if holder and holder.place.path and (found := replay(holder)):
         return found, True
-    if memento.found or memento.place == _NOWHERE:
+    if memento.found or (memento.place == _NOWHERE and memento.status != 200):
         text = view.snapshot.text_with(memento.id, memento.found, memento.time) if memento.found else b""
         return Replayed(memento.status, {"content-type": "text/plain; charset=utf-8"}, text), False
     return None

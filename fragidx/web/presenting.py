@@ -44,7 +44,7 @@ def chart(index: fragidx.Index, query: str, start: str, end: str) -> list[Bar]:
     if first > last:
         return []
     low, high = times.bounds(None, start or None, end or None)
-    zoomed = max(low, first), min(high, max(last, low))
+    zoomed = max(low, first), min(high, last)
     days = (zoomed[1] - zoomed[0]) / 86_400e6
     by, size = ("year", 4) if days > 3 * 366 or days < 0 else ("month", 7) if days > 45 else ("day", 10)
     shown = () if by == "year" else map(times.to_datetime, zoomed)

@@ -1,11 +1,12 @@
 import io
 import random
+import subprocess
 
 import pytest
 from comparing import check_contents, check_query
 from histories import random_captures
 from reference import Reference, moment, versions_of
-from samples import http, page, record, response, sha1
+from samples import dump, http, page, record, response, revision, sha1
 
 import fragidx
 from fragidx.compression import zstd
@@ -37,6 +38,7 @@ def test_a_prefix_is_hidden_at_once_erased_by_compaction_and_stays_away(index, f
     gone = index.forget("http://www.example.org/hushhush/", prefix=True)
     index.commit()
     assert (gone.ids, ids("classified"), len(traces(folder))) == (["https://example.org/hushhush/a"], [], 3)
+    assert gone.other_records == 2
     with pytest.raises(fragidx.NotFoundError):
         index.text("example.org/hushhush/a")
     assert index.add_source(io.BytesIO(CRAWL)).skipped["forgotten"] == 1
@@ -61,7 +63,7 @@ def test_a_file_of_a_folder(index, folder, tmp_path, ids):
 def test_a_range_leaves_a_gap(index, story):
     rows = [("a", str(year), text) for year, text in enumerate(["one", "two", "three", "three"], 2001)]
     index.add_source(rows)
-    assert index.forget("a", start="2002", end="2003") == fragidx.Forgotten(1, 1, 2, 1, ["a"])
+    assert index.forget("a", start="2002", end="2003") == fragidx.Forgotten(1, 1, 2, 1, ["a"], 0)
     assert index.forget("a", start="2002", end="2003").captures == 0
     index.add_source(rows)
     assert story("a") == [(2001, 2002, "one"), (2004, None, "three")]
@@ -126,3 +128,30 @@ def test_the_command_says_what_will_go_and_asks(run):
     assert "2  skipped: forgotten" in run("add", "a.fx", "-", input=rows).out
     run("forget", "a.fx", status=2)
     run("forget", "a.fx", "unknown", "--yes", status=1)
+
+
+def test_captures_that_have_ranks(index, folder, tmp_path, ids):
+    (repository := tmp_path / "repository").mkdir()
+    git = ["git", "-C", repository, "-c", "user.name=a", "-c", "user.email=a@example.org"]
+    for text in ("classified", "classified again", "classified"):
+        (repository / "hushhush").write_text(text)
+        for arguments in (["init"], ["add", "."], ["commit", "-m", "edit"]):
+            subprocess.run(git + arguments, check=True, capture_output=True)
+    wiki = dump(A=[revision(number, "2001-01-01T00:00:00Z", f"classified {number}") for number in (7, 8)]).encode()
+    for turn in range(2):
+        index.add_source(repository)
+        index.add_source(io.BytesIO(wiki))
+        assert turn or [index.forget(id).captures for id in ("hushhush", "A")] == [3, 2]
+        index.compact()
+        assert (ids(), traces(folder), index.stats().captures) == ([], set(), 0)
+    assert index.timeline("classified") == []
+
+
+def test_adding_a_folder_again_does_not_note_the_name(index, folder, tmp_path):
+    (notes := tmp_path / "notes").mkdir()
+    (notes / "hushhush").write_text("classified")
+    index.add_source(notes, time="2001")
+    index.forget("hushhush")
+    index.add_source(notes, time="2002")
+    index.compact()
+    assert traces(folder) == set()

@@ -59,6 +59,11 @@ def test_refusals(site, path, status, reason):
     assert reason in response.body.decode()
 
 
+def test_a_time_past_the_last_year(site):
+    for path in ("/", "/api/timeline", "/changes"):
+        assert site.get(f"{path}?q=meadow&from=9999-12-31T23:59:59-23:00").status == 200
+
+
 def test_the_host_is_checked(site):
     assert [site.get("/", Host=host).status for host in ("localhost:80", "rebound.example", "[::1]")] == [200, 400, 200]
 

@@ -1,0 +1,1 @@
+"""Internal: making captures, by crawling or by recording a browser."""

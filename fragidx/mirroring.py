@@ -1,0 +1,52 @@
+"""Internal: an index as a source for another."""
+
+from collections.abc import Iterator
+from contextlib import closing
+
+from fragidx.catalog.folder import open_catalog
+from fragidx.catalog.timeline import Sighting
+from fragidx.errors import DamagedError, UsageError
+from fragidx.records import Problem
+from fragidx.segments.snapshot import Snapshot, Stored
+from fragidx.sources.context import Context
+from fragidx.sources.items import Entries, Items, Unchanged
+from fragidx.views import View, latest_view
+
+
+def histories(view: View) -> Iterator[tuple[str, list[Sighting], dict[bytes, Stored]]]:
+    """Each document's captures, and for each digest a version that has its text."""
+    for id in view.captures.ids():
+        holders = {view.snapshot.digest(version): version for version in view.snapshot.versions_of(id.encode())}
+        sightings = view.captures.between(id)
+        if any(seen.digest and seen.digest not in holders for seen in sightings):
+            raise DamagedError(f"{view.snapshot.folder} is damaged: a version of {id} has no text")
+        yield id, sightings, holders
+
+
+def check_options(path: str, options: object) -> None:
+    if any(getattr(options, name) for name in ("time", "format", "name", "ref", "include", "exclude", "fields")):
+        raise UsageError(f"{path} is an index, which is taken whole; options for reading do not apply")
+
+
+def read_index(path: str, context: Context) -> Items:
+    """Text is read only for the captures that are missing."""
+    check_options(path, context.options)
+    with closing(open_catalog(path, None, 0)) as catalog:
+        view = latest_view(catalog, Snapshot(path, ()))
+        context.prefer_sharing(view.manifest.settings.sharing)
+        context.counts, context.total = "capture", view.manifest.captures
+        for id, sightings, holders in histories(view):
+            for seen in sightings:
+                context.done += 1
+                known = context.last_sighting(id, seen.time)
+                if known and known[:3] == seen[:3]:
+                    yield Unchanged(1)
+                    continue
+                try:
+                    text = view.snapshot.text(holders[seen.digest]) if seen.digest else None
+                except DamagedError as error:
+                    yield Problem(path, id, str(error))
+                    continue
+                yield Entries([(id, seen.time, text, seen.details, seen.rank, seen.digest)], len(text or b""))
+        yield from catalog.web.all_responses()
+        yield from catalog.web.waiting_revisits()

@@ -1,0 +1,1 @@
+"""Internal: sending captures to a server, less what it has. docs/network.md has the protocol."""

@@ -1,0 +1,78 @@
+"""Pieces by their keys: 40 bits of the key of their fragment, and 24 of a hash of their own bytes."""
+
+from array import array
+
+import cython
+from cython.cimports.fragidx.indexing.draft import Draft
+from cython.cimports.fragidx.native.bits import NONE, i64, u32, u64, usize
+from cython.cimports.fragidx.native.interner import hash_bytes, string_at, string_size
+from cython.cimports.fragidx.native.vectors import U32s, U64s, push32, push64, sort64
+from cython.cimports.fragidx.segments.columns import value_at
+from cython.cimports.fragidx.segments.keys import find_key
+from cython.cimports.fragidx.segments.segment import Segment
+from cython.cimports.fragidx.segments.texts import Block, piece_at
+
+SPELLING = cython.declare(u64, (1 << 24) - 1)
+
+
+def keys_of(draft: Draft) -> bytes:
+    keys = U64s()
+    piece: usize
+    for piece in range(draft.pieces.count):
+        spelling: u64 = hash_bytes(0, string_at(draft.pieces, piece), string_size(draft.pieces, piece))
+        push64(keys, draft.fragments.hashes.at[draft.fragment_of.at[piece]] & ~SPELLING | spelling & SPELLING)
+    return keys.tobytes()
+
+
+def piece_of(draft: Draft, piece: usize) -> bytes:
+    return string_at(draft.pieces, piece)[: string_size(draft.pieces, piece)]
+
+
+def runs_of(draft: Draft, layout: usize) -> list[int]:
+    """A layout as pairs: the first of some consecutive pieces, less the end of the pair before, and their number."""
+    runs: list[int] = []
+    at: usize = draft.layout_starts.at[layout]
+    end: usize = draft.layout_starts.at[layout + 1]
+    expected: i64 = 0
+    while at < end:
+        count: usize = 1
+        while at + count < end and draft.layouts.at[at + count] == draft.layouts.at[at] + count:
+            count += 1
+        first: i64 = draft.layouts.at[at]
+        runs += [first - expected, count]
+        expected, at = first + count, at + count
+    return runs
+
+
+def find_pieces(segments: list, packed: bytes, most_bytes: usize) -> list[bytes | None]:
+    """The piece for each key, where a segment has one. It stops looking once it has `most_bytes`."""
+    listed = array("Q", packed)
+    found: list[bytes | None] = [None] * len(listed)
+    total: usize = 0
+    size: usize = 0
+    segment: Segment
+    i: usize
+    key: u64
+    for segment in segments:
+        placements, askers, by_piece = U32s(), U32s(), U64s()
+        for i, key in enumerate(listed):
+            if found[i] is None:
+                find_key(cython.address(segment.tables.keys), key, placements)
+            while askers.size < placements.size:
+                push32(askers, i)
+        for i in range(placements.size):
+            push64(
+                by_piece, value_at(cython.address(segment.tables.weave.piece), placements.at[i]) << 32 | askers.at[i]
+            )
+        sort64(by_piece.at, by_piece.size, 32, 64)  # so that each block of text is unpacked once
+        block: Block = None
+        for i in range(by_piece.size):
+            piece: u32 = by_piece.at[i] >> 32
+            if block is None or piece >= block.end:
+                block = segment.texts.block_of(piece)
+            text = piece_at(block, piece, cython.address(size))
+            key = listed[by_piece.at[i] & NONE]
+            if not (hash_bytes(0, text, size) ^ key) & SPELLING and total + size <= most_bytes:
+                found[by_piece.at[i] & NONE] = text[:size]
+                total += size
+    return found
