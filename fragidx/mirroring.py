@@ -9,7 +9,9 @@ from fragidx.errors import DamagedError, UsageError
 from fragidx.records import Problem
 from fragidx.segments.snapshot import Snapshot, Stored
 from fragidx.sources.context import Context
+from fragidx.sources.entries import check_id
 from fragidx.sources.items import Entries, Items, Unchanged
+from fragidx.text.times import now
 from fragidx.views import View, latest_view
 
 
@@ -17,15 +19,15 @@ def histories(view: View) -> Iterator[tuple[str, list[Sighting], dict[bytes, Sto
     """Each document's captures, and for each digest a version that has its text."""
     for id in view.captures.ids():
         holders = {view.snapshot.digest(version): version for version in view.snapshot.versions_of(id.encode())}
-        sightings = view.captures.between(id)
+        sightings = view.real_captures(id)
         if any(seen.digest and seen.digest not in holders for seen in sightings):
             raise DamagedError(f"{view.snapshot.folder} is damaged: a version of {id} has no text")
         yield id, sightings, holders
 
 
 def check_options(path: str, options: object) -> None:
-    if any(getattr(options, name) for name in ("time", "format", "name", "ref", "include", "exclude", "fields")):
-        raise UsageError(f"{path} is an index, which is taken whole; options for reading do not apply")
+    if any(getattr(options, name) for name in ("time", "format", "ref", "include", "exclude", "fields")):
+        raise UsageError(f"{path} is an index, which is taken whole; of the options for reading, only a name applies")
 
 
 def read_index(path: str, context: Context) -> Items:
@@ -35,7 +37,8 @@ def read_index(path: str, context: Context) -> Items:
         view = latest_view(catalog, Snapshot(path, ()))
         context.prefer_sharing(view.manifest.settings.sharing)
         context.counts, context.total = "capture", view.manifest.captures
-        for id, sightings, holders in histories(view):
+        for own_id, sightings, holders in histories(view):
+            check_id(id := context.options.named(own_id))
             for seen in sightings:
                 context.done += 1
                 known = context.last_sighting(id, seen.time)
@@ -48,5 +51,8 @@ def read_index(path: str, context: Context) -> Items:
                     yield Problem(path, id, str(error))
                     continue
                 yield Entries([(id, seen.time, text, seen.details, seen.rank, seen.digest)], len(text or b""))
-        yield from catalog.web.all_responses()
-        yield from catalog.web.waiting_revisits()
+        if not context.options.name:
+            yield from catalog.web.all_responses()
+            yield from catalog.web.waiting_revisits()
+            if not context.ledger.recall_all("holder of ", 1):  # else the folders of the two could be confused
+                context.ledger.adopt_folders(catalog.ledger, lambda id: not context.is_forgotten(id, now()))

@@ -16,7 +16,7 @@ _QUIET, _LONGEST_DELAY = 1.0, 30  # seconds until what was recorded is delivered
 
 
 @contextmanager
-def _needing(extra: str) -> Iterator[None]:
+def needing(extra: str) -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:
@@ -57,12 +57,14 @@ def crawl(
     warn: Callable[[Problem], None] | None = None,
 ) -> Report:
     """Crawl from the URLs into WARC files, and add those to `target`: an index's folder, or a server's address."""
-    with _needing("crawl"):
+    with needing("crawl"):
         from fragidx.crawling.fetching import Fetcher, Guard
         from fragidx.crawling.links import fetchable
         from fragidx.crawling.spider import Spider
         from fragidx.crawling.spool import Spool, default_folder
 
+    if not (0 <= delay <= 3600 and depth >= 0 and pages > 0 and size > 0):
+        raise UsageError("the delay must be from 0 to 3,600 seconds, and the bounds must be positive")
     starts = []
     for url in [urls] if isinstance(urls, str) else urls:
         if not (start := fetchable("", url if "://" in url else f"https://{url}")):
@@ -89,7 +91,7 @@ def capture(
 
     `ready` hears the port, and the path of the certificate that a browser must trust to record HTTPS.
     """
-    with _needing("capture"):
+    with needing("capture"):
         from fragidx.crawling.recording import Policy, Proxy
         from fragidx.crawling.spool import Spool, default_folder
 
@@ -107,6 +109,10 @@ def capture(
         finally:
             proxy.shutdown()
             proxy.server_close()
+            try:
+                spool.deliver(patience=0)
+            except (NetworkError, LockedError) as error:
+                warn(Problem(target, "", f"{error}. Captures wait in {spool.folder} for the next run"))
 
 
 def _delivering(spool: Any, target: str, warn: Callable[[Problem], None]) -> Iterator[Report]:
@@ -127,6 +133,6 @@ def _delivering(spool: Any, target: str, warn: Callable[[Problem], None]) -> Ite
 
 def web_app(index: Index, *, hosts: Sequence[str] = (), token: str | None = None) -> Any:
     """What `fragidx serve` runs, as an ASGI application. It takes pushes if it has a token."""
-    with _needing("web"):
+    with needing("web"):
         from fragidx.web.app import make_app
     return make_app(index, hosts, token)

@@ -7,6 +7,7 @@ from datetime import date, datetime
 from typing import Any, NamedTuple
 
 PROBLEMS_KEPT = 1000
+WAITING = "waiting: revisit whose original has not been added yet"
 
 
 class Capture(NamedTuple):

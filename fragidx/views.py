@@ -157,11 +157,15 @@ class View:
                     id.decode(), to_datetime(version.begin), self.text(version), title or None, details or None
                 )
 
+    def real_captures(self, id: str) -> list[Sighting]:
+        """Without the deletion that stands for what `keep` has replaced."""
+        sightings = self.captures.between(id)
+        return sightings[self.manifest.settings.keep == "latest" and len(sightings) > 1 and not sightings[0].digest :]
+
     def all_captures(self) -> Iterator[Capture]:
         for id in self.captures.ids():
             holders = {self.snapshot.digest(version): version for version in self.snapshot.versions_of(id.encode())}
-            sightings = self.captures.between(id)
-            for digest, group in groupby(sightings, lambda sighting: sighting.digest):
+            for digest, group in groupby(self.real_captures(id), lambda sighting: sighting.digest):
                 if digest and digest not in holders:
                     raise DamagedError(f"{self.snapshot.folder} is damaged: a version of {id} has no text")
                 text = self.text(holders[digest]) if digest else None

@@ -59,6 +59,15 @@ class Ledger:
         statement = "select path from members where collection = ? and path > ? order by path limit ?"
         return [path for (path,) in self._connection.rows(statement, (self._connection.find_label(label), after, most))]
 
+    def adopt_folders(self, other: "Ledger", is_allowed: Callable[[str], bool]) -> None:
+        """Take over the names and files of another index's folders, so that adding one again finds what is gone."""
+        names = "select key, value from notes where key like 'name of %' or key like 'holder of %'"
+        self._connection.change_many("insert or ignore into notes values (?, ?)", other._connection.rows(names))
+        for theirs, label in other._connection.rows("select number, label from labels where label like 'ids of %'"):
+            for path in other.members(theirs):
+                if is_allowed(label.removeprefix("ids of ") + path):
+                    self.set_member(self.collection(label), path)
+
     def next_snapshot(self, collection: int, time: int) -> int | None:
         return self._connection.value(
             "select min(time) from snapshots where collection = ? and time > ?", (collection, time)

@@ -4,6 +4,7 @@ from typing import Any
 
 import fragidx
 from fragidx.cli.output import one_line, say
+from fragidx.records import WAITING
 from fragidx.text.wording import count
 
 
@@ -20,6 +21,6 @@ def say_report(report: fragidx.Report, versions: int | None = None, waiting_revi
     lines = sorted(lines, reverse=True) + [(number, remark) for remark, number in report.notes.items()]
     lines += [(report.damaged, f"damaged; the first: {problem}") for problem in report.problems[:1]]
     if waiting_revisits:
-        lines.append((waiting_revisits, "waiting: revisit whose original has not been added yet"))
+        lines.append((waiting_revisits, WAITING))
     for number, line in lines:
         say(f"{number:>9,}  {one_line(line)}")

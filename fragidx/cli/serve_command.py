@@ -6,6 +6,7 @@ import click
 import fragidx
 from fragidx.cli import options
 from fragidx.cli.output import note, one_line
+from fragidx.network import needing
 
 
 @click.command("serve", short_help="Search and browse an index in a web browser.")
@@ -22,7 +23,8 @@ def command(index: str, host: str, port: int, allow_host: tuple[str, ...]) -> No
     token = os.environ.get("FRAGIDX_TOKEN")
     with fragidx.open(index, create=bool(token)) as archive:
         app = fragidx.web_app(archive, hosts=[host, *allow_host], token=token)
-        import uvicorn  # it comes with the extra that the app has just asked for
+        with needing("web"):
+            import uvicorn
 
         try:
             listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)

@@ -6,23 +6,32 @@ from urllib.parse import quote, urljoin, urlsplit
 
 from selectolax.lexbor import LexborHTMLParser
 
+from fragidx.text.charsets import codec_for
 from fragidx.text.html import as_utf8
 from fragidx.text.urls import canonical_url
 
 _LONGEST_URL = 2000
+_SAFE = "%/:?[]@!$&'()*+,;=~|"
 _MOST_LINKS = 10_000
 _IN_STYLE = re.compile(r"""(?:url\(\s*["']?|@import\s*["'])([^"')\s]+)""", re.IGNORECASE)
 _PARTS = 'img[src], script[src], link[rel~="stylesheet" i], link[rel~="icon" i]'
 
 
-def fetchable(base: str, link: str) -> str | None:
-    """As a browser would ask for it, with no user and no fragment."""
+def from_header(value: str) -> str:
+    """Headers are read as Latin-1, and an address in one is raw bytes."""
+    return re.sub(r"[\x80-\xff]", lambda found: f"%{ord(found[0]):02X}", value)
+
+
+def fetchable(base: str, link: str, encoding: str = "utf-8") -> str | None:
+    """As a browser would ask for it, with no user and no fragment, and with the query in the page's encoding."""
     try:
         parts = urlsplit(urljoin(base, link.strip().replace("\\", "/")))
         if parts.scheme not in ("http", "https") or not parts.hostname:
             return None
         host = f"[{parts.hostname}]" if ":" in parts.hostname else parts.hostname.encode("idna").decode()
-        rest = quote((parts.path or "/") + f"?{parts.query}" * bool(parts.query), "%/:?[]@!$&'()*+,;=~|")
+        rest = quote(parts.path or "/", _SAFE) + f"?{quote(parts.query, _SAFE, encoding, 'replace')}" * bool(
+            parts.query
+        )
         url = f"{parts.scheme}://{host}{f':{parts.port}' if parts.port else ''}{rest}"
     except ValueError:
         return None
@@ -43,7 +52,10 @@ def links_in(url: str, media: str, charset: str | None, body: bytes) -> list[tup
         if not tree.css_first('meta[name="robots" i][content*="nofollow" i]'):
             ways = tree.css("a[href], area[href], frame[src], iframe[src]")
             found += [(node.attributes.get("href") or node.attributes.get("src"), False) for node in ways]
-    joined = ((fetchable(url, link), is_part) for link, is_part in dict.fromkeys(found) if link)
+    declared = re.search(rb"(?i)<meta[^>]+charset=[\"']?([\w-]+)", body[:2048])
+    encoding = codec_for(charset or (declared and declared[1].decode()) or None) or "utf-8"
+    encoding = "utf-8" if encoding.startswith("utf") else encoding
+    joined = ((fetchable(url, link, encoding), is_part) for link, is_part in dict.fromkeys(found) if link)
     return list(dict.fromkeys((link, is_part) for link, is_part in joined if link))[:_MOST_LINKS]
 
 

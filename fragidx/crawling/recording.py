@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from warcprox import Options, mitmproxy
 
+from fragidx.crawling.links import from_header
 from fragidx.crawling.spool import Spool
 from fragidx.errors import Error
 from fragidx.records import Problem
@@ -70,7 +71,9 @@ class _Handler(mitmproxy.MitmProxyHandler):
         if response.chunked and not body.endswith(b"\r\n\r\n"):
             return
         try:
-            self.server.spool.response(re.sub(r"(?<=//)[^/?#]*@", "", self.url, count=1), times.now(), head + body)
+            self.server.spool.response(
+                re.sub(r"(?<=//)[^/?#]*@", "", from_header(self.url), count=1), times.now(), head + body
+            )
         except Error as error:
             self.server.warn(Problem(self.url, "", str(error)))
 

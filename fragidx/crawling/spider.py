@@ -13,7 +13,7 @@ from urllib.parse import urljoin, urlsplit
 from protego import Protego
 
 from fragidx.crawling.fetching import AGENT, Fetched, Fetcher, FetchError
-from fragidx.crawling.links import Scope, fetchable, links_in
+from fragidx.crawling.links import Scope, fetchable, from_header, links_in
 from fragidx.crawling.spool import Spool
 from fragidx.errors import StorageError
 from fragidx.records import PROBLEMS_KEPT, Problem, Report
@@ -133,9 +133,15 @@ class Spider:
     def _after_other(self, visit: _Visit, fetched: Fetched) -> list[_Visit]:
         if fetched.status in (301, 308, 404, 410):
             self._memory.execute("delete from pages where url = ?", (visit.url,))
-        target = fetchable(visit.url, fetched.headers.get("location", "")) if 300 <= fetched.status < 400 else None
+        target = (
+            fetchable(visit.url, from_header(fetched.headers.get("location", "")))
+            if 300 <= fetched.status < 400
+            else None
+        )
         if fetched.status >= 400 and (fetched.status not in (404, 410) or visit.url in self._starts):
             raise FetchError(f"HTTP status {fetched.status}")
+        if fetched.status in (301, 302, 303, 307, 308) and target in (None, visit.url):
+            raise FetchError("it redirects to itself, or to no valid address")
         if target and visit.url in self._starts and not self._scope.covers(target, False):
             raise FetchError(f"it leads out of the crawl, to {target}; start there to follow it")
         return [visit._replace(url=target, redirects=visit.redirects + 1)] if target else []
@@ -160,7 +166,7 @@ class Spider:
                 raise FetchError(f"HTTP status {fetched.status}")
             if not 300 <= fetched.status < 400:
                 return _content(fetched)[:_LARGEST_ROBOTS].decode("utf-8-sig", "replace") * (fetched.status < 300)
-            address = fetchable(address, fetched.headers.get("location", "")) or address
+            address = fetchable(address, from_header(fetched.headers.get("location", ""))) or address
         return ""
 
 

@@ -12,6 +12,7 @@ from warcio.warcwriter import WARCWriter
 
 import fragidx
 from fragidx import files
+from fragidx.records import WAITING
 from fragidx.sources.options import Options
 from fragidx.sync.link import Link, is_url
 from fragidx.sync.pushing import push
@@ -26,6 +27,7 @@ class Spool:
 
     def __init__(self, folder: str, target: str, token: str | None, warn: Callable[[fragidx.Problem], None]) -> None:
         self.folder, self._target, self._token, self._warn = Path(folder), target, token, warn
+        is_new = not is_url(target) and not os.path.exists(target)
         if is_url(target):
             Link(target, token or os.environ.get("FRAGIDX_TOKEN"), 0)  # a mistake should show before any work is done
         else:
@@ -35,6 +37,16 @@ class Spool:
         self._lock = threading.RLock()
         self._file: IO[bytes] | None = None
         self.last_written = 0.0
+        with files.reporting("write to", folder):
+            self._note_target(target if is_url(target) else os.path.abspath(target), is_new)
+
+    def _note_target(self, name: str, is_new: bool) -> None:
+        """Another index needs the earlier files too, since new revisits refer to them."""
+        record = self.folder / "target"
+        if is_new or not record.exists() or record.read_bytes() != os.fsencode(name):
+            for path in self.folder.glob("[0-9]" * 20 + ".warc.gz"):
+                Path(f"{path}.waiting").touch()
+            record.write_bytes(os.fsencode(name))
 
     def response(self, url: str, time: int, message: bytes, **fields: str) -> str:
         """`message` is the whole HTTP response. Returns the digest of its payload."""
@@ -89,13 +101,16 @@ class Spool:
         report = fragidx.Report()
         for marker in waiting:
             path = marker.with_suffix("")
+            report.notes.pop(WAITING, None)  # only the last count holds
             if path.exists() and is_url(self._target):
                 report += push(self._target, path, Options(), self._token, patience, None, self._warn).report
             elif path.exists():
                 with fragidx.open(self._target) as index:
                     report += index.add_source(path, warn=self._warn)
+                    index.commit()
+                    report.notes[WAITING] = index._current().catalog.web.waiting()
             marker.unlink()
-        return report
+        return report + fragidx.Report()  # which drops a count of 0
 
     def close(self) -> None:
         with self._lock:

@@ -21,6 +21,9 @@ class Remote(Protocol):
     def recall_folder(self, prefix: str, time: int, ledger: Ledger) -> None:
         """Put the folder's files into the ledger, and learn their last captures up to a time."""
 
+    def recall_repository(self, prefix: str, key: str, ledger: Ledger) -> None:
+        """Put its files into the ledger, and under `key` how far its history has been read."""
+
     def last_sighting(self, id: str, time: int) -> Sighting | None: ...
 
 

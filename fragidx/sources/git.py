@@ -143,6 +143,8 @@ class _History:
         self._prefix = prefix_for(context, os.path.realpath(path).removesuffix("/.git"), self._was_called)
         self._collection = context.ledger.collection(f"ids of {self._prefix}")
         self._key = self._key_for(self._prefix)
+        if context.remote:
+            context.remote.recall_repository(self._prefix, self._key, context.ledger)
         self._state = context.ledger.recall(self._key)
         if not self._state or self._repository.resolve(f"{self._state['root']}^"):  # a shallow clone was deepened
             self._state = {"commit": "", "root": "", "ref": ref, "time": None, "given": None, "rank": 0, "captures": 0}

@@ -1,6 +1,7 @@
 """The messages that both sides pack and unpack, and their limits."""
 
 import json
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -103,6 +104,16 @@ def crawl_item(row: Any) -> Response | Revisit:
     key, target, target_time, guessing = typed(waiting, str, str, int | None, bool)
     check_id(target)
     return Revisit(response, digest_from(key) or None, target, target_time, guessing)
+
+
+def checked_bookmark(state: Any) -> dict[str, Any]:
+    """How far a repository has been read. Its commits reach git's command line, so they must be no more than that."""
+    names = ("commit", "root", "ref", "time", "given", "rank", "captures")
+    values = [state.get(name) for name in names] if isinstance(state, dict) else state
+    typed(values, str, str, str, int | None, int | None, int, int)
+    if not re.fullmatch("[0-9a-f]{0,128}", f"{values[0]}{values[1]}"):
+        raise UsageError("the bookmark names no commit")
+    return dict(zip(names, values, strict=True))
 
 
 def digest_from(digits: str) -> bytes:

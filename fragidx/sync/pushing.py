@@ -5,6 +5,7 @@ import socket
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 from fragidx.catalog.ledger import Ledger
@@ -12,12 +13,14 @@ from fragidx.catalog.settings import Settings
 from fragidx.catalog.timeline import Sighting
 from fragidx.index import open as open_index
 from fragidx.indexing.intake import take_source
-from fragidx.mirroring import check_options
+from fragidx.mirroring import check_options, read_index
 from fragidx.records import Problem, Pushed
 from fragidx.sources.options import Options
 from fragidx.sources.walking import is_index
 from fragidx.sync.link import Link
+from fragidx.sync.protocol import checked_bookmark
 from fragidx.sync.sending import Sender, in_parts
+from fragidx.text.times import LATEST
 
 Progress = Callable[[int, int | None, str], None]
 
@@ -28,6 +31,7 @@ class _Server:
     def __init__(self, link: Link) -> None:
         self.host = socket.gethostname()
         self.paths: dict[str, set[str]] = {}  # by the prefix of their ids
+        self.bookmarks: list[str] = []
         self._link = link
         self._last: dict[str, Sighting] = {}
 
@@ -39,6 +43,12 @@ class _Server:
                 ledger.set_member(ledger.collection(f"ids of {prefix}"), after)
                 if seen:
                     self._last[prefix + after] = Sighting(seen[0], seen[1], bytes.fromhex(seen[2]), None)
+
+    def recall_repository(self, prefix: str, key: str, ledger: Ledger) -> None:
+        self.recall_folder(prefix, LATEST, ledger)
+        self.bookmarks.append(key)
+        if state := self._link.ask("bookmark", [key, None])[0]:
+            ledger.remember(key, checked_bookmark(state))
 
     def last_sighting(self, id: str, time: int) -> Sighting | None:
         seen = self._last.get(id)
@@ -55,13 +65,14 @@ def push_source(
 ) -> Pushed:
     tally, before = Pushed(), (link.sent, link.received)
     settings = Settings(**{name: value for name, value in link.ask("settings")[0].items() if name in Settings._fields})
-    if isinstance(source, str | os.PathLike) and is_index(os.fspath(source)):
+    is_an_index = isinstance(source, str | os.PathLike) and is_index(os.fspath(source))
+    if is_an_index and not options.name:
         check_options(os.fspath(source), options)
         with open_index(source) as index:
             Sender(link, settings, index._current(), tally).send(progress)
     else:
         with tempfile.TemporaryDirectory() as scratch, open_index(scratch, create=True) as index:
-            server = _Server(link)
+            server, source = _Server(link), partial(read_index, os.fspath(source)) if is_an_index else source
             with index._writing() as writer:
                 tally.report = take_source(writer, source, options, progress, warn, False, server)
             index.commit()
@@ -70,6 +81,8 @@ def push_source(
             for members in in_parts(server.new_members(view.catalog.ledger), lambda member: len(str(member))):
                 link.ask("records", [[], members])  # first, or a cut push could leave files that never go
             Sender(link, settings, view, tally).send(progress)
+            for key in server.bookmarks:
+                link.ask("bookmark", [key, view.catalog.ledger.recall(key)])
     tally.sent, tally.received = link.sent - before[0], link.received - before[1]
     return tally
 

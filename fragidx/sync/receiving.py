@@ -33,7 +33,8 @@ class Receiver:
         self._holding = threading.Lock()
         self._held: dict[str, tuple[int, list[bytes | None]]] = {}
         self.steps: dict[str, Callable[[Any, bytes], Answer]] = {
-            step.__name__: step for step in (self.settings, self.files, self.offer, self.keys, self.batch, self.records)
+            step.__name__: step
+            for step in (self.settings, self.files, self.bookmark, self.offer, self.keys, self.batch, self.records)
         }
 
     def _view(self) -> Any:
@@ -60,6 +61,17 @@ class Receiver:
             seen = view.captures.last(prefix + path, time)
             rows.append([path, seen and [seen.time, seen.rank, seen.digest.hex()]])
         return rows, b""
+
+    def bookmark(self, head: Any, tail: bytes) -> Answer:
+        """How far a repository has been pushed. With a state, it sets that first."""
+        key, state = typed(head, str, dict | None)
+        check_id(key)
+        if not key.startswith("commits of "):
+            raise UsageError("that is no repository's bookmark")
+        if state:
+            with self._committing() as writer:
+                writer.catalog.ledger.remember(key, protocol.checked_bookmark(state))
+        return self._view().catalog.ledger.recall(key), b""
 
     def offer(self, head: Any, tail: bytes) -> Answer:
         """Which captures are wanted."""
@@ -136,7 +148,7 @@ class Receiver:
             for prefix, path in members:
                 if not writer.takedowns.covers(prefix + path, now()):
                     ledger.set_member(ledger.collection(f"ids of {prefix}"), path)
-        return revisits, b""
+        return [revisits, self._view().catalog.web.waiting()], b""
 
 
 def _listed(items: Any) -> list[Any]:

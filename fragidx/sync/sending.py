@@ -11,7 +11,7 @@ from fragidx.catalog.settings import Settings
 from fragidx.catalog.timeline import Sighting
 from fragidx.indexing.batch import Batch
 from fragidx.mirroring import histories
-from fragidx.records import Pushed
+from fragidx.records import WAITING, Pushed
 from fragidx.segments.snapshot import Stored
 from fragidx.sync import protocol
 from fragidx.sync.link import Link
@@ -59,10 +59,13 @@ class Sender:
             while self._send_some(remaining):
                 pass
             progress(done := done + len(part), self._view.manifest.captures, "capture")
-        web = self._view.catalog.web
+        web, waiting = self._view.catalog.web, 0
         rows = chain(map(protocol.crawl_row, web.all_responses()), map(protocol.crawl_row, web.waiting_revisits()))
         for part in in_parts(rows, lambda row: len(str(row))):
-            self._tally.report.added += self._link.ask("records", [part, []])[0]
+            revisits, waiting = self._link.ask("records", [part, []])[0]
+            self._tally.report.added += revisits
+        if waiting:
+            self._tally.report.notes[WAITING] = waiting
 
     def _offer(self, captures: list[_Capture]) -> list[_Capture]:
         by_id = ((id, [capture.seen.time for capture in group]) for id, group in groupby(captures, attrgetter("id")))

@@ -3,6 +3,7 @@ import json
 import socket
 import ssl
 import subprocess
+import time
 from urllib.error import HTTPError
 from urllib.request import HTTPSHandler, ProxyHandler, Request, build_opener
 
@@ -76,6 +77,21 @@ def test_delays_and_bounds(folder, make_site):
     assert fragidx.crawl(folder, [f"{site.url}/0"], delay=0, pages=1).added == 1
 
 
+def test_odd_links_and_a_second_index(folder, make_site, tmp_path):
+    site = make_site()
+    site.pages["/"] = "home <meta charset=windows-1251><a href=moved></a><a href=loop></a><a href='q?&#1076;'></a>"
+    site.pages |= {
+        "/moved": (301, {"Location": "/né".encode().decode("latin-1")}, ""),
+        "/n%C3%A9": "new",
+        "/q?%E4": "q",
+    }
+    site.pages["/loop"] = (302, {"Location": "/loop"}, "")
+    for target in (tmp_path / "first.fx", folder):
+        report = fragidx.crawl(target, site.url, warcs=tmp_path / "w", delay=0)
+        assert ([problem.source for problem in report.problems], report.notes) == ([f"{site.url}/loop"], {})
+    assert [words for _, words in sorted(stories(folder).items()) if words[0]] == [["home"] * 2, ["new"] * 2, ["q"] * 2]
+
+
 def test_an_unreadable_robots_file_allows_nothing(folder, make_site):
     site, other = make_site(), make_site()
     for robots, cause in (((500, {}, ""), "500"), ((302, {"Location": other.url}, ""), "private address")):
@@ -131,8 +147,10 @@ def test_browsing_is_recorded_but_nothing_private(folder, make_site, serve, star
     assert json.loads(run("search", folder, "later", "--json").out)["total"] == 1
     assert kinds_in(tmp_path / "warcs").count("response") == 2
     assert not any(b"hush" in gzip.decompress(path.read_bytes()) for path in tmp_path.rglob("*.warc.gz"))
+    through(proxy, f"{site.url}/open")
+    time.sleep(0.3)  # the browser has its answer just before the record is written
     proxy.terminate()
-    assert proxy.wait(20) == 0
+    assert (proxy.wait(20), stories(folder)["open"]) == (0, ["open"] * 2)
 
 
 def test_https(folder, make_site, start, tmp_path, eventually, monkeypatch):

@@ -4,6 +4,7 @@ import random
 import select
 import socket
 import socketserver
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from hashlib import sha256
@@ -141,6 +142,41 @@ def test_an_index_is_a_source(folder, serve, run, tmp_path):
             assert json.loads(run(*command, "origin.fx", "--json").out)["added"] == 2
     assert exported(folder) == exported(tmp_path / "copy.fx") == exported(tmp_path / "origin.fx")
     assert "itself" in run("add", "copy.fx", "copy.fx", status=2).err
+
+
+def test_a_repository_whose_history_is_rewritten(folder, serve, run, tmp_path):
+    url = serve().url
+
+    def git(*arguments):
+        identity = ["-c", "user.name=a", "-c", "user.email=a@example.org"]
+        subprocess.run(["git", *identity, *arguments], cwd=tmp_path / "g", check=True, capture_output=True)
+
+    (tmp_path / "g").mkdir()
+    git("init")
+    for name in "xyz":
+        if name == "z":
+            git("reset", "--hard", "HEAD~")
+        (tmp_path / "g" / name).write_text(name)
+        git("add", ".")
+        git("commit", "-m", name)
+        run("add", "local.fx", "g", "--name", "g")
+        run("push", url, "g", "--name", "g")
+    assert exported(folder) == exported(tmp_path / "local.fx")
+    assert [capture.text for capture in exported(folder) if capture.id == "g/y"] == ["y", None]
+
+
+def test_a_mirror_knows_its_folders_and_invents_no_deletion(folder, run, tmp_path):
+    (notes := tmp_path / "notes").mkdir()
+    (notes / "b").write_text("b")
+    for year in ("2001", "2002"):
+        (notes / "a").write_text(year)
+        run("add", "origin.fx", "notes", "--time", year, "--keep", "latest")
+    run("add", folder, "origin.fx")
+    (notes / "b").unlink()
+    run("add", folder, "notes", "--time", "2003")
+    assert [(c.id, c.time.year) for c in exported(folder) if c.text is None] == [("b", 2003)]
+    run("add", "named.fx", "origin.fx", "--name", "theirs")
+    assert {capture.id for capture in exported(tmp_path / "named.fx")} == {"theirs/a", "theirs/b"}
 
 
 def test_watching(folder, serve, start, tmp_path, eventually):
