@@ -7,6 +7,7 @@
 
 import gzip
 import io
+import json
 import random
 import sys
 import tempfile
@@ -27,6 +28,7 @@ from fragidx.segments.container import Container
 from fragidx.sources import http
 from fragidx.sources.context import Context
 from fragidx.sources.options import Options
+from fragidx.sources.plain_rows import plain_rows
 from fragidx.sources.reading import read_source
 from fragidx.sources.ties import Ties
 from fragidx.text import times
@@ -153,6 +155,20 @@ def fuzz_mail(rng):
     assert read_mail(mutated(rng, samples.message(parts, extra="Content-Type: multipart/mixed; boundary=b\n"))).text
 
 
+def fuzz_rows(rng):
+    """The quick way must agree with the standard parser."""
+    text = "".join(rng.choices('a "\\/\n\r\t\f\x01é€\u0800😀', (40, *[1] * 12, 0.002), k=rng.choice((1990, 2500))))
+    text = text.replace("\x01", "\x01" * rng.randrange(2))
+    fields = rng.sample([("id", "a"), ("time", "2001-01-01"), ("text", text)], 3)
+    line = json.dumps(dict(fields), ensure_ascii=rng.random() < 0.5).encode()
+    is_sound = rng.random() < 0.3
+    line = (line if is_sound else mutated(rng, line)).replace(b"\n", b" ") + b"\n"
+    rows, _ = plain_rows(line, 0, len(line))
+    assert rows or not is_sound
+    for row in rows:
+        assert row[2] == json.loads(line.decode(), strict=False)["text"].encode()
+
+
 def fuzz_files(rng):
     """The framing alone: jobs are not run."""
     block = samples.http(samples.page("text"))
@@ -180,7 +196,7 @@ def attempt(name, seed):
 if __name__ == "__main__":
     seconds, seed = float(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else int(time.time()) * 10**6
     for name in TARGETS:
-        first, end = seed, time.monotonic() + seconds * (0.58 if name == "segments" else 0.07)
+        first, end = seed, time.monotonic() + seconds * (0.51 if name == "segments" else 0.07)
         while time.monotonic() < end:
             print(f"\r{name} {seed}", end="", file=sys.stderr)  # what is shown last has the finding
             attempt(name, seed)
