@@ -2,7 +2,7 @@
 
     python tests/fuzz.py SECONDS [SEED]
 
-`make fuzz` runs it under AddressSanitizer. A finding names its target and seed; put them in test_fuzzing.py.
+`make fuzz` runs it under AddressSanitizer. A finding names its target and seed; make a test of `attempt` with them.
 """
 
 import gzip
