@@ -1,28 +1,16 @@
 """Internal: an index as a source for another."""
 
-from collections.abc import Iterator
 from contextlib import closing
 
 from fragidx.catalog.folder import open_catalog
-from fragidx.catalog.timeline import Sighting
 from fragidx.errors import DamagedError, UsageError
 from fragidx.records import Problem
-from fragidx.segments.snapshot import Snapshot, Stored
+from fragidx.segments.snapshot import Snapshot
 from fragidx.sources.context import Context
 from fragidx.sources.entries import check_id
 from fragidx.sources.items import Entries, Items, Unchanged
 from fragidx.text.times import now
-from fragidx.views import View, latest_view
-
-
-def histories(view: View) -> Iterator[tuple[str, list[Sighting], dict[bytes, Stored]]]:
-    """Each document's captures, and for each digest a version that has its text."""
-    for id in view.captures.ids():
-        holders = {view.snapshot.digest(version): version for version in view.snapshot.versions_of(id.encode())}
-        sightings = view.real_captures(id)
-        if any(seen.digest and seen.digest not in holders for seen in sightings):
-            raise DamagedError(f"{view.snapshot.folder} is damaged: a version of {id} has no text")
-        yield id, sightings, holders
+from fragidx.views import latest_view
 
 
 def check_options(path: str, options: object) -> None:
@@ -37,7 +25,7 @@ def read_index(path: str, context: Context) -> Items:
         view = latest_view(catalog, Snapshot(path, ()))
         context.prefer_sharing(view.manifest.settings.sharing)
         context.counts, context.total = "capture", view.manifest.captures
-        for own_id, sightings, holders in histories(view):
+        for own_id, sightings, holders in view.capture_histories():
             check_id(id := context.options.named(own_id))
             for seen in sightings:
                 context.done += 1

@@ -157,17 +157,20 @@ class View:
                     id.decode(), to_datetime(version.begin), self.text(version), title or None, details or None
                 )
 
-    def real_captures(self, id: str) -> list[Sighting]:
-        """Without the deletion that stands for what `keep` has replaced."""
-        sightings = self.captures.between(id)
-        return sightings[self.manifest.settings.keep == "latest" and len(sightings) > 1 and not sightings[0].digest :]
-
-    def all_captures(self) -> Iterator[Capture]:
+    def capture_histories(self) -> Iterator[tuple[str, list[Sighting], dict[bytes, Stored]]]:
+        """Each document's captures, and for each digest a version that has its text."""
         for id in self.captures.ids():
             holders = {self.snapshot.digest(version): version for version in self.snapshot.versions_of(id.encode())}
-            for digest, group in groupby(self.real_captures(id), lambda sighting: sighting.digest):
-                if digest and digest not in holders:
-                    raise DamagedError(f"{self.snapshot.folder} is damaged: a version of {id} has no text")
+            sightings = self.captures.between(id)
+            if self.manifest.settings.keep == "latest" and len(sightings) > 1 and not sightings[0].digest:
+                del sightings[0]  # no real deletion: it stands for what was replaced
+            if any(seen.digest and seen.digest not in holders for seen in sightings):
+                raise DamagedError(f"{self.snapshot.folder} is damaged: a version of {id} has no text")
+            yield id, sightings, holders
+
+    def all_captures(self) -> Iterator[Capture]:
+        for id, sightings, holders in self.capture_histories():
+            for digest, group in groupby(sightings, lambda sighting: sighting.digest):
                 text = self.text(holders[digest]) if digest else None
                 for sighting in group:
                     title, details = _described(sighting)

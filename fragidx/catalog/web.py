@@ -23,6 +23,9 @@ class Place(NamedTuple):
     skip: int
 
 
+NOWHERE = Place("", "", 0, 0)
+
+
 class Response(NamedTuple):
     id: str
     time: int

@@ -29,7 +29,7 @@ class Spool:
         self.folder, self._target, self._token, self._warn = Path(folder), target, token, warn
         is_new = not is_url(target) and not os.path.exists(target)
         if is_url(target):
-            Link(target, token or os.environ.get("FRAGIDX_TOKEN"), 0)  # a mistake should show before any work is done
+            Link(target, token, 0)  # a mistake should show before any work is done
         else:
             fragidx.open(target, create=True).close()
         files.make_folder(folder)
@@ -48,15 +48,15 @@ class Spool:
                 Path(f"{path}.waiting").touch()
             record.write_bytes(os.fsencode(name))
 
-    def response(self, url: str, time: int, message: bytes, **fields: str) -> str:
-        """`message` is the whole HTTP response. Returns the digest of its payload."""
-        return self._write(url, time, "response", message, fields)
+    def response(self, url: str, time: int, message: bytes) -> None:
+        """`message` is the whole HTTP response."""
+        self._write(url, time, "response", message, {})
 
     def revisit(self, url: str, time: int, head: bytes, profile: str, digest: str, original: int) -> None:
         fields = {"WARC-Profile": _PROFILES + profile, "WARC-Payload-Digest": digest, "WARC-Refers-To-Target-URI": url}
         self._write(url, time, "revisit", head, fields | {"WARC-Refers-To-Date": _date(original)})
 
-    def _write(self, url: str, when: int, kind: str, message: bytes, fields: dict[str, str]) -> str:
+    def _write(self, url: str, when: int, kind: str, message: bytes, fields: dict[str, str]) -> None:
         with self._lock, files.reporting("write to", str(self.folder)):
             writer = self._writer()
             fields = {"WARC-Date": _date(when)} | fields
@@ -67,7 +67,6 @@ class Spool:
             self.last_written = time.monotonic()
             if self._file.tell() > _LARGEST_FILE:
                 self._close_file()
-            return record.rec_headers.get_header("WARC-Payload-Digest")
 
     def _writer(self) -> Any:
         is_new = self._file is None

@@ -10,11 +10,10 @@ from fragidx.errors import UsageError
 from fragidx.query.parsing import parse
 from fragidx.query.searcher import Searcher
 from fragidx.records import Period
-from fragidx.text.times import FOREVER, from_datetime, to_datetime
+from fragidx.text.times import FOREVER, LAST_KNOWN, from_datetime, to_datetime
 
 UNITS = ("year", "month", "week", "day")
 MOST_PERIODS = 20_000
-_LAST = from_datetime(datetime.max.replace(tzinfo=UTC))
 _EVERYTHING = parse("*")[0]
 _period = partial(tuple.__new__, Period)
 
@@ -41,7 +40,7 @@ class Timelines:
         if by not in UNITS:
             raise UsageError(f"a timeline goes by year, month, week or day, not {by!r}")
         tree, start, stop = self._searcher.read(query, start, stop)
-        if start > min(stop, _LAST) or stop < self.first or self.first > self.last:
+        if start > min(stop, LAST_KNOWN) or stop < self.first or self.first > self.last:
             return []
         start = max(start, self.first)
         starts, edges, alive = self._scale(by, start, max(start, self.last) if stop >= FOREVER - 1 else stop)

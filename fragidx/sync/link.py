@@ -1,6 +1,7 @@
 """A client's connection to a server. Every request is safe to repeat, so it is, with growing pauses."""
 
 import json
+import os
 import random
 import time
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
@@ -29,6 +30,7 @@ class Link:
             self._connection = kind(parts.hostname, parts.port, timeout=600)
         except (ValueError, HTTPException):
             raise UsageError(f"{url!r} is not a server's address, like http://127.0.0.1:8000") from None
+        token = token or os.environ.get("FRAGIDX_TOKEN")
         if not (token and token.isascii() and token.isprintable()):
             raise UsageError("pushing needs the server's token, in ASCII; set FRAGIDX_TOKEN")
         self.url, self._patience = url, patience

@@ -8,7 +8,7 @@ from typing import Any
 from xxhash import xxh3_64_digest
 
 from fragidx.catalog.timeline import Sighting
-from fragidx.catalog.web import Place, Response, Revisit
+from fragidx.catalog.web import NOWHERE, Response, Revisit
 from fragidx.compression import zstd
 from fragidx.errors import Error, UsageError
 from fragidx.sources.entries import LARGEST_TEXT, check_id
@@ -21,7 +21,6 @@ MOST_KEYS = 2_000_000
 MOST_TEXT = 2 * LARGEST_TEXT  # in a batch, once it is put together
 MOST_CAPTURES = 20_000
 MARK_SIZE = 6
-NOWHERE = Place("", "", 0, 0)
 
 
 class TooLargeError(UsageError):

@@ -60,10 +60,10 @@ class _Server:
             yield from ([prefix, path] for path in listed if path not in known)
 
 
-def push_source(
+def _push_over(
     link: Link, source: Any, options: Options, progress: Progress, warn: Callable[[Problem], None] | None
 ) -> Pushed:
-    tally, before = Pushed(), (link.sent, link.received)
+    tally = Pushed()
     settings = Settings(**{name: value for name, value in link.ask("settings")[0].items() if name in Settings._fields})
     is_an_index = isinstance(source, str | os.PathLike) and is_index(os.fspath(source))
     if is_an_index and not options.name:
@@ -83,12 +83,12 @@ def push_source(
             Sender(link, settings, view, tally).send(progress)
             for key in server.bookmarks:
                 link.ask("bookmark", [key, view.catalog.ledger.recall(key)])
-    tally.sent, tally.received = link.sent - before[0], link.received - before[1]
+    tally.sent, tally.received = link.sent, link.received
     return tally
 
 
 def push(
     url: str, source: Any, options: Options, token: str | None, patience: float, progress: Any, warn: Any
 ) -> Pushed:
-    with closing(Link(url, token or os.environ.get("FRAGIDX_TOKEN"), patience)) as link:
-        return push_source(link, source, options, progress or (lambda *_: None), warn)
+    with closing(Link(url, token, patience)) as link:
+        return _push_over(link, source, options, progress or (lambda *_: None), warn)

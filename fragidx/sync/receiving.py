@@ -178,13 +178,14 @@ def _checked_layouts(texts: list[Any], pieces: list[bytes], has_borrowed: bool) 
         if size > LARGEST_TEXT or total > protocol.MOST_TEXT:
             raise TooLargeError("the batch has too much text")
         whole = _joined(pieces, ranges)
-        if digest_of(whole) != protocol.digest_from(digits):
+        digest = digest_of(whole)
+        if digest != protocol.digest_from(digits):
             raise (StaleError if has_borrowed else UsageError)("a text does not match its digest")
         try:
             whole.decode("utf-8", "surrogatepass")
         except UnicodeDecodeError:
             raise UsageError("a text is not UTF-8") from None
-        layouts.append((partial(_joined, pieces, ranges), digest_of(whole), size))
+        layouts.append((partial(_joined, pieces, ranges), digest, size))
     return layouts
 
 

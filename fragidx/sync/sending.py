@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from fragidx.catalog.settings import Settings
 from fragidx.catalog.timeline import Sighting
 from fragidx.indexing.batch import Batch
-from fragidx.mirroring import histories
 from fragidx.records import WAITING, Pushed
 from fragidx.segments.snapshot import Stored
 from fragidx.sync import protocol
@@ -48,7 +47,7 @@ class Sender:
     def send(self, progress: Callable[[int, int | None, str], None]) -> None:
         every = (
             _Capture(id, seen, holders.get(seen.digest))
-            for id, sightings, holders in histories(self._view)
+            for id, sightings, holders in self._view.capture_histories()
             for seen in sightings
         )
         done = 0

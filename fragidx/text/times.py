@@ -15,7 +15,7 @@ _MICROSECOND = timedelta(microseconds=1)
 _SECOND = 1_000_000
 _DAY = 86_400 * _SECOND
 _FIRST_KNOWN = (datetime.min.replace(tzinfo=UTC) - _EPOCH) // _MICROSECOND
-_LAST_KNOWN = (datetime.max.replace(tzinfo=UTC) - _EPOCH) // _MICROSECOND
+LAST_KNOWN = (datetime.max.replace(tzinfo=UTC) - _EPOCH) // _MICROSECOND
 _MONTHS = "january february march april may june july august september october november december".split()
 _EXAMPLES = "write it like 2005, 2005-03, 2005-03-14, 2005-03-14T09:00Z or 14 March 2005"
 
@@ -78,7 +78,7 @@ def instant(when: When) -> int:
 
 def known(time: int, when: object) -> int:
     """Refuse a time that no datetime can show."""
-    if not _FIRST_KNOWN <= time <= _LAST_KNOWN:
+    if not _FIRST_KNOWN <= time <= LAST_KNOWN:
         raise UsageError(f"the time {when!r:.60} is outside the years 1 to 9999")
     return time
 

@@ -7,13 +7,11 @@ from urllib.parse import quote
 from fastapi import Request
 
 import fragidx
-from fragidx.catalog.web import Place, Response
+from fragidx.catalog.web import NOWHERE, Response
 from fragidx.sources.replay import Replayed, replay
 from fragidx.text.times import to_datetime
 from fragidx.text.urls import canonical_url, spellings
 from fragidx.views import View
-
-_NOWHERE = Place("", "", 0, 0)
 
 
 def stamp(time: int) -> str:
@@ -50,7 +48,7 @@ def mementos_of(view: View, url: str) -> list[Response]:
                     id,
                     200 if seen.digest else 404,
                     "text/plain",
-                    _NOWHERE,
+                    NOWHERE,
                     found=seen.digest,
                 )
                 for seen in sightings
@@ -73,7 +71,7 @@ def content_of(view: View, memento: Response) -> tuple[Replayed, bool] | None:
     holder = view.catalog.web.with_payload(memento.payload) if memento.is_revisit and memento.status < 300 else memento
     if holder and holder.place.path and (found := replay(holder)):
         return found, True
-    if memento.found or (memento.place == _NOWHERE and memento.status != 200):
+    if memento.found or (memento.place == NOWHERE and memento.status != 200):
         text = view.snapshot.text_with(memento.id, memento.found, memento.time) if memento.found else b""
         return Replayed(memento.status, {"content-type": "text/plain; charset=utf-8"}, text), False
     return None
