@@ -72,3 +72,8 @@ def verified(request, tmp_path):
     for catalog in () if request.node.get_closest_marker("damages") else tmp_path.rglob("catalog.db"):
         verdict = fragidx.verify(catalog.parent)
         assert verdict.is_sound, verdict.problems
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Bytes make poor names, and gzip's hold the time, so that parallel workers would disagree about them."""
+    return argname if isinstance(val, bytes) else None
