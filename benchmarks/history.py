@@ -29,7 +29,8 @@ def costs(report: Report, name: str, corpus: Path, scratch: Path) -> None:
         ways = {
             "changes": index.changes,
             "timeline": index.timeline,
-            "timeline by month": partial(index.timeline, by="month"),
+            **{f"timeline by {by}": partial(index.timeline, by=by) for by in ("month", "week", "day")},
+            "timeline by month, every period read": lambda query: list(index.timeline(query, "month")),
         }
         for label, way in ways.items():
             ratios = {}

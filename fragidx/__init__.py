@@ -21,6 +21,7 @@ from fragidx.errors import (
     UsageError,
 )
 from fragidx.history.changes import Change, Changes
+from fragidx.history.timelines import Timeline
 from fragidx.index import Index, open, verify
 from fragidx.network import capture, crawl, push, web_app
 from fragidx.query.results import Hit, Results
@@ -70,6 +71,7 @@ __all__ = [
     "SourceError",
     "Stats",
     "StorageError",
+    "Timeline",
     "UsageError",
     "Verdict",
     "Version",

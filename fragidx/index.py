@@ -15,6 +15,7 @@ from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.settings import Settings, choose_settings
 from fragidx.errors import DamagedError, Error, LockedError, NotFoundError, StorageError, UsageError
 from fragidx.history.changes import Change, Changes
+from fragidx.history.timelines import Timeline
 from fragidx.query.results import Results
 from fragidx.records import (
     Capture,
@@ -22,7 +23,6 @@ from fragidx.records import (
     Document,
     Forgotten,
     Passage,
-    Period,
     Problem,
     Report,
     Stats,
@@ -162,11 +162,10 @@ class Index:
         tree, total, found = view.searcher.changes(query, start, end, kind, limit, offset)
         return Changes(total, [Change(view.searcher, view.captures, tree, each) for each in found])
 
-    def timeline(
-        self, query: str, by: str = "year", start: When | None = None, end: When | None = None
-    ) -> list[Period]:
+    def timeline(self, query: str, by: str = "year", start: When | None = None, end: When | None = None) -> Timeline:
         """The matching documents in each "year", "month", "week" or "day" that touches the range."""
-        return self._current().timelines.count(query, by, *times.bounds(None, start, end))
+        view = self._current()
+        return view.timelines.count(view, query, by, start, end)
 
     def text(self, id: str, at: When | Version | None = None) -> str:
         """The text of the last version of a document that was valid `at` a time, or ever."""

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -67,10 +67,11 @@ class View:
         self.snapshot = snapshot
         self.searcher = Searcher(snapshot, partial(_describe, catalog, manifest.generation))
         self.captures = Captures(catalog, snapshot, manifest.generation)
+        self.timelines = Timelines()
+        self.extent = snapshot.extent
 
-    @cached_property
-    def timelines(self) -> Timelines:
-        return Timelines(self.searcher)
+    def count_by_period(self, query: str, tree: Any, edges: bytes) -> tuple[bytes, tuple[()]]:
+        return self.searcher.count_by_period(query, tree, edges), ()
 
     def resolve(self, typed: str) -> str:
         """The id that a user means: this one, another spelling of it, or the only one that ends in this path."""

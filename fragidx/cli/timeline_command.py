@@ -35,7 +35,7 @@ def command(index: str, query: str, share: bool, as_csv: bool, as_json: bool, **
             say(("," if as_csv else "\t").join(map(str, row)))
 
 
-def _chart(labels: list[str], periods: list[fragidx.Period], share: bool) -> None:
+def _chart(labels: list[str], periods: fragidx.Timeline, share: bool) -> None:
     values = [period.share if share else period.matching for period in periods]
     digits = len(f"{max((period.documents for period in periods), default=0):,}")
     room = max(10, min(shutil.get_terminal_size().columns, 100) - 2 * digits - 26)

@@ -1,6 +1,5 @@
 """Runs queries on a snapshot. The GIL is free while they run."""
 
-from array import array
 from collections.abc import Callable
 from itertools import chain
 from typing import Any
@@ -33,6 +32,15 @@ def _count(name: str, value: object) -> usize:
     if not isinstance(value, int) or value < 0:
         raise UsageError(f"{name} must be a whole number from 0 up, not {value!r}")
     return min(value, ALL)
+
+
+@cython.ccall
+def read_query(query: object, start: i64, stop: i64) -> tuple:
+    """A query's tree, and the range as the query narrows it."""
+    if not isinstance(query, str):
+        raise UsageError(f"a query is a string, not {query!r}")
+    tree, period = parse(str(query))
+    return (tree, start, stop) if period is None else (tree, max(start, period[0]), min(stop, period[1]))
 
 
 @cython.final
@@ -99,7 +107,7 @@ class Searcher:
         if at is not None or start is not None or end is not None:
             request.start, request.stop = bounds(at, start, end)
         context: Context = Context.__new__(Context)
-        context.tree, request.start, request.stop = self.read(query, request.start, request.stop)
+        context.tree, request.start, request.stop = read_query(query, request.start, request.stop)
         context.query = str(query)
         request.began = began
         request.grouped = not versions
@@ -114,14 +122,6 @@ class Searcher:
         context.start, context.stop = request.start - began, request.stop
         return self._run(context, cython.address(request), skipped, explain)
 
-    @cython.ccall
-    def read(self, query: object, start: i64, stop: i64) -> tuple:
-        """A query's tree, and the range as the query narrows it."""
-        if not isinstance(query, str):
-            raise UsageError(f"a query is a string, not {query!r}")
-        tree, period = parse(str(query))
-        return (tree, start, stop) if period is None else (tree, max(start, period[0]), min(stop, period[1]))
-
     def changes(self, query: object, start: Any, end: Any, kind: object, limit: object, offset: object) -> tuple:
         """The query's tree, the number of changes, and a page of them as (time, is added, place, slot)."""
         if kind is not None and kind != "added" and kind != "removed":
@@ -130,7 +130,7 @@ class Searcher:
         last: i64 = FOREVER - 1
         if start is not None or end is not None:
             first, last = bounds(None, start, end)
-        tree, first, last = self.read(query, max(first, -FOREVER + 2), min(last, FOREVER - 1))
+        tree, first, last = read_query(query, max(first, -FOREVER + 2), min(last, FOREVER - 1))
         skipped: usize = _count("offset", offset)
         wanted: usize = ALL if limit is None else min(skipped + _count("limit", limit), ALL)
         added: cython.bint = kind != "removed"
@@ -147,19 +147,22 @@ class Searcher:
         self._put_back(scratch)
         return tree, total, page
 
-    def count_by_period(self, query: str, tree: Node, edges: Any) -> list[int]:
-        """How many documents matched between each two of an array of times."""
-        times: cython.longlong[::1] = edges
-        periods: usize = len(edges) - 1
-        counted = array("q", bytes(8 * len(edges)))
-        counts: cython.longlong[::1] = counted
+    def count_by_period(self, query: str, tree: Node, edges: bytes) -> bytes:
+        """How many documents matched between each two of some 64-bit times, as 32-bit (first, end, count) of runs."""
+        times: i64p = cython.cast(i64p, cython.cast(cython.p_char, edges))
+        periods: usize = len(edges) // 8 - 1
+        if not periods:
+            return b""
         scratch: Scratch = self._stretches(query, tree, times[0], times[periods] - 1)
+        work: Workspace = scratch.work
+        work.stitcher.prepare(periods)
+        work.runs.size = 0
         with cython.nogil:
-            scratch.stretches.count_into(
-                cython.cast(i64p, cython.address(times[0])), periods, cython.cast(i64p, cython.address(counts[0]))
-            )
+            scratch.stretches.cover_periods(times, periods, work.stitcher)
+            work.stitcher.drain(cython.NULL, work.runs)
+        counts: bytes = work.runs.at[: work.runs.size] if work.runs.size else b""
         self._put_back(scratch)
-        return counted.tolist()[:periods]
+        return counts
 
     @cython.cfunc
     def _stretches(self, query: str, tree: Node, start: i64, stop: i64) -> Scratch:

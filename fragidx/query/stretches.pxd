@@ -5,6 +5,7 @@ from fragidx.native.vectors cimport Bytes
 from fragidx.query.best cimport Best
 from fragidx.query.cursors cimport Cursor
 from fragidx.segments.segment cimport Tables
+from fragidx.segments.stitching cimport Stitcher
 
 # A time in which a document matched without a break, with its first and its last version.
 cdef struct Stretch:
@@ -28,4 +29,4 @@ cdef class Stretches:
     cdef int _add(self, Tables* segment, u32 first, u32 end) except -1 nogil
     cdef int finish(self) except -1 nogil
     cdef i64 changes(self, Best best, i64 start, i64 stop, bint added, bint removed) except -1 nogil
-    cdef int count_into(self, const i64* edges, usize periods, i64* counts) except -1 nogil
+    cdef int cover_periods(self, const i64* edges, usize periods, Stitcher stitcher) except -1 nogil

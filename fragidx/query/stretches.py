@@ -1,7 +1,7 @@
 """When each document matched. Runs of versions make this about as cheap as counting the matches."""
 
 import cython
-from cython.cimports.fragidx.native.bits import FOREVER, NONE, cint, i64, i64p, u32, u64, usize
+from cython.cimports.fragidx.native.bits import NONE, cint, f64, i64, u32, u64, usize
 from cython.cimports.fragidx.native.vectors import Bytes, room8
 from cython.cimports.fragidx.query.best import Best, Found
 from cython.cimports.fragidx.query.cursors import Cursor, advance
@@ -9,6 +9,7 @@ from cython.cimports.fragidx.query.stretches import Stretch
 from cython.cimports.fragidx.segments.columns import value_at
 from cython.cimports.fragidx.segments.runs import read_runs
 from cython.cimports.fragidx.segments.segment import Tables
+from cython.cimports.fragidx.segments.stitching import Stitcher, cover
 from cython.cimports.fragidx.segments.versions import load_slots
 from cython.cimports.libc.stdlib import qsort
 
@@ -30,13 +31,14 @@ def _compare(left: cython.p_const_void, right: cython.p_const_void) -> cint:
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _edges_up_to(edges: cython.pointer[cython.const[i64]], count: usize, time: i64) -> usize:
-    low: usize = 0
-    while count > 1:
-        half: usize = count // 2
-        low += half if edges[low + half - 1] <= time else 0
-        count -= half
-    return low + 1 if edges[low] <= time else low
+def _period_of(edges: cython.pointer[cython.const[i64]], periods: usize, per_time: f64, time: i64) -> usize:
+    """Periods are of nearly one length, so a guess is at most a step or two off. The time lies in one of them."""
+    period: usize = min(cython.cast(usize, cython.cast(i64, (time - edges[0]) * per_time)), periods - 1)
+    while edges[period] > time:
+        period -= 1
+    while edges[period + 1] <= time:
+        period += 1
+    return period
 
 
 class Stretches:
@@ -138,20 +140,22 @@ class Stretches:
         best.finish()
         return total
 
-    def count_into(self, edges: cython.pointer[cython.const[i64]], periods: usize, counts: i64p) -> cint:
-        """Count the documents that match in each period between edges. `counts` has a zero for each edge."""
+    def cover_periods(self, edges: cython.pointer[cython.const[i64]], periods: usize, stitcher: Stitcher) -> cint:
+        """Count each document once in every period between two edges in which it matches."""
         found = cython.cast(cython.pointer[Stretch], self.found.at)
+        per_time: f64 = periods / cython.cast(f64, edges[periods] - edges[0])
         counted: usize = 0  # the document at hand is counted in the periods before this one
         i: usize
         for i in range(self.count):
             if i and found[i].document != found[i - 1].document:
                 counted = 0
-            first: usize = max(_edges_up_to(edges + 1, periods, found[i].begin), counted)
-            end: usize = periods if found[i].end == FOREVER else _edges_up_to(edges, periods, found[i].end - 1)
+            if found[i].begin >= edges[periods] or found[i].end <= edges[0]:
+                continue
+            first: usize = max(_period_of(edges, periods, per_time, max(found[i].begin, edges[0])), counted)
+            end: usize = periods
+            if found[i].end < edges[periods]:
+                end = _period_of(edges, periods, per_time, found[i].end - 1) + 1
             if first < end:
-                counts[first] += 1
-                counts[end] -= 1
+                cover(stitcher, first, end, 1)
                 counted = end
-        for i in range(1, periods):
-            counts[i] += counts[i - 1]
         return 0

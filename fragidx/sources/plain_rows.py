@@ -4,7 +4,18 @@ from typing import Any
 
 import cython
 import orjson
-from cython.cimports.fragidx.native.bits import i64, load64, store64, trailing_zeros, u8, u8p, u32, u64, usize
+from cython.cimports.fragidx.native.bits import (
+    EACH_BYTE,
+    i64,
+    load64,
+    store64,
+    trailing_zeros,
+    u8,
+    u8p,
+    u32,
+    u64,
+    usize,
+)
 from cython.cimports.fragidx.native.vectors import Bytes, room8
 from cython.cimports.libc.string import memchr
 
@@ -14,7 +25,6 @@ from fragidx.text.times import instant
 
 _LONG_LINE = 2000  # from here on, it pays to keep the text from becoming a str
 _STAND_IN = 7_065_712_345
-EACH = cython.declare(u64, 0x0101010101010101)
 
 
 @cython.cfunc
@@ -22,9 +32,9 @@ EACH = cython.declare(u64, 0x0101010101010101)
 @cython.exceptval(check=False)
 def _stops(chunk: u64) -> u64:
     """The lowest bit that is set is in the first byte that is a quote, a backslash or no ASCII."""
-    quotes: u64 = chunk ^ EACH * 34
-    slashes: u64 = chunk ^ EACH * 92
-    return ((quotes - EACH) & ~quotes | (slashes - EACH) & ~slashes | chunk) & EACH * 128
+    quotes: u64 = chunk ^ EACH_BYTE * 34
+    slashes: u64 = chunk ^ EACH_BYTE * 92
+    return ((quotes - EACH_BYTE) & ~quotes | (slashes - EACH_BYTE) & ~slashes | chunk) & EACH_BYTE * 128
 
 
 @cython.cfunc
