@@ -49,16 +49,20 @@ def exchange(row: dict[str, Any], number: int) -> bytes:
     return asked + record(response | common, head.encode() + body)
 
 
-def convert(source: Path, folder: Path) -> None:
+def convert(source: Path, folder: Path, sites: int = 0) -> None:
+    """With `sites`, each of that many hosts has a copy of the corpus, and files of its own."""
     folder.mkdir(parents=True)
     for number, row in enumerate(rows(source)):
-        with (folder / f"crawl-{row['time'][:4]}.warc.gz").open("ab") as out:
-            out.write(exchange(row, number))
+        for site in range(sites or 1):
+            copy = row | {"id": f"https://site{site}.example/{quote(row['id'].split('://')[-1])}"} if sites else row
+            with (folder / f"{f'site{site}' if sites else 'crawl'}-{row['time'][:4]}.warc.gz").open("ab") as out:
+                out.write(exchange(copy, number * (sites or 1) + site))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", type=Path)
     parser.add_argument("folder", type=Path, help="a new folder")
+    parser.add_argument("--sites", type=int, default=0, help="copy the corpus to this many hosts")
     arguments = parser.parse_args()
-    convert(arguments.source, arguments.folder)
+    convert(arguments.source, arguments.folder, arguments.sites)

@@ -48,3 +48,14 @@ class FormatError(Error):
 
 class NetworkError(Error):
     """A server cannot be reached, or refuses."""
+
+
+class OutdatedError(Error):
+    """Internal: a later commit has taken away a file that this one needs. An `Index` moves on, and tries again."""
+
+
+class LostError(DamagedError):
+    """Internal: an object of a published copy is not to be had. Its arguments are the address and the cause."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} is damaged: {self.args[1]}"

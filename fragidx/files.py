@@ -4,7 +4,7 @@ import fcntl
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 
 from fragidx.errors import LockedError, StorageError
 
@@ -68,14 +68,22 @@ def remove(path: str) -> None:
         os.unlink(path)
 
 
-def link_or_copy(old: str, new: str) -> None:
-    with reporting("create", new):
-        try:
-            os.link(old, new)
-        except OSError:
-            import shutil
+def copy(old: str, new: str) -> None:
+    """Durably. File systems that can share the blocks, and NFS servers, do it without moving the bytes."""
+    with reporting("create", new), open(old, "rb", buffering=0) as source, closing(NewFile(new)) as target:
+        with suppress(OSError, AttributeError):
+            while os.copy_file_range(source.fileno(), target._descriptor, 1 << 30):
+                pass
+        while data := source.read(1 << 20):
+            target.write(data)
+        target.finish()
 
-            shutil.copyfile(old, new)
+
+def link_or_copy(old: str, new: str) -> None:
+    try:
+        os.link(old, new)
+    except OSError:
+        copy(old, new)
 
 
 def remove_folder(path: str) -> None:

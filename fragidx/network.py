@@ -4,23 +4,16 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing
 from typing import Any
 
-from fragidx.errors import Error, LockedError, NetworkError, UsageError
+from fragidx.errors import LockedError, NetworkError, UsageError
+from fragidx.extras import needing
 from fragidx.index import Index
-from fragidx.records import Problem, Pushed, Report
+from fragidx.records import Problem, Progress, Pushed, Report, Warn
 
 Path = str | os.PathLike[str]
 _QUIET, _LONGEST_DELAY = 1.0, 30  # seconds until what was recorded is delivered
-
-
-@contextmanager
-def needing(extra: str) -> Iterator[None]:
-    try:
-        yield
-    except ModuleNotFoundError as error:
-        raise Error(f"this needs {error.name}; install fragidx with its extra, as fragidx[{extra}]") from None
 
 
 def push(
@@ -29,8 +22,8 @@ def push(
     *,
     token: str | None = None,
     patience: float = 120,
-    progress: Callable[[int, int | None, str], None] | None = None,
-    warn: Callable[[Problem], None] | None = None,
+    progress: Progress | None = None,
+    warn: Warn | None = None,
     **options: Any,
 ) -> Pushed:
     """Send a server what it lacks of a source or an index. The options are those of `Index.add_source`.
@@ -53,8 +46,8 @@ def crawl(
     size: int = 32 << 20,
     delay: float = 1.0,
     token: str | None = None,
-    progress: Callable[[int, int | None, str], None] | None = None,
-    warn: Callable[[Problem], None] | None = None,
+    progress: Progress | None = None,
+    warn: Warn | None = None,
 ) -> Report:
     """Crawl from the URLs into WARC files, and add those to `target`: an index's folder, or a server's address."""
     with needing("crawl"):
@@ -85,7 +78,7 @@ def capture(
     private: bool = False,
     token: str | None = None,
     ready: Callable[[int, str], None] | None = None,
-    warn: Callable[[Problem], None] | None = None,
+    warn: Warn | None = None,
 ) -> Iterator[Report]:
     """Run a recording proxy on 127.0.0.1 for as long as you iterate. It yields a report about once a second.
 
@@ -115,7 +108,7 @@ def capture(
                 warn(Problem(target, "", f"{error}. Captures wait in {spool.folder} for the next run"))
 
 
-def _delivering(spool: Any, target: str, warn: Callable[[Problem], None]) -> Iterator[Report]:
+def _delivering(spool: Any, target: str, warn: Warn) -> Iterator[Report]:
     tried, pause = 0.0, 0.0
     while True:
         report, now = Report(), time.monotonic()

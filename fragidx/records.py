@@ -1,7 +1,7 @@
 """The plain values that the library takes and returns."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any, NamedTuple
@@ -50,7 +50,12 @@ class Problem(NamedTuple):
     cause: str
 
     def __str__(self) -> str:
-        return ": ".join(part for part in self if part)
+        is_named_twice = not self.place and f" {self.source} " in f" {self.cause} "
+        return ": ".join(part for part in self[is_named_twice:] if part)
+
+
+Progress = Callable[[int, int | None, str], None]  # how much is done, of how much if that is known, and of what
+Warn = Callable[[Problem], None]
 
 
 @dataclass
@@ -95,6 +100,8 @@ class Stats(NamedTuple):
     window: int
     eta: int
     keep: str
+    partitions: tuple[int, ...] = ()  # the captures in each, if it is partitioned
+    missing: tuple[Problem, ...] = ()  # what could not be read, and is not counted
 
 
 class Loss(NamedTuple):

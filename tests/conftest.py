@@ -69,8 +69,12 @@ def ids(index):
 def verified(request, tmp_path):
     """Every index that a test leaves behind must be sound."""
     yield
-    for catalog in () if request.node.get_closest_marker("damages") else tmp_path.rglob("catalog.db"):
-        verdict = fragidx.verify(catalog.parent)
+    if request.node.get_closest_marker("damages"):
+        return
+    partitioned = {layout.parent for layout in tmp_path.rglob("partitions.json")}
+    ordinary = {catalog.parent for catalog in tmp_path.rglob("catalog.db") if partitioned.isdisjoint(catalog.parents)}
+    for index in partitioned | ordinary:
+        verdict = fragidx.verify(index)
         assert verdict.is_sound, verdict.problems
 
 

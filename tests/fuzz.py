@@ -82,7 +82,7 @@ def sound_index():
 def fuzz_segments(rng):
     """Damage that has valid checksums, in memory from the heap, where the sanitizer sees a read past the end."""
     index, versions = sound_index()
-    sound = index._view.snapshot
+    sound = index._view.view.snapshot
     victim = rng.choice(sound.segments[:2]).container
 
     def reopened(path, checksum):

@@ -2,44 +2,58 @@
 
 import os
 import shutil
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 
 from fragidx import files
 from fragidx.catalog.database import Catalog
+from fragidx.catalog.manifest import Manifest
 from fragidx.errors import DamagedError, UsageError
 from fragidx.segments.container import segment_path
 from fragidx.segments.snapshot import Snapshot
 
 
-def back_up(folder: str, destination: str) -> None:
+@contextmanager
+def drafting(destination: str) -> Iterator[str]:
+    """A folder that becomes the destination if the block ends well."""
     if os.path.lexists(destination):
         raise UsageError(f"{destination} exists already; name a new folder for the copy")
     draft = f"{destination}.unfinished-{os.getpid()}"
     files.make_folder(draft)
     try:
-        for segment in _copy_catalog(folder, draft).segments:
-            segment.container.check_all()  # so that damage is not copied unnoticed
-            with closing(files.NewFile(segment_path(draft, segment.number))) as copy:
-                copy.write(segment.container.data)
-                copy.finish()
-            segment.container.let_go()
-        files.sync_folder(draft)
+        yield draft
         files.rename(draft, os.path.abspath(destination))
     except BaseException:
         shutil.rmtree(draft, ignore_errors=True)
         raise
 
 
-def _copy_catalog(folder: str, draft: str) -> Snapshot:
-    """Returns the segments that the copy lists. If a merge takes one away first, it starts again."""
-    with closing(Catalog(folder)) as catalog:
+def copy_catalog(catalog: Catalog, folder: str) -> Manifest:
+    catalog.connection.copy_to(folder)
+    with closing(Catalog(folder)) as copy:
+        copy.check(manifest := copy.manifest())
+    return manifest
+
+
+def copy_segments(snapshot: Snapshot, folder: str) -> None:
+    for segment in snapshot.segments:
+        segment.container.check_all()  # so that damage is not copied unnoticed
+        with closing(files.NewFile(segment_path(folder, segment.number))) as copy:
+            copy.write(segment.container.data)
+            copy.finish()
+        segment.container.let_go()
+    files.sync_folder(folder)
+
+
+def back_up(folder: str, destination: str) -> None:
+    """If a merge takes a segment away before it is opened, it starts again."""
+    with drafting(destination) as draft, closing(Catalog(folder)) as catalog:
         while True:
-            catalog.connection.copy_to(draft)
-            with closing(Catalog(draft)) as copy:
-                manifest = copy.manifest()
-                copy.check(manifest)
+            manifest = copy_catalog(catalog, draft)
             try:
-                return Snapshot(folder, manifest.segments)
+                snapshot = Snapshot(folder, manifest.segments)
+                break
             except DamagedError:
                 if catalog.manifest() == manifest:
                     raise
+        copy_segments(snapshot, draft)

@@ -1,16 +1,16 @@
 """Takes captures out of an index."""
 
 from collections.abc import Iterator
-from itertools import groupby, takewhile
+from itertools import groupby
 from typing import NamedTuple
 
 from fragidx.catalog.timeline import GONE, Sighting
 from fragidx.errors import NotFoundError
-from fragidx.indexing.writer import Writer
+from fragidx.indexing.writing import Writing
 from fragidx.records import Forgotten
 from fragidx.sources.entries import check_id
 from fragidx.text.urls import spellings
-from fragidx.views import View
+from fragidx.views.whole import Whole
 
 _IDS_LISTED = 1000
 
@@ -22,7 +22,7 @@ class Target(NamedTuple):
     stop: int
 
 
-def names_for(typed: str, is_prefix: bool, view: View | None) -> list[str]:
+def names_for(typed: str, is_prefix: bool, view: Whole | None) -> list[str]:
     """A URL prefix applies in each of its spellings. An id is that of one document, if the view is given."""
     if typed or not is_prefix:
         check_id(typed)
@@ -31,9 +31,13 @@ def names_for(typed: str, is_prefix: bool, view: View | None) -> list[str]:
     if view is None:
         return spellings(typed)
     try:
-        return [view.resolve(typed)]
+        return [view.resolve(typed)[1]]
     except NotFoundError:  # it may be forgotten already, or be no document but a style or an image
-        known = [id for id in spellings(typed) if view.catalog.web.responses(id) or view.catalog.was_taken_down(id)]
+        known = [
+            id
+            for id in spellings(typed)
+            if view.owner(id).catalog.web.responses(id) or view.sources().was_taken_down(id)
+        ]
         if not known:
             raise
         return known[:1]
@@ -45,14 +49,13 @@ def _outermost(target: Target) -> list[str]:
     ]
 
 
-def _histories(view: View, target: Target) -> Iterator[tuple[str, list[Sighting]]]:
+def _histories(view: Whole, target: Target) -> Iterator[tuple[str, list[Sighting]]]:
     for name in _outermost(target):
-        ids = takewhile(lambda id, name=name: id.startswith(name), view.captures.ids(name))  # type: ignore[misc]
-        for id in ids if target.is_prefix else [name]:
-            yield id, view.captures.between(id)
+        for id in view.ids_from(name) if target.is_prefix else [name]:
+            yield id, view.owner(id).captures.between(id)
 
 
-def forget(view: View, target: Target, writer: Writer | None) -> Forgotten:
+def forget(view: Whole, target: Target, writer: Writing | None) -> Forgotten:
     """Counts what is in the view, and removes it if a writer is given."""
     ids: list[str] = []
     documents = versions = captures = staying = 0
@@ -71,13 +74,17 @@ def forget(view: View, target: Target, writer: Writer | None) -> Forgotten:
         ids += [id] * (len(ids) < _IDS_LISTED)
         if writer:  # the version before must not seem to have lasted through the gap
             gap = doomed[0].time if earlier and earlier[-1].digest and not is_gap_already else None
-            writer.retract(id, doomed, gap)
-    others = sum(view.catalog.web.count_others(name, *target[1:]) for name in _outermost(target))
+            writer.owner(id).retract(id, doomed, gap)
+    webs = [part.catalog.web for part in view.parts()]
+    others = sum(web.count_others(name, *target[1:]) for web in webs for name in _outermost(target))
     if writer:
         for name in target.names:
             writer.takedowns.add(name, target.is_prefix, target.start, target.stop)
-            writer.catalog.web.forget(name, target.is_prefix, target.start, target.stop)
+            for number, web in enumerate(webs):
+                if web.mentions(name, target.is_prefix):
+                    writer.part(number).catalog.web.forget(name, target.is_prefix, target.start, target.stop)
         writer.flush()
+        left = view.moved_to(writer.state)
         for name in target.names:
-            writer.catalog.ledger.forget(name, target.is_prefix, lambda id: not writer.snapshot.has(id.encode()))
+            writer.ledger.forget(name, target.is_prefix, lambda id: not left.owner(id).snapshot.has(id.encode()))
     return Forgotten(documents, versions, captures, staying, ids, others)

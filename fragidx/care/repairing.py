@@ -9,7 +9,7 @@ from typing import Any
 
 from fragidx import files
 from fragidx.care.salvage import segment_numbers
-from fragidx.care.verifying import Inspection, Progress, Remains
+from fragidx.care.verifying import Inspection, Remains
 from fragidx.catalog.captures import in_order
 from fragidx.catalog.connection import NAME
 from fragidx.catalog.database import Catalog, create_catalog
@@ -17,8 +17,9 @@ from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.settings import Settings
 from fragidx.catalog.timeline import GONE, Sighting
 from fragidx.errors import DamagedError
+from fragidx.indexing.revisits import is_kept
 from fragidx.indexing.writer import SCAFFOLD, Writer
-from fragidx.records import Verdict
+from fragidx.records import Progress, Verdict
 from fragidx.segments.container import segment_path
 from fragidx.segments.snapshot import Snapshot
 from fragidx.text import times
@@ -53,9 +54,13 @@ def repair(folder: str, budget: int, patience: float, progress: Progress) -> Ver
         return verdict._replace(repaired=True, set_aside=aside)
 
 
+def aside_name(folder: str) -> str:
+    return os.path.join(folder, f"damaged-{times.to_datetime(times.now()):%Y%m%d-%H%M%S-%f}")
+
+
 def _set_aside(folder: str, numbers: list[int]) -> str:
     """Something may be lost, and a person may get more out of the damaged files than this did."""
-    aside = os.path.join(folder, f"damaged-{times.to_datetime(times.now()):%Y%m%d-%H%M%S-%f}")
+    aside = aside_name(folder)
     files.make_folder(aside)
     for path in (os.path.join(folder, NAME), *(segment_path(folder, number) for number in numbers)):
         if os.path.exists(path):
@@ -81,6 +86,9 @@ def _rebuild(inspection: Inspection, scaffold: str, budget: int, verdict: Verdic
             for entry in _entries(inspection, remains):
                 writer.add([entry], is_vetted=entry[2] is None)
             progress(done := done + len(remains.versions), verdict.versions, "version")
+        writer.flush()
+        with suppress(DamagedError):
+            catalog.web.drop_revisits(lambda response: not is_kept(writer, response))
         writer.commit()
 
 

@@ -2,7 +2,7 @@
 
 import heapq
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from itertools import groupby
 from operator import itemgetter
@@ -17,11 +17,9 @@ from fragidx.catalog.database import Catalog
 from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.timeline import Sighting, fold
 from fragidx.errors import DamagedError, NotFoundError
-from fragidx.records import Loss, Problem, Verdict
+from fragidx.records import Loss, Problem, Progress, Verdict
 from fragidx.segments.snapshot import Stored
 from fragidx.text.times import to_datetime
-
-Progress = Callable[[int, int | None, str], None]
 
 
 class Remains(NamedTuple):

@@ -101,7 +101,7 @@ def create_database(folder: str, manifest_row: dict[str, Any]) -> None:
 class Connection:
     """Any thread may use it."""
 
-    def __init__(self, folder: str) -> None:
+    def __init__(self, folder: str, read_only: bool = False) -> None:
         self.path = os.path.join(folder, NAME)
         self.has_changes = False
         self.tally_change = 0  # in this transaction
@@ -110,7 +110,11 @@ class Connection:
         address = "".join(f"%{byte:02X}" for byte in os.fsencode(os.path.abspath(self.path)))
         with _reporting(self.path):
             self._sqlite = sqlite3.connect(
-                f"file:{address}?mode=rw", 60, isolation_level=None, check_same_thread=False, uri=True
+                f"file:{address}?mode={'ro' if read_only else 'rw'}",
+                60,
+                isolation_level=None,
+                check_same_thread=False,
+                uri=True,
             )
         try:
             self._check_format()
@@ -129,6 +133,11 @@ class Connection:
 
     def close(self) -> None:
         with self._lock:
+            self._sqlite.close()
+
+    def __del__(self) -> None:
+        """A partition that has been replaced stays open for as long as some hit needs it."""
+        if hasattr(self, "_sqlite"):
             self._sqlite.close()
 
     def rows(self, statement: str, values: Sequence[Any] | dict[str, Any] = ()) -> list[Any]:

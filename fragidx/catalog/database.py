@@ -40,14 +40,17 @@ def create_catalog(folder: str, manifest: Manifest) -> None:
 
 
 class Catalog:
-    def __init__(self, folder: str) -> None:
-        self.connection = Connection(folder)
+    def __init__(self, folder: str, read_only: bool = False) -> None:
+        self.connection = Connection(folder, read_only)
         self.path = self.connection.path
         self.ledger = Ledger(self.connection)
         self.web = Web(self.connection)
 
     def close(self) -> None:
         self.connection.close()
+
+    def size(self) -> int:
+        return self.connection.value("select page_count * page_size from pragma_page_count, pragma_page_size")
 
     def manifest(self) -> Manifest:
         rows = self.connection.rows("select cast(body as blob), checksum from manifest")

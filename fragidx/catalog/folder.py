@@ -1,49 +1,68 @@
 """Finds the index in a folder, or creates one."""
 
 import os
+import re
+import shutil
 from contextlib import closing
 
 from fragidx import files
+from fragidx.catalog import layout
 from fragidx.catalog.connection import NAME
 from fragidx.catalog.database import Catalog, create_catalog
 from fragidx.catalog.manifest import Manifest
-from fragidx.errors import DamagedError, NotFoundError, UsageError
+from fragidx.errors import DamagedError, LockedError, NotFoundError, UsageError
 
-_BEFORE_CREATION = {"lock", f"{NAME}.new", f"{NAME}.new-journal", "lost+found", ".DS_Store"}
+_BEFORE_CREATION = rf"lock|{NAME}\.new(-journal)?|{layout.NAME}\.new|{layout.FOLDER}|lost\+found|\.DS_Store"
+
+
+def check_is_free(folder: str, may_create: bool) -> None:
+    """Raises unless an index may be made here, or another process has just made one."""
+    names: set[str] = set()
+    if os.path.isdir(folder):
+        with files.reporting("read", folder):
+            names = {name for name in os.listdir(folder) if not re.fullmatch(_BEFORE_CREATION, name)}
+    elif os.path.lexists(folder):
+        raise UsageError(f"{folder} is a file, and an index is a folder")
+    if names & {NAME, layout.NAME}:
+        return
+    if any(name.endswith(".seg") for name in names):
+        raise DamagedError(f"{folder} is damaged: {NAME} is missing")
+    if not may_create:
+        raise NotFoundError(f"there is no index at {folder}")
+    if names:
+        raise UsageError(f"{folder} is not an index, and it is not empty; name a new folder for the index")
 
 
 def open_catalog(folder: str, create_with: Manifest | None, patience: float) -> Catalog:
     path = os.path.join(folder, NAME)
     if not os.path.exists(path):
-        names: set[str] = set()
-        if os.path.isdir(folder):
-            with files.reporting("read", folder):
-                names = set(os.listdir(folder)) - _BEFORE_CREATION
-        elif os.path.lexists(folder):
-            raise UsageError(f"{folder} is a file, and an index is a folder")
-        if NAME in names:  # another process has just created it
-            return Catalog(folder)
-        if any(name.endswith(".seg") for name in names):
-            raise DamagedError(f"{folder} is damaged: {NAME} is missing")
-        if create_with is None:
-            raise NotFoundError(f"there is no index at {folder}")
-        if names:
-            raise UsageError(f"{folder} is not an index, and it is not empty; name a new folder for the index")
-        files.make_folder(folder)
-        with closing(files.WriteLock(folder, patience)):
-            if not os.path.exists(path):
-                create_catalog(folder, create_with)
+        check_is_free(folder, create_with is not None)
+        if create_with and not os.path.exists(path):
+            files.make_folder(folder)
+            with closing(files.WriteLock(folder, patience)):
+                if layout.is_partitioned(folder):
+                    raise LockedError(f"another writer has just made a partitioned index at {folder}")
+                if not os.path.exists(path):
+                    create_catalog(folder, create_with)
     return Catalog(folder)
 
 
 def remove_if_empty(folder: str) -> None:
     """Take back an index to which nothing was ever committed."""
-    if not os.path.exists(os.path.join(folder, NAME)):
+    if not (layout.is_partitioned(folder) or os.path.exists(os.path.join(folder, NAME))):
         return
     with closing(files.WriteLock(folder, 0)):
-        with closing(Catalog(folder)) as catalog:
-            if catalog.manifest().generation:
-                return
-        files.remove(os.path.join(folder, NAME))
+        if layout.is_partitioned(folder):
+            generation = layout.read_layout(folder).generation
+        else:
+            with closing(Catalog(folder)) as catalog:
+                generation = catalog.manifest().generation
+        if generation:
+            return
+        for name in (NAME, layout.SPARE, layout.NAME):
+            files.remove(os.path.join(folder, name))
+        for name in os.listdir(folder):
+            if re.fullmatch(layout.FOLDER, name):
+                shutil.rmtree(os.path.join(folder, name), ignore_errors=True)
         files.remove(os.path.join(folder, "lock"))
     files.remove_folder(folder)

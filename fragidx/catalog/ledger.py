@@ -68,6 +68,14 @@ class Ledger:
                 if is_allowed(label.removeprefix("ids of ") + path):
                     self.set_member(self.collection(label), path)
 
+    def copy_from(self, other: "Ledger") -> None:
+        """Into an empty ledger. Labels that only a crawl's records use stay behind."""
+        for table in ("notes", "members", "snapshots"):
+            self._connection.copy_table(table, other._connection)
+        collections = "select collection from members union select collection from snapshots"
+        used = f"select * from labels where number in ({collections})"
+        self._connection.change_many("insert into labels values (?, ?)", other._connection.rows(used))
+
     def next_snapshot(self, collection: int, time: int) -> int | None:
         return self._connection.value(
             "select min(time) from snapshots where collection = ? and time > ?", (collection, time)

@@ -10,8 +10,11 @@ from fragidx.text.times import EARLIEST, LATEST
 
 KEY_SIZE = 12  # bytes kept of a payload's digest
 GOOD = (200, 203)  # the statuses that come with a document's whole content
+BEST_MERIT = 2
 _SECOND = 1_000_000
-_ORIGINAL, _REVISIT, _GUESSED = range(3)
+_KEYS_AT_ONCE = 1_000_000
+_ONE_REVISIT = "where url = ? and time = ? and key = ?"
+_ORIGINAL, _REVISIT, GUESSED = range(3)
 _COLUMNS = "url, time, payload, address, status, media, file, offset, skip"
 _URLS = "select number from labels where label between ?1 and ?2 and label like '%:/%' and label not like '% %'"
 
@@ -55,9 +58,18 @@ class Settled(NamedTuple):
     formerly: bytes | None  # what it found then
 
 
+Finder = Callable[[Revisit], tuple[Response | None, bool]]  # gives the original, and whether that is certain
+
+
+def merit_of(response: Response) -> int:
+    """As the holder of a payload. Many error pages have the body of some real page."""
+    return bool(response.found) + (response.status in GOOD)
+
+
 class Web:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+        self.has_news = False  # a response or a revisit has come through here
 
     def _values(self, response: Response) -> tuple[Any, ...]:
         id, time, payload, address, status, media, place = response[:7]
@@ -85,21 +97,31 @@ class Web:
         known = self.responses(response.id, response.time, response.time)
         return any((other.payload, other.is_revisit) == (response.payload, response.is_revisit) for other in known)
 
-    def all_responses(self) -> Iterator[Response]:
+    def all_responses(self, with_guesses: bool = True) -> Iterator[Response]:
         """With the keys by which revisits may name them."""
-        keys = defaultdict(list)
-        for key, *named in self._connection.rows("select key, url, time, payload from payloads"):
-            keys[tuple(named)].append(key)
-        for (url,) in self._connection.rows("select distinct url from responses"):
-            for response in self._select("url = ?", url):
-                named = [] if response.is_revisit else keys.get((url, response.time, response.payload), [])
-                yield response._replace(keys=tuple(named[:16]))
+        kinds = "1" if with_guesses else f"revisit != {GUESSED}"
+        for first, last in self._url_ranges():
+            keys = defaultdict(list)
+            listed = (
+                "select key, label, time, payload from payloads join labels on number = url where url between ? and ?"
+            )
+            for key, *named in self._connection.rows(listed, (first, last)):
+                keys[tuple(named)].append(key)
+            for (url,) in self._connection.rows(
+                "select distinct url from responses where url between ? and ?", (first, last)
+            ):
+                for response in self._select(f"url = ? and {kinds}", url):
+                    yield response._replace(keys=() if response.is_revisit else tuple(keys.get(response[:3], ())[:16]))
 
-    def waiting_revisits(self) -> Iterator[Revisit]:
-        columns = f"{_COLUMNS.replace('payload', 'key')}, 1, null, target, target_time, guessing"
-        for *row, target, time, guessing in self._connection.rows(f"select {columns} from revisits where not settled"):
-            response = self._response(tuple(row))
-            yield Revisit(response, response.payload or None, self._connection.label(target), time, bool(guessing))
+    def _url_ranges(self) -> Iterator[tuple[int, int]]:
+        """Each takes a pass over the payloads, and bounds the keys that are in memory."""
+        highest = self._connection.value("select max(url) from responses") or 0
+        step = highest // (self._connection.value("select count(*) from payloads") // _KEYS_AT_ONCE + 1) + 1
+        return ((first, first + step - 1) for first in range(1, highest + 1, step))
+
+    def first(self, id: str, where: str, *values: Any) -> Response | None:
+        """One of a URL's responses. The values are numbered from 2."""
+        return next(iter(self._select(f"url = ?1 and {where} limit 1", self._connection.find_label(id), *values)), None)
 
     def ids_from(self, prefix: str, most: int) -> list[str]:
         """The crawled URLs that start so, in order."""
@@ -110,7 +132,7 @@ class Web:
     def with_payload(self, key: bytes) -> Response | None:
         """The response that holds a payload, as opposed to its revisits."""
         where = "(url, time, payload, revisit) = (select url, time, payload, 0 from payloads where key = ?)"
-        return self._first(where, key)
+        return next(iter(self._select(where, key)), None)
 
     def add(self, response: Response, kind: int | None = None) -> None:
         url, time, payload, *_ = values = self._values(response)
@@ -122,18 +144,18 @@ class Web:
             (*values, kind, response.found),
         ):
             return
-        merit = bool(response.found) + (response.status in GOOD)  # many error pages have the body of some real page
+        self.has_news = True
         self._connection.change_many(
             """insert into payloads values (?1, ?2, ?3, ?4, ?5) on conflict
                do update set (url, time, payload, merit) = (?2, ?3, ?4, ?5) where ?5 > merit""",
-            [(key, url, time, payload, merit) for key in response.keys],
+            [(key, url, time, payload, merit_of(response)) for key in response.keys],
         )
-        if self._connection.rows("select 1 from revisits limit 1"):
+        if self.has_open_revisits():
             wake = "update revisits set ready = 1 where not ready and"
             self._connection.change_many(f"{wake} key = ?", [(key,) for key in response.keys])
             near = (url, time - _SECOND, time + _SECOND)
             self._connection.change(f"{wake} target = ? and target_time between ? and ?", near)
-            if kind != _GUESSED:
+            if kind != GUESSED:
                 self._connection.change(f"{wake} guessing and target = ? and time >= ?", (url, time))
 
     def add_revisit(self, revisit: Revisit) -> bool:
@@ -141,9 +163,12 @@ class Web:
         url, time, _, *rest = self._values(revisit.response)
         if self._connection.rows("select 1 from responses where url = ? and time = ? and revisit", (url, time)):
             return False
-        target = self._connection.label_number(revisit.target)
+        target, self.has_news = self._connection.label_number(revisit.target), True
         values = (url, time, revisit.key or b"", target, revisit.target_time, revisit.guessing, *rest)
         return bool(self._connection.change(f"insert or ignore into revisits values ({'?, ' * 12}1, 0, null)", values))
+
+    def mentions(self, name: str, is_prefix: bool) -> bool:
+        return bool(self._connection.rows(f"{_URLS} limit 1", (name, name + "\U0010ffff" * is_prefix)))
 
     def count_others(self, name: str, is_prefix: bool, start: int, stop: int) -> int:
         """The records that gave no capture: images, redirects, waiting revisits and the like."""
@@ -162,74 +187,79 @@ class Web:
         unused = f"number not in ({used}) and not exists (select 1 from responses where url = number)"
         self._connection.change(f"delete from labels where number in ({_URLS}) and {unused}", (name, last))
 
+    def drop_revisits(self, is_lost: Callable[[Response], bool]) -> None:
+        """So that adding them again makes their captures again."""
+        for response in self.all_responses():
+            if response.is_revisit and response.found and is_lost(response):
+                where = self._connection.find_label(response.id), response.time
+                self._connection.change("delete from responses where url = ? and time = ? and revisit", where)
+                self._connection.change("delete from revisits where url = ? and time = ?", where)
+
     def waiting(self) -> int:
         return self._connection.value("select count(*) from revisits where not settled")
 
-    def settle(self, is_kept: Callable[[Response], bool]) -> Iterator[Settled]:
-        """Look for the originals of the revisits that are new, or that a new response may concern."""
+    def _revisits(self, where: str, *values: Any) -> list[tuple[Revisit, bool, tuple[Any, ...]]]:
+        """Each with whether it has been settled by a guess, and with its key in the table."""
         columns = f"{_COLUMNS.replace('payload', 'key')}, 1, found, target, target_time, guessing, settled"
-        while rows := self._connection.rows(
-            f"select {columns} from revisits where ready order by url, time limit 1000"
+        found = []
+        for *row, target, time, guessing, settled in self._connection.rows(
+            f"select {columns} from revisits where {where}", values
         ):
-            for *row, target, target_time, guessing, was_settled in rows:
-                revisit = self._response(tuple(row))
-                original, is_certain = self._original(revisit, row[0], target, target_time, guessing)
-                if original and original.found and not is_kept(original):
-                    original, is_certain = None, False
+            response = self._response(tuple(row))
+            revisit = Revisit(response, response.payload or None, self._connection.label(target), time, bool(guessing))
+            found.append((revisit, bool(settled), tuple(row[:3])))
+        return found
+
+    def _all_revisits(self, where: str) -> Iterator[tuple[Revisit, bool, tuple[Any, ...]]]:
+        last: tuple[Any, ...] = (-1, 0, b"")
+        while page := self._revisits(
+            f"(url, time, key) > (?, ?, ?) and {where} order by url, time, key limit 1000", *last
+        ):
+            yield from page
+            last = page[-1][2]
+
+    def waiting_revisits(self, with_guesses: bool = False) -> Iterator[Revisit]:
+        for revisit, _, _ in self._all_revisits("1" if with_guesses else "not settled"):
+            yield revisit._replace(response=revisit.response._replace(found=None))
+
+    def has_ready_revisits(self) -> bool:
+        return bool(self._connection.rows("select 1 from revisits where ready limit 1"))
+
+    def has_open_revisits(self) -> bool:
+        return bool(self._connection.rows("select 1 from revisits limit 1"))
+
+    def improvable(self, original_of: Finder) -> list[tuple[Any, ...]]:
+        """The revisits that another partition has a better original for. Responses wake only their own partition's."""
+        rows = []
+        for revisit, was_settled, row in self._all_revisits("not ready and (length(key) or target != url)"):
+            original, is_certain = original_of(revisit)
+            if original and (is_certain or not was_settled or original.found != revisit.response.found):
+                rows.append(row)
+        return rows
+
+    def wake(self, rows: list[tuple[Any, ...]]) -> None:
+        self._connection.change_many(f"update revisits set ready = 1 {_ONE_REVISIT}", rows)
+
+    def settle(self, original_of: Finder) -> Iterator[Settled]:
+        """Look for the originals of the revisits that are new, or that a new response may concern."""
+        while page := self._revisits("ready order by url, time limit 1000"):
+            for waiting, was_settled, row in page:
+                revisit = waiting.response
+                original, is_certain = original_of(waiting)
                 found = original.found if original else revisit.found
-                where = "where url = ? and time = ? and key = ?"
                 if is_certain:
-                    self._connection.change(f"delete from revisits {where}", row[:3])
+                    self._connection.change(f"delete from revisits {_ONE_REVISIT}", row)
                 else:
-                    state = (bool(original or was_settled), found, *row[:3])
-                    self._connection.change(f"update revisits set ready = 0, settled = ?, found = ? {where}", state)
+                    state = (bool(original or was_settled), found, *row)
+                    self._connection.change(
+                        f"update revisits set ready = 0, settled = ?, found = ? {_ONE_REVISIT}", state
+                    )
                 if original is None or (was_settled and not is_certain and found == revisit.found):
                     continue
                 self._connection.change(
-                    f"delete from responses where url = ? and time = ? and revisit = {_GUESSED}", row[:2]
+                    f"delete from responses where url = ? and time = ? and revisit = {GUESSED}", row[:2]
                 )
                 media = revisit.media or original.media
                 settled = revisit._replace(payload=original.payload, status=original.status, media=media, found=found)
-                self.add(settled, _REVISIT if is_certain else _GUESSED)
+                self.add(settled, _REVISIT if is_certain else GUESSED)
                 yield Settled(settled, original, revisit.found)
-
-    def _original(
-        self, revisit: Response, url: int, target: int, time: int | None, guessing: bool
-    ) -> tuple[Response | None, bool]:
-        """The best original so far, and whether no later run can bring a better one."""
-        named = self.with_payload(revisit.payload) if revisit.payload else None
-        if named and named.id != revisit.id:  # the same bytes can be another text under another type or charset
-            named = (
-                self._first("url = ? and payload = ? and not revisit and length(found)", url, named.payload) or named
-            )
-        if named and named.status in GOOD:
-            return named, True
-        if time is not None:
-            second = time - time % _SECOND  # one of the two dates may lack the fraction
-            where = "url = ? and time between ? and ? and {} order by length(found) desc, abs(time - ?)"
-            for kinds, is_certain in ((f"revisit != {_GUESSED}", True), (f"revisit = {_GUESSED}", False)):
-                dated = self._first(where.format(kinds), target, second, second + _SECOND - 1, time)
-                if dated and (dated.status in GOOD or not revisit.status):
-                    return self._holder(dated), is_certain
-        if named and not revisit.status:  # with no status of its own, it repeats that of the error
-            return named, False
-        if not guessing:
-            return None, False
-        # One that gave text; or else one that was no document, in which case the revisit is none either.
-        where = f"url = ?1 and time <= ?2 and (time < ?2 or revisit != {_GUESSED}) and {{}} order by time desc"
-        for kind in ("length(found)", "status = 200"):
-            if last := self._first(where.format(kind), target, revisit.time):
-                return self._holder(last), False
-        return None, False
-
-    def _first(self, where: str, *values: Any) -> Response | None:
-        return next(iter(self._select(f"{where} limit 1", *values)), None)
-
-    def _holder(self, response: Response) -> Response | None:
-        if not response.is_revisit:
-            return response
-        url = self._connection.find_label(response.id)
-        holder = self.with_payload(response.payload)
-        if holder and holder.found == response.found:
-            return holder
-        return self._first("url = ? and payload = ? and not revisit", url, response.payload) or holder

@@ -2,6 +2,7 @@ import os
 import signal
 import sys
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import click
@@ -13,6 +14,7 @@ from fragidx.cli import options
 from fragidx.cli.output import complain, note, one_line, say, say_json
 from fragidx.cli.progress import Progress
 from fragidx.cli.reports import report_fields, say_report
+from fragidx.indexing.intake import going_on
 from fragidx.text.wording import count, size
 
 
@@ -23,8 +25,10 @@ from fragidx.text.wording import count, size
 @click.option("--watch", is_flag=True, help="Keep running, and add what changes.")
 @click.option("--keep", type=click.Choice(KEEP), help="latest: a new version replaces the old.  [new index: all]")
 @options.settings
+@options.partitions("Make a new index of this many partitions.")
 @options.memory
 @options.as_json
+@options.scheduler
 def command(index: str, sources: tuple[str, ...], watch: bool, as_json: bool, **given: Any) -> int:
     """Add each SOURCE to INDEX, which is created if there is none.
 
@@ -39,11 +43,11 @@ def command(index: str, sources: tuple[str, ...], watch: bool, as_json: bool, **
     Captures may come in any order, and any number of times. The exit status is 3 if some input was
     damaged and the rest was indexed.
     """
-    settings = {name: given.pop(name) for name in ("sharing", "window", "eta", "keep", "memory")}
+    settings = {name: given.pop(name) for name in ("sharing", "window", "eta", "keep", "memory", "partitions")}
     options.check_sources(sources, watch)
     is_new = not os.path.exists(index)
     try:
-        with fragidx.open(index, create=True, **settings) as archive:
+        with options.opened(index, create=True, **settings) as archive:
             if watch:
                 return _watch(archive, sources, given, as_json)
             before = archive.stats()
@@ -64,18 +68,17 @@ def command(index: str, sources: tuple[str, ...], watch: bool, as_json: bool, **
 def _add(archive: fragidx.Index, sources: tuple[str, ...], how: dict[str, Any]) -> fragidx.Report:
     report = fragidx.Report()
     with Progress() as progress:
-        for source in sources:
-            progress.begin(
-                f"Reading {os.path.basename(os.path.abspath(source)) if source != '-' else 'standard input'}"
-            )
-            try:
-                readable = sys.stdin.buffer if source == "-" else source
-                report += archive.add_source(readable, progress=progress, warn=progress.warn, commit_often=True, **how)
-            except (fragidx.SourceError, fragidx.NotFoundError) as error:
-                if len(sources) == 1:
-                    raise
-                progress.warn(error)
-                report += fragidx.Report(damaged=1, problems=[fragidx.Problem(source, "", str(error))])
+        readables = [sys.stdin.buffer if source == "-" else source for source in sources]
+        read: Any = partial(archive.add_source, progress=progress, warn=progress.warn, commit_often=True, **how)
+        if "scheduler" in options.opening():
+            progress.begin("Adding on the cluster")
+            report = read(*readables)
+        else:
+            for source, readable in zip(sources, readables, strict=True):
+                name = "standard input" if source == "-" else os.path.basename(os.path.abspath(source))
+                progress.begin(f"Reading {name}")
+                with going_on(source, report, progress.warn, len(sources) > 1):
+                    report += read(readable)
         if report.damaged and not (report.added or report.unchanged or report.skipped):
             raise fragidx.SourceError("nothing could be read, and nothing was added")
         progress.begin("Writing the index")

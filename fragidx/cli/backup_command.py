@@ -1,6 +1,5 @@
 import click
 
-import fragidx
 from fragidx.cli import options
 from fragidx.cli.output import one_line, say, say_json
 
@@ -9,9 +8,10 @@ from fragidx.cli.output import one_line, say, say_json
 @options.index
 @click.argument("destination", type=click.Path())
 @options.as_json
+@options.scheduler
 def command(index: str, destination: str, as_json: bool) -> None:
     """Copy the last commit of INDEX to the new folder DESTINATION, checking it on the way."""
-    with fragidx.open(index) as archive:
+    with options.opened(index) as archive:
         archive.backup(destination)
     if as_json:
         say_json({"destination": destination})

@@ -1,6 +1,5 @@
 import click
 
-import fragidx
 from fragidx.cli import options
 from fragidx.cli.output import is_terminal, many_lines, moment, one_line, say, say_json, styled
 from fragidx.history.excerpts import by_lines
@@ -11,9 +10,10 @@ from fragidx.history.excerpts import by_lines
 @click.argument("id")
 @options.at("Take the last version that was valid in this period, not the last of all.")
 @options.as_json
+@options.scheduler
 def command(index: str, id: str, at: str | None, as_json: bool) -> None:
     """Show the document ID, and for each passage the first capture from which it has been there without a break."""
-    with fragidx.open(index) as archive:
+    with options.opened(index) as archive:
         passages = archive.blame(id, at)
     if as_json:
         say_json({"passages": [passage._asdict() for passage in passages]})

@@ -4,8 +4,8 @@ import click
 
 import fragidx
 from fragidx.cli import options
-from fragidx.cli.output import is_terminal, moment, one_line, say, say_json, say_paging, styled, wrapped
-from fragidx.history.fields import change_fields
+from fragidx.cli.output import is_terminal, moment, one_line, say, say_json, say_paging, status_of, styled, wrapped
+from fragidx.history.fields import changes_fields
 
 
 @click.command("changes", short_help="Find when something appeared, and when it was taken out.", **options.QUERYING)
@@ -16,25 +16,27 @@ from fragidx.history.fields import change_fields
 @options.time_range
 @options.paging
 @options.as_json
-def command(index: str, query: str, as_json: bool, **how: Any) -> None:
+@options.partial
+@options.scheduler
+def command(index: str, query: str, as_json: bool, **how: Any) -> int:
     """List each moment at which a document of INDEX started or stopped matching QUERY, oldest first.
 
     A change happened between two captures, and both are given.
     """
-    with fragidx.open(index) as archive:
+    with options.opened(index) as archive:
         found = archive.changes(query, **how)
         if as_json:
-            say_json({"total": found.total, "hits": list(map(change_fields, found))})
-            return
-        for change in found:
-            if is_terminal():
+            say_json(changes_fields(found))
+        elif is_terminal():
+            for change in found:
                 _say_change(change)
-            else:
+            say_paging(found.total, "change", how["offset"], len(found))
+        else:
+            for change in found:
                 previous = moment(change.previous_capture) if change.previous_capture else ""
                 cells = (change.id, change.kind, moment(change.time), previous, change.before or "", change.after or "")
                 say("\t".join(map(one_line, cells)))
-        if is_terminal():
-            say_paging(found.total, "change", how["offset"], len(found))
+        return status_of(found)
 
 
 def _say_change(change: fragidx.Change) -> None:

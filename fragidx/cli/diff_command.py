@@ -14,13 +14,14 @@ from fragidx.history.fields import diff_fields
 @click.argument("new", metavar="[T2]]", type=options.TIME, required=False)
 @click.option("--full", is_flag=True, help="Show all that is unchanged, too.")
 @options.as_json
+@options.scheduler
 def command(index: str, id: str, old: str | None, new: str | None, full: bool, as_json: bool) -> None:
     """Compare the document ID as it was at T1 with what it was at T2.
 
     With no T2, that is its last version; with no times, its last two are compared. Without colour,
     edits are marked [-removed-] and {+added+}.
     """
-    with fragidx.open(index) as archive:
+    with options.opened(index) as archive:
         diff = archive.diff(id, old, new)
     if as_json:
         say_json(diff_fields(diff))

@@ -5,7 +5,6 @@ from typing import Any
 import click
 import orjson
 
-import fragidx
 from fragidx.cli import options
 from fragidx.cli.output import is_terminal, to_json
 from fragidx.cli.progress import Progress
@@ -15,11 +14,12 @@ from fragidx.cli.progress import Progress
 @options.index
 @options.at("Write only each document's last version in this period.")
 @click.option("--json", is_flag=True, expose_value=False, help="Changes nothing: the output is JSON Lines anyway.")
+@options.scheduler
 def command(index: str, at: str | None) -> None:
     """Write every capture in INDEX as JSON Lines, by id and time. Adding them to a new index restores this one."""
     terminal = is_terminal()
     written = 0
-    with fragidx.open(index) as archive, Progress() as progress:
+    with options.opened(index) as archive, Progress() as progress:
         progress.begin("Exporting")
         for id, time, text, title, details in archive.export(at):
             row: dict[str, Any] = {"id": id, "time": time} | ({"title": title} if title else {}) | dict(details or {})

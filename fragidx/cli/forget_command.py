@@ -22,6 +22,7 @@ _IDS_SHOWN = 10
 @click.option("--compact", is_flag=True, help="Compact afterwards, which erases it from the disk.")
 @click.option("--lift", is_flag=True, help="Let what was forgotten be added again.")
 @options.as_json
+@options.scheduler
 def command(
     index: str,
     id: str | None,
@@ -41,7 +42,7 @@ def command(
     if id is None and not (start or end or lift):
         raise click.UsageError("name a document, or a range of time with --from and --to")
     id, prefix = id or "", prefix or id is None
-    with fragidx.open(index) as archive:
+    with options.opened(index) as archive:
         if lift:
             archive.lift(id, prefix=prefix)
             say_json({"lifted": True}) if as_json else say("It can be added again.")

@@ -14,9 +14,10 @@ from fragidx.text.wording import revision_of
 @options.index
 @click.argument("id")
 @options.as_json
+@options.scheduler
 def command(index: str, id: str, as_json: bool) -> None:
     """List the versions of the document ID, oldest first."""
-    with fragidx.open(index) as archive:
+    with options.opened(index) as archive:
         versions = archive.history(id)
     if as_json:
         say_json(

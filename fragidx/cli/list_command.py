@@ -2,7 +2,6 @@ import sys
 
 import click
 
-import fragidx
 from fragidx.cli import options
 from fragidx.cli.output import moment, say_table, to_json
 
@@ -11,9 +10,10 @@ from fragidx.cli.output import moment, say_table, to_json
 @options.index
 @options.at("List only the documents, and count only the versions, valid in this period.")
 @options.as_json
+@options.scheduler
 def command(index: str, at: str | None, as_json: bool) -> None:
     """List the documents in INDEX, in order of id."""
-    with fragidx.open(index) as archive:
+    with options.opened(index) as archive:
         documents = archive.documents(at)
         if not as_json:
             rows = ([d.id, moment(d.begin), moment(d.end), str(d.versions)] for d in documents)

@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+import fragidx
+from fragidx.catalog.layout import MOST_PARTITIONS
 from fragidx.catalog.settings import SHARING, Settings
 from fragidx.errors import NotFoundError, UsageError
 from fragidx.text import times
@@ -35,10 +37,36 @@ class _Size(click.ParamType):
 
 TIME, SIZE = _Time(), _Size()
 
-index = click.argument("index", type=click.Path())
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 warcs = click.option("--warcs", type=click.Path(), help="The folder for WARC files.  [default: INDEX.warcs, or warcs]")
 memory = click.option("--memory", type=SIZE, help="Budget for indexing, like 2G.  [default: 512M]")
+
+
+def _for_opening(ctx: click.Context, param: click.Parameter, value: Any) -> None:
+    if value:
+        ctx.meta.setdefault("opening", {})[param.name] = value
+
+
+def _opening_option(*names: str, **how: Any) -> Callable[[Any], Any]:
+    return click.option(*names, expose_value=False, callback=_for_opening, **how)
+
+
+def opening() -> dict[str, Any]:
+    """What the options below say about opening the index."""
+    return dict(click.get_current_context().meta.get("opening", {}))
+
+
+def opened(index: str, **more: Any) -> fragidx.Index:
+    return fragidx.open(index, **opening(), **more)
+
+
+index = click.argument("index", type=click.Path())
+scheduler = _opening_option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster for the partitions.")
+partial = _opening_option("--partial", is_flag=True, help="Go on without a partition that cannot be read, and say so.")
+
+
+def partitions(meaning: str) -> Callable[[Any], Any]:
+    return click.option("--partitions", type=click.IntRange(1, MOST_PARTITIONS), metavar="N", help=meaning)
 
 
 # No -h, and unknown options pass: a query may start with a minus.

@@ -15,6 +15,7 @@ import click
 from fragidx.text.times import iso
 from fragidx.text.wording import count
 
+_MISSING_SHOWN = 10
 _UNSAFE = r"\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff"
 
 
@@ -125,3 +126,14 @@ def say_aligned(headings: Sequence[str], rows: Sequence[Sequence[str]], numeric:
         )
         line = "  ".join(padded).rstrip()
         say(line if number else styled(line, bold=True))
+
+
+def status_of(found: Any) -> int:
+    """Says what a partial result lacks. Call it last, since reading the hits may find more."""
+    missing = found.missing
+    sys.stdout.flush()
+    for problem in missing[:_MISSING_SHOWN]:
+        complain(str(problem), "warning")
+    if missing:
+        complain(f"this result is partial: {count(len(missing), 'part')} of the index could not be read", "warning")
+    return 3 if missing else 0

@@ -7,9 +7,10 @@ import click
 
 import fragidx
 from fragidx.cli import options
-from fragidx.cli.output import complain, say, say_json
+from fragidx.cli.output import say, say_json
 from fragidx.cli.progress import Progress
 from fragidx.cli.reports import report_fields, say_report
+from fragidx.indexing.intake import going_on
 from fragidx.sources.options import make_options
 from fragidx.sync import pushing
 from fragidx.text.wording import size
@@ -29,9 +30,8 @@ def command(url: str, sources: tuple[str, ...], watch: bool, patience: float, as
     Both sides need the same secret in the environment variable FRAGIDX_TOKEN.
     """
     options.check_sources(sources, watch)
-    checked, damaged = make_options(**how)._replace(watching=watch), 0
-    if watch and checked.time is not None:
-        raise click.UsageError("a watched source is read at the time when it changes, so no time can be given")
+    checked, damaged = make_options(**how), 0
+    checked = checked.watched() if watch else checked
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         for turn, changed in enumerate(changed_sources(sources, checked) if watch else [list(sources)]):
@@ -50,14 +50,9 @@ def _push(url: str, sources: list[str], how: Any, patience: float, goes_on: bool
     with Progress() as progress:
         for source in sources:
             progress.begin(f"Pushing {os.path.basename(os.path.abspath(source))}")
-            try:
+            with going_on(source, total.report, progress.warn, goes_on):
                 readable = sys.stdin.buffer if source == "-" else source
                 total += pushing.push(url, readable, how, None, patience, progress, progress.warn)
-            except (fragidx.SourceError, fragidx.NotFoundError) as error:
-                if not goes_on:
-                    raise
-                complain(str(error), "warning")
-                total.report += fragidx.Report(damaged=1, problems=[fragidx.Problem(source, "", str(error))])
     return total
 
 

@@ -4,8 +4,19 @@ import click
 
 import fragidx
 from fragidx.cli import options
-from fragidx.cli.output import is_terminal, moment, one_line, say, say_aligned, say_json, say_paging, styled, wrapped
-from fragidx.history.fields import hit_fields
+from fragidx.cli.output import (
+    is_terminal,
+    moment,
+    one_line,
+    say,
+    say_aligned,
+    say_json,
+    say_paging,
+    status_of,
+    styled,
+    wrapped,
+)
+from fragidx.history.fields import results_fields
 from fragidx.text.wording import revision_of
 
 _PERIODS_SHOWN = 3
@@ -22,7 +33,9 @@ _PERIODS_SHOWN = 3
 @options.paging
 @click.option("--explain", is_flag=True, help="Show the shards opened, and the postings read and wasted.")
 @options.as_json
-def command(index: str, query: str, as_json: bool, **how: Any) -> None:
+@options.partial
+@options.scheduler
+def command(index: str, query: str, as_json: bool, **how: Any) -> int:
     """Search INDEX. With no time, all of history is searched.
 
     \b
@@ -32,20 +45,19 @@ def command(index: str, query: str, as_json: bool, **how: Any) -> None:
       parking -lot           not the second    parking @2005      at a time
       (a OR b) AND NOT c     grouping          lot @[2001, now]   in a range
     """
-    with fragidx.open(index) as archive:
+    with options.opened(index) as archive:
         found = archive.search(query, **how)
         if as_json:
-            explanation = {"explanation": found.explanation} if how["explain"] else {}
-            say_json({"total": found.total, "hits": [hit_fields(hit) for hit in found]} | explanation)
-            return
-        if is_terminal():
+            say_json(results_fields(found) | ({"explanation": found.explanation} if how["explain"] else {}))
+        elif is_terminal():
             _say_page(found, how["offset"], how["versions"])
         else:
             for hit in found:
                 cells = (hit.id, moment(hit.begin), moment(hit.end), f"{hit.score:.3f}", hit.snippet)
                 say("\t".join(map(one_line, cells)))
-        if found.explanation is not None:
+        if found.explanation is not None and not as_json:
             _say_explanation(found.explanation)
+        return status_of(found)
 
 
 def _say_page(found: fragidx.Results, offset: int, versions: bool) -> None:
@@ -74,7 +86,11 @@ def _say_explanation(rows: list[dict[str, Any]]) -> None:
         "stitched runs": "runs_read",
     }
     table = [
-        [one_line(row["clause"]), str(row["segment"]), f"{row['shards_opened']} of {row['shards']}"]
+        [
+            one_line(row["clause"]),
+            "/".join(str(row[name]) for name in ("partition", "segment") if name in row),
+            f"{row['shards_opened']} of {row['shards']}",
+        ]
         + [f"{row[name]:,}" for name in numbers.values()]
         for row in rows
     ]

@@ -6,7 +6,7 @@ import click
 import fragidx
 from fragidx.cli import options
 from fragidx.cli.output import note, one_line
-from fragidx.network import needing
+from fragidx.extras import needing
 
 
 @click.command("serve", short_help="Search and browse an index in a web browser.")
@@ -14,6 +14,8 @@ from fragidx.network import needing
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
 @click.option("--port", type=click.IntRange(0, 65535), default=8000, show_default=True, help="0 takes any free one.")
 @click.option("--allow-host", multiple=True, metavar="NAME", help="Another name by which it is reached. Repeatable.")
+@options.partial
+@options.scheduler
 def command(index: str, host: str, port: int, allow_host: tuple[str, ...]) -> None:
     """Serve INDEX: a web interface, a JSON API, Memento and CDX. New commits show up by themselves.
 
@@ -21,7 +23,7 @@ def command(index: str, host: str, port: int, allow_host: tuple[str, ...]) -> No
     it takes pushes from those who have it, and creates INDEX if there is none.
     """
     token = os.environ.get("FRAGIDX_TOKEN")
-    with fragidx.open(index, create=bool(token)) as archive:
+    with options.opened(index, create=bool(token)) as archive:
         app = fragidx.web_app(archive, hosts=[host, *allow_host], token=token)
         with needing("web"):
             import uvicorn

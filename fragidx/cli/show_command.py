@@ -2,7 +2,6 @@ import sys
 
 import click
 
-import fragidx
 from fragidx.cli import options
 from fragidx.cli.output import is_terminal, many_lines, say, say_json
 from fragidx.history.fields import version_fields
@@ -13,9 +12,10 @@ from fragidx.history.fields import version_fields
 @click.argument("id")
 @options.at("Show the last version that was valid in this period, not the last of all.")
 @options.as_json
+@options.scheduler
 def command(index: str, id: str, at: str | None, as_json: bool) -> None:
     """Print the text of the document ID. In a pipe or a file it is exact, character for character."""
-    with fragidx.open(index) as archive:
+    with options.opened(index) as archive:
         text = archive.text(id, at)
         if as_json:
             say_json(version_fields(archive.history(id, at)[-1]) | {"text": text})

@@ -5,8 +5,8 @@ import click
 
 import fragidx
 from fragidx.cli import options
-from fragidx.cli.output import is_terminal, say, say_json, styled
-from fragidx.history.fields import period_fields
+from fragidx.cli.output import is_terminal, say, say_json, status_of, styled
+from fragidx.history.fields import timeline_fields
 from fragidx.history.timelines import UNITS
 
 _LABEL_SIZES = {"year": 4, "month": 7, "week": 10, "day": 10}
@@ -20,19 +20,22 @@ _LABEL_SIZES = {"year": 4, "month": 7, "week": 10, "day": 10}
 @click.option("--share", is_flag=True, help="Chart the share of all documents alive, not the number.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
 @options.as_json
-def command(index: str, query: str, share: bool, as_csv: bool, as_json: bool, **how: Any) -> None:
+@options.partial
+@options.scheduler
+def command(index: str, query: str, share: bool, as_csv: bool, as_json: bool, **how: Any) -> int:
     """Count the documents of INDEX that matched QUERY at any instant of each period, and all that were alive in it."""
-    with fragidx.open(index) as archive:
+    with options.opened(index) as archive:
         periods = archive.timeline(query, **how)
     labels = [period.start.date().isoformat()[: _LABEL_SIZES[how["by"]]] for period in periods]
     if as_json:
-        say_json({"by": how["by"], "periods": list(map(period_fields, periods))})
+        say_json(timeline_fields(how["by"], periods))
     elif is_terminal() and not as_csv:
         _chart(labels, periods, share)
     else:
         rows = [(label, p.matching, p.documents, f"{p.share:.6f}") for label, p in zip(labels, periods, strict=True)]
         for row in [("period", "matching", "documents", "share")] * as_csv + rows:
             say(("," if as_csv else "\t").join(map(str, row)))
+    return status_of(periods)
 
 
 def _chart(labels: list[str], periods: fragidx.Timeline, share: bool) -> None:

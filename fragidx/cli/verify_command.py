@@ -13,6 +13,7 @@ from fragidx.text.wording import count
 @options.index
 @click.option("--repair", is_flag=True, help="Rebuild it from the text that can be read, and list what is lost.")
 @options.as_json
+@options.scheduler
 def command(index: str, repair: bool, as_json: bool) -> int:
     """Check the checksums, the structure and the catalog of INDEX, and every version against its digest.
 
@@ -21,7 +22,7 @@ def command(index: str, repair: bool, as_json: bool) -> int:
     """
     with Progress() as progress:
         progress.begin("Verifying")
-        verdict = fragidx.verify(index, repair=repair, progress=progress)
+        verdict = fragidx.verify(index, repair=repair, progress=progress, **options.opening())
     if as_json:
         lists = {name: [item._asdict() for item in getattr(verdict, name)] for name in ("problems", "lost")}
         say_json({"is_sound": verdict.is_sound} | verdict._asdict() | lists)

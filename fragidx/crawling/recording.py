@@ -6,7 +6,7 @@ import re
 import select
 import socket
 import ssl
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from http.client import HTTPMessage
 from http.server import HTTPServer
@@ -17,7 +17,7 @@ from warcprox import Options, mitmproxy
 from fragidx.crawling.links import from_header
 from fragidx.crawling.spool import Spool
 from fragidx.errors import Error
-from fragidx.records import Problem
+from fragidx.records import Problem, Warn
 from fragidx.sources.entries import LARGEST_TEXT
 from fragidx.text import times
 from fragidx.text.urls import canonical_host
@@ -82,7 +82,7 @@ class _Handler(mitmproxy.MitmProxyHandler):
 
 
 class Proxy(mitmproxy.PooledMitmProxy, mitmproxy.SingleThreadedMitmProxy):
-    def __init__(self, port: int, spool: Spool, policy: Policy, warn: Callable[[Problem], None]) -> None:
+    def __init__(self, port: int, spool: Spool, policy: Policy, warn: Warn) -> None:
         self.spool, self.policy, self.warn = spool, policy, warn
         logging.getLogger("warcprox").setLevel(logging.CRITICAL)  # it would log addresses that are not to be kept
         keys = spool.folder / "authority"

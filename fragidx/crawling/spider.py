@@ -5,7 +5,6 @@ import hashlib
 import json
 import sqlite3
 from collections import deque
-from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import Any, NamedTuple
 from urllib.parse import urljoin, urlsplit
@@ -16,7 +15,7 @@ from fragidx.crawling.fetching import AGENT, Fetched, Fetcher, FetchError
 from fragidx.crawling.links import Scope, fetchable, from_header, links_in
 from fragidx.crawling.spool import Spool
 from fragidx.errors import StorageError
-from fragidx.records import PROBLEMS_KEPT, Problem, Report
+from fragidx.records import PROBLEMS_KEPT, Problem, Progress, Report, Warn
 from fragidx.sources.http import decoded_body
 from fragidx.text.documents import media_type
 
@@ -43,13 +42,13 @@ class _Known(NamedTuple):
 
 
 class Spider:
-    def __init__(self, spool: Spool, fetcher: Fetcher, starts: list[str], warn: Callable[[Problem], None]) -> None:
+    def __init__(self, spool: Spool, fetcher: Fetcher, starts: list[str], warn: Warn) -> None:
         self._spool, self._fetcher, self._starts, self._warn = spool, fetcher, starts, warn
         self._scope = Scope(starts)
         self._robots: dict[str, Any] = {}
         self._report = Report()
 
-    def run(self, depth: int, pages: int, progress: Callable[[int, int | None, str], None]) -> Report:
+    def run(self, depth: int, pages: int, progress: Progress) -> Report:
         path = self._spool.folder / "crawl.db"
         try:
             with closing(sqlite3.connect(path)) as self._memory:
@@ -66,7 +65,7 @@ class Spider:
         self._spool.sync()  # first, so that no revisit can refer to a record that was lost
         self._memory.commit()
 
-    def _crawl(self, depth: int, pages: int, progress: Callable[[int, int | None, str], None]) -> None:
+    def _crawl(self, depth: int, pages: int, progress: Progress) -> None:
         """Known pages that no link leads to are asked for last: only their server can say that they are gone."""
         queue = deque(_Visit(url, 0, False) for url in self._starts)
         rows = self._memory.execute("select url, json_extract(known, '$[4]'), json_extract(known, '$[5]') from pages")

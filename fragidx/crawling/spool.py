@@ -107,7 +107,7 @@ class Spool:
                 with fragidx.open(self._target) as index:
                     report += index.add_source(path, warn=self._warn)
                     index.commit()
-                    report.notes[WAITING] = index._current().catalog.web.waiting()
+                    report.notes[WAITING] = index._current().waiting_revisits()
             marker.unlink()
         return report + fragidx.Report()  # which drops a count of 0
 

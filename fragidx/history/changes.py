@@ -6,23 +6,29 @@ from functools import cached_property
 from typing import Any
 
 from fragidx.catalog.captures import Captures
+from fragidx.query.losses import unless_lost
 from fragidx.query.searcher import Searcher
+from fragidx.records import Problem
 from fragidx.segments.snapshot import Stored
 from fragidx.text.times import to_datetime
 
 Line = tuple[str, list[tuple[int, int]]]
+Origin = tuple[Searcher, Captures, Any, list[Problem] | None]  # with the query's tree, and what is missing
 
 
 class Change:
     """A document was `added` to the matches or `removed` from them. Each field is worked out when it is read."""
 
-    def __init__(self, searcher: Searcher, captures: Captures, tree: Any, found: tuple[int, bool, int, int]) -> None:
-        self._searcher, self._captures, self._tree, self._found = searcher, captures, tree, found
+    def __init__(self, origin: Origin, found: tuple[int, bool, int, int]) -> None:
+        self._origin, self._found = origin, found
+
+    @property
+    def _searcher(self) -> Searcher:
+        return self._origin[0]
 
     @cached_property
     def id(self) -> str:
-        versions = self._searcher.snapshot.segments[self._found[2]].versions
-        return versions.id(versions.document(self._found[3])).decode(errors="replace")
+        return self._searcher.snapshot.id_of(*self._found[2:]).decode(errors="replace")
 
     @property
     def kind(self) -> str:
@@ -36,11 +42,14 @@ class Change:
     @property
     def previous_capture(self) -> datetime | None:
         """The last capture before the change; None if the document had not been seen before."""
-        last = self._captures.last(self.id, self._found[0] - 1)
+        last = unless_lost(self._origin[3], None, self._origin[1].last, self.id, self._found[0] - 1)
         return to_datetime(last.time) if last else None
 
     @property
     def title(self) -> str:
+        return unless_lost(self._origin[3], "", self._title)
+
+    def _title(self) -> str:
         version = self._sides[self._found[1]]
         return (
             self._searcher.describe(self.id, version.begin, self._searcher.snapshot.digest(version))[0]
@@ -72,6 +81,9 @@ class Change:
 
     @cached_property
     def _lines(self) -> tuple[Line | None, Line | None]:
+        return unless_lost(self._origin[3], (("", []), ("", [])), self._passages)
+
+    def _passages(self) -> tuple[Line | None, Line | None]:
         from fragidx.history.aligning import Layout, common
         from fragidx.query.snippets import passage_of
 
@@ -80,7 +92,7 @@ class Change:
         if matching is None:
             return None, None
         text = snapshot.text(matching)
-        line, highlights, start, end = passage_of(text, self._tree.sought())
+        line, highlights, start, end = passage_of(text, self._origin[2].sought())
         counterpart = None
         if other:
             shared = common(Layout.of(snapshot, matching), layout := Layout.of(snapshot, other))
@@ -99,9 +111,15 @@ class Change:
 class Changes:
     """`total` counts every change, and `hits` has a page of them, oldest first. Iterating gives the hits."""
 
-    def __init__(self, total: int, hits: list[Change]) -> None:
+    def __init__(self, total: int, hits: list[Change], missing: list[Problem]) -> None:
         self.total = total
         self.hits = hits
+        self._missing = missing
+
+    @property
+    def missing(self) -> list[Problem]:
+        """What could not be read. If there is any, the result is partial."""
+        return list(dict.fromkeys(self._missing))
 
     def __iter__(self) -> Iterator[Change]:
         return iter(self.hits)

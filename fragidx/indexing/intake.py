@@ -1,47 +1,106 @@
 """Takes a source's items into a writer, and keeps count."""
 
+import os
 import time
-from collections.abc import Callable
-from contextlib import closing
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
 from fragidx.catalog.captures import in_order
 from fragidx.catalog.timeline import Sighting
 from fragidx.catalog.web import Response, Revisit
-from fragidx.indexing.writer import Writer
-from fragidx.records import PROBLEMS_KEPT, Problem, Report
+from fragidx.errors import NotFoundError, SourceError
+from fragidx.indexing.writing import Writing
+from fragidx.records import PROBLEMS_KEPT, Problem, Progress, Report, Warn
 from fragidx.sources.context import Context, Remote
 from fragidx.sources.entries import Entry
-from fragidx.sources.items import Entries, Note, Repeat, Skipped, Unchanged
+from fragidx.sources.items import Entries, Item, Items, Note, Owned, Repeat, Skipped, Unchanged
 from fragidx.sources.options import Options
-from fragidx.sources.reading import read_source
 from fragidx.sources.ties import Ties
 from fragidx.sources.workers import worked_through
 
 COMMIT_EVERY = 120  # seconds, or sooner when memory is full
 
 
+def count_in(report: Report, item: Item, warn: Warn | None) -> None:
+    """For the items that put nothing into the index."""
+    if isinstance(item, Unchanged):
+        report.unchanged += item.captures
+    elif isinstance(item, Skipped):
+        report.skipped[item.reason] = report.skipped.get(item.reason, 0) + 1
+    elif isinstance(item, Note):
+        report.notes[item.remark] = report.notes.get(item.remark, 0) + 1
+    elif isinstance(item, Problem):
+        report.damaged += 1
+        report.problems += [item] * (len(report.problems) < PROBLEMS_KEPT)
+        if warn:
+            warn(item)
+
+
+@contextmanager
+def going_on(source: object, report: Report, warn: Warn | None, has_others: bool) -> Iterator[None]:
+    """A source that cannot be read at all is an error, or among others it is damage."""
+    try:
+        yield
+    except (SourceError, NotFoundError) as error:
+        if not has_others:
+            raise
+        count_in(
+            report,
+            Problem(
+                os.fspath(source)
+                if isinstance(source, str | os.PathLike)
+                else str(getattr(source, "name", "the captures")),
+                "",
+                str(error),
+            ),
+            warn,
+        )
+
+
+def _take(writer: Writing, item: Item, context: Context, warn: Warn | None, in_one: bool) -> None:
+    report = context.report
+    if isinstance(item, Owned):
+        item = item.function(writer.owner(item.id).captures_of, *item.arguments)
+    if isinstance(item, Entries | Entry):
+        given = item.rows if isinstance(item, Entries) else [item]
+        rows = writer.vet(given)
+        added = writer.add(rows, context.ties, is_vetted=True, in_one=in_one)
+        report.added += added
+        report.unchanged += len(rows) - added
+        if len(rows) < len(given):
+            report.skipped["forgotten"] = report.skipped.get("forgotten", 0) + len(given) - len(rows)
+    elif isinstance(item, Response):
+        if writer.vet([item]):
+            writer.owner(item.id).catalog.web.add(item)
+    elif isinstance(item, Revisit):
+        if writer.vet([item.response]):
+            is_new = writer.owner(item.response.id).catalog.web.add_revisit(item)
+            report.added += is_new
+            report.unchanged += not is_new
+    elif isinstance(item, Repeat):
+        writer.owner(item.id).repeat(item)
+    else:
+        count_in(report, item, warn)
+
+
 def take_source(
-    writer: Writer,
-    source: Any,
+    writer: Writing,
+    read: Callable[[Context], Items],
     options: Options,
-    progress: Callable[[int, int | None, str], None] | None,
-    warn: Callable[[Problem], None] | None,
-    commit_often: bool,
+    progress: Progress | None = None,
+    warn: Warn | None = None,
+    commit_often: bool = False,
     remote: Remote | None = None,
 ) -> Report:
-    """`source` may also be a partial function that takes the context and gives items."""
-
     def last_sighting(id: str, time: int) -> Sighting | None:
         found = (writer.last_sighting(id, time), remote.last_sighting(id, time) if remote else None)
         return max(filter(None, found), key=in_order, default=None)
 
-    report = Report()
     context = Context(
         options,
-        writer.catalog.ledger,
-        report,
+        writer.ledger,
+        Report(),
         Ties(),
         last_sighting if remote else writer.last_sighting,
         writer.prefer_sharing,
@@ -50,45 +109,13 @@ def take_source(
         remote=remote,
     )
     due = time.monotonic() + COMMIT_EVERY
-    read: Any = source(context) if isinstance(source, partial) else read_source(source, context)
-    with closing(read), closing(worked_through(read)) as items:
+    given: Any = read(context)
+    with closing(given), closing(worked_through(given)) as items:
         for number, item in enumerate(items):
-            is_new = None
-            if isinstance(item, Entries | Entry):
-                given = item.rows if isinstance(item, Entries) else [item]
-                rows = writer.vet(given)
-                added = writer.add(rows, context.ties, is_vetted=True, in_one=commit_often)
-                report.added += added
-                report.unchanged += len(rows) - added
-                if len(rows) < len(given):
-                    report.skipped["forgotten"] = report.skipped.get("forgotten", 0) + len(given) - len(rows)
-            elif isinstance(item, Response | Revisit) and not writer.vet(
-                [item if isinstance(item, Response) else item.response]
-            ):
-                continue
-            elif isinstance(item, Response):
-                writer.catalog.web.add(item)
-            elif isinstance(item, Revisit):
-                is_new = writer.catalog.web.add_revisit(item)
-            elif isinstance(item, Repeat):
-                writer.repeat(item)
-            elif isinstance(item, Unchanged):
-                report.unchanged += item.captures
-            elif isinstance(item, Skipped):
-                report.skipped[item.reason] = report.skipped.get(item.reason, 0) + 1
-            elif isinstance(item, Note):
-                report.notes[item.remark] = report.notes.get(item.remark, 0) + 1
-            elif isinstance(item, Problem):
-                report.damaged += 1
-                report.problems += [item] * (len(report.problems) < PROBLEMS_KEPT)
-                if warn:
-                    warn(item)
-            if is_new is not None:
-                report.added += is_new
-                report.unchanged += not is_new
+            _take(writer, item, context, warn, commit_often)
             if commit_often and (writer.is_full() or time.monotonic() > due):
                 writer.checkpoint()
                 due = time.monotonic() + COMMIT_EVERY
             if progress and (number % 16 == 0 or isinstance(item, Entries)):
                 progress(context.progress(), context.total, context.counts)
-    return report
+    return context.report

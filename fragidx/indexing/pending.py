@@ -212,9 +212,12 @@ class Pending:
             self.catalog.remove(id, sighting)
             self.retracted.setdefault(index, set()).add(sighting._replace(details=None))
 
-    def is_full(self) -> bool:
+    def memory(self) -> int:
         held: usize = self.ids.memory() + self.documents.size + self.captures.memory() + 8 * self.earlier.size
-        return self.batch.is_full(held + self.object_memory)
+        return self.batch.memory + held + self.object_memory
+
+    def is_full(self) -> bool:
+        return self.batch.is_full(self.memory() - self.batch.memory)
 
     def settle(self) -> None:
         """Put the new versions, and the amendments to old ones, into the batch, and fill `rows`."""

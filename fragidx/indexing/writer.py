@@ -4,7 +4,6 @@ Segments are written and synced as memory fills, but nobody else sees them until
 them. Files that the catalog does not list are rubbish, and only the holder of the lock removes them.
 """
 
-import json
 import os
 import re
 import shutil
@@ -14,20 +13,23 @@ from functools import partial
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from fragidx import files
+from fragidx.catalog import layout
 from fragidx.catalog.captures import Captures, in_order
 from fragidx.catalog.database import Catalog
+from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.settings import Settings
 from fragidx.catalog.takedowns import Takedowns
-from fragidx.catalog.timeline import GONE, Sighting
-from fragidx.catalog.web import Response, Settled
-from fragidx.errors import Error
+from fragidx.catalog.timeline import Sighting
+from fragidx.errors import Error, OutdatedError
 from fragidx.indexing.assembling import write_segment
 from fragidx.indexing.batch import Batch
 from fragidx.indexing.merging import first_to_clear, first_to_merge, merged_batches
 from fragidx.indexing.pending import Pending
+from fragidx.indexing.revisits import Revisits
+from fragidx.records import Progress
 from fragidx.segments.container import segment_path
 from fragidx.segments.snapshot import Snapshot
-from fragidx.sources.entries import Entry, pack_details
+from fragidx.sources.entries import Entry
 from fragidx.sources.items import Repeat
 from fragidx.sources.ties import Ties
 
@@ -37,8 +39,8 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def _breaks_on_error(method: Callable[Concatenate["Writer", P], R]) -> Callable[Concatenate["Writer", P], R]:
-    def guarded(writer: "Writer", /, *arguments: P.args, **named: P.kwargs) -> R:
+def breaks_on_error(method: Callable[Concatenate[Any, P], R]) -> Callable[Concatenate[Any, P], R]:
+    def guarded(writer: Any, /, *arguments: P.args, **named: P.kwargs) -> R:
         try:
             return method(writer, *arguments, **named)
         except BaseException:
@@ -58,8 +60,12 @@ class Writer:
         self._pending: Pending | None = None
         self._compacted = False
         self.broken = False
+        self.settles_revisits = True
+        self.ledger = catalog.ledger
         self._lock = files.WriteLock(self._folder, patience)
         try:
+            if layout.is_partitioned(self._folder):
+                raise OutdatedError(f"{self._folder} has been partitioned; open it again")
             committed = catalog.manifest()
             self.manifest = self._unchanged = committed._replace(generation=committed.generation + 1)
             self.snapshot = snapshot.moved_to(committed.segments)
@@ -73,6 +79,24 @@ class Writer:
         self.takedowns = Takedowns(self.catalog.connection)
 
     @property
+    def settings(self) -> Settings:
+        return self.manifest.settings
+
+    @property
+    def state(self) -> tuple[Manifest, Snapshot]:
+        return self.manifest, self.snapshot
+
+    @property
+    def memory(self) -> int:
+        return self._pending.memory() if self._pending else 0
+
+    def owner(self, id: str) -> "Writer":
+        return self
+
+    def part(self, number: int) -> "Writer":
+        return self
+
+    @property
     def may_choose_sharing(self) -> bool:
         return not (self.manifest.sharing_is_chosen or self.manifest.captures or self._pending)
 
@@ -84,14 +108,19 @@ class Writer:
     def last_sighting(self, id: str, time: int) -> Sighting | None:
         """The last capture of a document up to a time, with those that are pending."""
         found = [seen for seen in self._pending.sightings(id) if seen.time <= time] if self._pending else []
-        if seen := self._stored().last(id, time):
+        if seen := self.captures.last(id, time):
             found.append(seen)
         return max(found, key=in_order, default=None)
 
-    def _stored(self) -> Captures:
+    def captures_of(self, id: str) -> list[Sighting]:
+        """In order, with those that are pending."""
+        return sorted((self._pending.sightings(id) if self._pending else []) + self.captures.between(id), key=in_order)
+
+    @property
+    def captures(self) -> Captures:
         return Captures(self.catalog, self.snapshot, self.manifest.generation)
 
-    @_breaks_on_error
+    @breaks_on_error
     def add(self, entries: list[Any], ties: Ties | None = None, is_vetted: bool = False, in_one: bool = False) -> int:
         """Take captures, each an Entry or a tuple like one. Returns how many were new.
 
@@ -113,60 +142,38 @@ class Writer:
     def is_full(self) -> bool:
         return bool(self._pending and self._pending.is_full())
 
-    @_breaks_on_error
+    @breaks_on_error
     def retract(self, id: str, sightings: list[Sighting], gone_at: int | None) -> None:
         for sighting in sightings:
-            self._open_pending().retract(id, sighting)
+            self.take_back(id, sighting)
         self.add([] if gone_at is None else [Entry(id, gone_at, None, None, 0)], is_vetted=True)
         if self.is_full():
             self._write_pending()
+
+    def take_back(self, id: str, sighting: Sighting) -> None:
+        self._open_pending().retract(id, sighting)
 
     def repeat(self, repeat: Repeat) -> None:
         id, time, of = repeat
         if self._pending and of in self._pending.sightings(id):
             self._write_pending()
         fetch = partial(self.snapshot.text_with, id, of.digest, of.time) if of.digest else None
-        self._take(id, of._replace(time=time, rank=0), fetch)
+        self.add([(id, time, fetch, of.details, 0, of.digest)])
 
     def _open_pending(self) -> Pending:
         if self._pending is None:
             self._pending = Pending(self.catalog, self.manifest, self.snapshot, self._budget)
         return self._pending
 
-    def _take(self, id: str, sighting: Sighting, text: Callable[[], bytes] | None) -> None:
-        self.add([(id, sighting.time, text, sighting.details, sighting.rank, sighting.digest)])
-
-    @_breaks_on_error
+    @breaks_on_error
     def flush(self) -> None:
         """Write what is pending, so that `snapshot` and `manifest` have it."""
         self._write_pending()
-        if self.catalog.connection.has_changes:
-            for settled in self.catalog.web.settle(self.is_kept):
-                self._take_revisit(settled)
+        if self.settles_revisits and self.catalog.connection.has_changes:
+            Revisits(self.owner, lambda: [self]).settle(self)
             self._write_pending()
 
-    def is_kept(self, response: Response) -> bool:
-        versions = self.snapshot.versions_of(response.id.encode(), response.time, response.time)
-        return any(self.snapshot.digest(version) == response.found for version in versions)
-
-    def _take_revisit(self, settled: Settled) -> None:
-        revisit, original, formerly = settled
-        if formerly is not None and formerly != revisit.found:
-            self._open_pending().retract(revisit.id, Sighting(revisit.time, 0, formerly, None))
-        if revisit.found == GONE:
-            self._take(revisit.id, Sighting(revisit.time, 0, GONE, None), None)
-        elif revisit.found:
-            same = (
-                seen
-                for seen in self._stored().between(original.id, original.time, original.time)
-                if seen.digest == revisit.found
-            )
-            title = next((json.loads(seen.details or "{}").get("title") for seen in same), None)
-            details = pack_details({"title": title, "url": revisit.address if revisit.address != revisit.id else None})
-            fetch = partial(self.snapshot.text_with, original.id, revisit.found, original.time)
-            self._take(revisit.id, Sighting(revisit.time, 0, revisit.found, details), fetch)
-
-    @_breaks_on_error
+    @breaks_on_error
     def _write_pending(self) -> None:
         if self._pending is None:
             return
@@ -192,8 +199,8 @@ class Writer:
             captures=self.manifest.captures + pending.capture_count,
         )
 
-    @_breaks_on_error
-    def compact(self, settings: Settings, progress: Callable[[int, int | None, str], None]) -> None:
+    @breaks_on_error
+    def compact(self, settings: Settings, progress: Progress) -> None:
         self.flush()
         total = sum(segment.container.facts["text_bytes"] for segment in self.snapshot.segments)
         self.manifest = self.manifest._replace(settings=settings)
@@ -218,7 +225,7 @@ class Writer:
         self.manifest = self.manifest._replace(segments=segments, next_segment=number + 1)
         self.snapshot = self.snapshot.moved_to(segments)
 
-    @_breaks_on_error
+    @breaks_on_error
     def commit(self) -> None:
         self.flush()
         if self.manifest != self._unchanged or self.catalog.connection.has_changes:
@@ -257,5 +264,5 @@ class Writer:
             path = os.path.join(self._folder, name)
             if re.fullmatch(r"\d{6,}\.seg", name) and path not in live:
                 files.remove(path)
-            elif name == SCAFFOLD:
+            elif name == SCAFFOLD or re.fullmatch(layout.FOLDER, name):  # of a repair or a partitioning that failed
                 shutil.rmtree(path, ignore_errors=True)

@@ -9,6 +9,7 @@ from fragidx.segments.terms cimport TermInfo
 cdef struct Term:
     const u8* text
     usize size
+    u64 having        # versions, in the whole index
     f64 weight        # idf * (k1 + 1)
 
 # The steps are the tree in preorder: a step's children follow it, each `size` steps after the last.
@@ -32,9 +33,11 @@ cdef class Plan:
     cdef Bytes terms
     cdef Bytes infos
     cdef usize expansions
+    cdef dict having      # by term, if the segments are not the whole index
 
-    cdef int reset(self, str query, Node tree) except -1
+    cdef int reset(self, str query, Node tree, dict having) except -1
     cdef int _lay_out(self, Node node) except -1
     cdef Node _expand(self, Node node)
+    cdef dict counted(self)
     cdef bint may_match(self, u32 place) noexcept nogil
     cdef int weigh(self, Workspace work, f64 versions) except -1 nogil

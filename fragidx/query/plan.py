@@ -1,7 +1,7 @@
 """A query as flat C structures, with its prefixes expanded and its terms looked up and weighted."""
 
 import cython
-from cython.cimports.fragidx.native.bits import FOREVER, cint, f64, i64, u8p, u32, u64, usize
+from cython.cimports.fragidx.native.bits import FOREVER, cint, f64, i64, u8p, u32, usize
 from cython.cimports.fragidx.native.vectors import Bytes, room8, zeroed8
 from cython.cimports.fragidx.query.plan import Step, Term
 from cython.cimports.fragidx.query.tree import AND, OR, PHRASE, PREFIX, WORD, Node, branch, leaf
@@ -63,8 +63,9 @@ class Plan:
         self.segments = segments
         self.steps, self.terms, self.infos = Bytes(), Bytes(), Bytes()
 
-    def reset(self, query: str, tree: Node) -> cint:
+    def reset(self, query: str, tree: Node, having: dict | None) -> cint:
         self.query = query
+        self.having = having
         self.nodes: list = []
         self.expansions = self.steps.size = self.terms.size = self.infos.size = 0
         return self._lay_out(tree)
@@ -73,12 +74,14 @@ class Plan:
         *before, prefix = node.terms
         cost: usize = PHRASE_WORD_COST * len(node.terms) if before else 1
         most: usize = (MOST_EXPANSIONS - self.expansions) // cost
-        found: set = set()
-        for segment in self.segments:
+        found: set = {term for term in self.having or () if term.startswith(prefix)}
+        for segment in self.segments if self.having is None else ():
             found.update(segment.terms_with_prefix(prefix, most + 1))
             if cython.cast(usize, len(found)) > most:
-                reason = f"{prefix.decode(errors='replace')}* stands for more than {most:,} words; make it longer"
-                raise QueryError(reason, self.query, node.position)
+                break
+        if cython.cast(usize, len(found)) > most:
+            reason = f"{prefix.decode(errors='replace')}* stands for more than {most:,} words; make it longer"
+            raise QueryError(reason, self.query, node.position)
         self.expansions += cost * len(found)
         words = sorted(found) or [prefix]
         if len(words) > FEW_EXPANSIONS and not before:
@@ -101,6 +104,7 @@ class Plan:
                 term = cython.cast(cython.pointer[Term], zeroed8(self.terms, cython.sizeof(Term)))
                 term.text = cython.cast(u8p, text)
                 term.size = len(text)
+                term.having = self.having.get(text, 0) if self.having else 0
         else:
             for child in node.children:
                 self._lay_out(child)
@@ -123,18 +127,28 @@ class Plan:
                 infos = cython.cast(
                     cython.pointer[TermInfo], room8(self.infos, work.segment_count * cython.sizeof(TermInfo))
                 )
-                having: u64 = 0
                 for place in range(work.segment_count):
                     segment = work.segments[place]
-                    if find_term(cython.address(segment.dictionary), term.text, term.size, infos + place):
-                        having += infos[place].versions
+                    found: cint = find_term(cython.address(segment.dictionary), term.text, term.size, infos + place)
+                    if found and self.having is None:
+                        term.having += infos[place].versions
                         if segment.versions.dead_runs:
-                            having -= _dead_versions(work, segment, infos + place)
-                term.weight = 2.2 * log(1 + (versions - having + 0.5) / (having + 0.5))
+                            term.having -= _dead_versions(work, segment, infos + place)
+                term.weight = 2.2 * log(1 + (versions - term.having + 0.5) / (term.having + 0.5))
                 step.weight += term.weight
                 if step.kind != PREFIX:  # there may be too many to keep
                     self.infos.size += work.segment_count * cython.sizeof(TermInfo)
         return 0
+
+    def counted(self) -> dict:
+        """After `weigh`: how many versions have each term."""
+        terms = cython.cast(cython.pointer[Term], self.terms.at)
+        having: dict = {}
+        i: usize
+        for i in range(self.terms.size // cython.sizeof(Term)):
+            if terms[i].having:
+                having[terms[i].text[: terms[i].size]] = terms[i].having
+        return having
 
     def may_match(self, place: u32) -> cython.bint:
         """False if the segment lacks a word that the whole query needs."""

@@ -15,6 +15,7 @@ cdef class Context:
     cdef i64 stop
     cdef object places    # (place, document) of each hit, packed
     cdef dict periods
+    cdef list missing     # None if nothing may be
 
 
 @cython.final
@@ -32,3 +33,4 @@ cdef class Results:
     cdef readonly object total
     cdef readonly list hits
     cdef readonly object explanation
+    cdef Context context

@@ -1,5 +1,6 @@
 """What a search returns. A hit reads nothing from the index until it is asked."""
 
+from array import array
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
@@ -8,6 +9,9 @@ from cython.cimports.fragidx.native.bits import i64, u32
 from cython.cimports.fragidx.query.tree import Node
 from cython.cimports.fragidx.segments.segment import Segment
 
+from fragidx.query.losses import unless_lost
+from fragidx.query.parsing import parse
+from fragidx.records import Problem
 from fragidx.segments.snapshot import Stored
 from fragidx.text.times import to_datetime, to_end
 
@@ -20,6 +24,7 @@ class Context:
     stop: i64
     places: Any
     periods: dict
+    missing: list
 
     def periods_of(self, id: bytes) -> list[tuple[int, int]]:
         if self.periods is None:  # one more search serves all the hits
@@ -62,12 +67,12 @@ class Hit:
     @property
     def title(self) -> str:
         """The title that the source gave, or an empty string."""
-        return self._described()[0]
+        return self._description()[0]
 
     @property
     def details(self) -> dict[str, Any]:
         """What else the source said of the version's first capture: its `url`, `commit`, `file` and so on."""
-        return self._described()[1]
+        return self._description()[1]
 
     @property
     def digest(self) -> str:
@@ -102,11 +107,16 @@ class Hit:
         begin = self.segment.tables.versions.begins[self.slot]
         return self.context.searcher.describe(self.id, begin, self.segment.versions.digest(self.slot))
 
+    def _description(self) -> tuple[str, dict[str, Any]]:
+        return unless_lost(self.context.missing, ("", {}), self._described)
+
     def _passage(self) -> tuple[str, list[tuple[int, int]]]:
         if self.passage is None:
             from fragidx.query.snippets import passage_of
 
-            self.passage = passage_of(self._bytes(), self.context.tree.sought())[:2]
+            self.passage = passage_of(unless_lost(self.context.missing, b"", self._bytes), self.context.tree.sought())[
+                :2
+            ]
         return self.passage
 
     def __repr__(self) -> str:
@@ -119,9 +129,15 @@ class Results:
     total: int
     hits: list[Hit]
     explanation: list[dict[str, Any]] | None
+    context: Context
 
     def __init__(self) -> None:
         raise TypeError("results come from Index.search")
+
+    @property
+    def missing(self) -> list[Problem]:
+        """What could not be read. If there is any, the result is partial. Reading the hits may add to it."""
+        return list(dict.fromkeys(self.context.missing or ()))
 
     def __iter__(self) -> Iterator[Hit]:
         return iter(self.hits)
@@ -131,3 +147,37 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<Results: {len(self.hits)} of {self.total}>"
+
+
+def rows_of(results: Results) -> tuple[Any, list[tuple]]:
+    """The range that was searched, and each hit as (score, begin, id, place, slot), which can travel."""
+    rows: list[tuple] = []
+    hit: Hit
+    for hit in results.hits:
+        begin, id = hit.segment.tables.versions.begins[hit.slot], hit.segment.versions.id(hit.document)
+        rows.append((hit.score, begin, id, hit.segment.tables.place, hit.slot))
+    return (results.context.start, results.context.stop), rows
+
+
+def hits_at(searcher: Any, query: str, searched: Any, rows: list, missing: list) -> list[Hit]:
+    """The hits again, from rows that a searcher of the same segments gave."""
+    context: Context = Context.__new__(Context)
+    context.searcher, context.query, context.tree = searcher, str(query), parse(str(query))[0]
+    context.start, context.stop = searched
+    context.missing, context.places = missing, array("Q")
+    hits: list[Hit] = []
+    for score, _, _, place, slot in rows:
+        hit: Hit = Hit.__new__(Hit)
+        hit.score, hit.context, hit.segment, hit.slot = score, context, searcher.snapshot.segments[place], slot
+        hit.document = hit.segment.versions.document(slot)
+        context.places.append(place << 32 | int(hit.document))
+        hits.append(hit)
+    return hits
+
+
+def results_of(total: Any, hits: list, explanation: list | None, missing: list) -> Results:
+    results: Results = Results.__new__(Results)
+    results.total, results.hits, results.explanation = total, hits, explanation
+    results.context = Context.__new__(Context)
+    results.context.missing = missing
+    return results

@@ -20,6 +20,7 @@ from cython.cimports.fragidx.segments.terms import TermInfo
 
 from fragidx.errors import UsageError
 from fragidx.query.parsing import parse
+from fragidx.query.statistics import Statistics
 from fragidx.segments.snapshot import Snapshot
 from fragidx.text.times import bounds
 
@@ -32,6 +33,18 @@ def _count(name: str, value: object) -> usize:
     if not isinstance(value, int) or value < 0:
         raise UsageError(f"{name} must be a whole number from 0 up, not {value!r}")
     return min(value, ALL)
+
+
+@cython.ccall
+def page_of(limit: object, offset: object) -> tuple[usize, usize]:
+    """How many hits are skipped, and how many are wanted with those."""
+    skipped: usize = _count("offset", offset)
+    return skipped, ALL if limit is None else min(skipped + _count("limit", limit), ALL)
+
+
+@cython.cfunc
+def _mean_length(counts: Any) -> f64:
+    return counts.words / counts.versions if counts.words else 1
 
 
 @cython.ccall
@@ -52,6 +65,8 @@ class Scratch:
     plan: Plan
     ranking: Ranking
     stretches: Stretches
+    versions: f64
+    mean_length: f64
 
     def __init__(self, segments: list) -> None:
         self.work, self.plan, self.ranking, self.stretches = Workspace(), Plan(segments), Ranking(), Stretches()
@@ -82,7 +97,7 @@ class Searcher:
             push64(self.tables, cython.cast(usize, cython.address(segment.tables)))
             self.most_slots = max(self.most_slots, segment.tables.versions.slots)
         self.versions = snapshot.versions
-        self.mean_length = snapshot.words / snapshot.versions if snapshot.words else 1
+        self.mean_length = _mean_length(snapshot)
         self.splits_documents = snapshot.splits_documents()
         self.warming = [chain([None], snapshot.warming())]  # a process that asks once need not pay for it
         self.idle = []
@@ -99,7 +114,9 @@ class Searcher:
         offset: object,
         began: cython.bint,
         explain: cython.bint,
+        statistics: Any = None,
     ) -> Results:
+        """Given the `statistics` of a larger index, it scores as that would."""
         if sort != "relevance" and sort != "date":
             raise UsageError(f"sort must be relevance or date, not {sort!r}")
         request = cython.declare(Request)
@@ -112,15 +129,23 @@ class Searcher:
         request.began = began
         request.grouped = not versions
         request.by_date = sort == "date"
-        skipped: usize = _count("offset", offset)
-        request.wanted = ALL if limit is None else min(skipped + _count("limit", limit), ALL)
+        skipped: usize
+        skipped, request.wanted = page_of(limit, offset)
         context.searcher = self
         if self.warming:
             steps = self.warming.pop()  # so that one thread at a time has it
             if next(steps, False) is None:
                 self.warming.append(steps)
         context.start, context.stop = request.start - began, request.stop
-        return self._run(context, cython.address(request), skipped, explain)
+        return self._run(context, cython.address(request), skipped, explain, statistics)
+
+    def statistics(self, query: object) -> Statistics:
+        scratch: Scratch = self._take(str(query), read_query(query, 0, 0)[0], False, None)
+        with cython.nogil:
+            scratch.plan.weigh(scratch.work, self.versions)
+        having = scratch.plan.counted()
+        self._put_back(scratch)
+        return Statistics(self.snapshot.versions, self.snapshot.words, having)
 
     def changes(self, query: object, start: Any, end: Any, kind: object, limit: object, offset: object) -> tuple:
         """The query's tree, the number of changes, and a page of them as (time, is added, place, slot)."""
@@ -131,8 +156,9 @@ class Searcher:
         if start is not None or end is not None:
             first, last = bounds(None, start, end)
         tree, first, last = read_query(query, max(first, -FOREVER + 2), min(last, FOREVER - 1))
-        skipped: usize = _count("offset", offset)
-        wanted: usize = ALL if limit is None else min(skipped + _count("limit", limit), ALL)
+        skipped: usize
+        wanted: usize
+        skipped, wanted = page_of(limit, offset)
         added: cython.bint = kind != "removed"
         removed: cython.bint = kind != "added"
         scratch: Scratch = self._stretches(str(query), tree, first - 1, last)
@@ -168,20 +194,23 @@ class Searcher:
     def _stretches(self, query: str, tree: Node, start: i64, stop: i64) -> Scratch:
         """They are right from `start` to `stop`, and may end too soon or too late outside that."""
         request = Request(start=start, stop=stop, began=False, grouped=False, by_date=True, wanted=0)
-        scratch: Scratch = self._take(query, tree, False)
+        scratch: Scratch = self._take(query, tree, False, None)
         with cython.nogil:
             self._evaluate(scratch, cython.address(request), True, cython.NULL, 0)
         return scratch
 
     @cython.cfunc
-    def _take(self, query: str, tree: Node, explain: cython.bint) -> Scratch:
+    def _take(self, query: str, tree: Node, explain: cython.bint, statistics: Any) -> Scratch:
         scratch: Scratch = self.idle.pop() if self.idle else Scratch(self.segments)
         work: Workspace = scratch.work
         work.stitcher.prepare(self.most_slots)
         work.segments = cython.cast(cython.pointer[cython.pointer[Tables]], self.tables.at)
         work.segment_count = self.tables.size
         work.explaining = explain
-        scratch.plan.reset(query, tree)
+        scratch.versions, scratch.mean_length = self.versions, self.mean_length
+        if statistics is not None:
+            scratch.versions, scratch.mean_length = statistics.versions, _mean_length(statistics)
+        scratch.plan.reset(query, tree, None if statistics is None else statistics.having)
         return scratch
 
     @cython.cfunc
@@ -197,7 +226,7 @@ class Searcher:
         context: Context = Context.__new__(Context)
         context.query = ""
         context.tree = leaf(ID, [pattern], 0)
-        return [hit.id for hit in self._run(context, cython.address(request), 0, False).hits]
+        return [hit.id for hit in self._run(context, cython.address(request), 0, False, None).hits]
 
     def periods(self, query: str, tree: Node, ids: list[bytes]) -> dict[bytes, list[tuple[int, int]]]:
         """For each of these documents, the longest stretches of time in which it matched."""
@@ -207,7 +236,7 @@ class Searcher:
         context.tree = tree.within(ids)
         found: dict = {id: [] for id in ids}
         hit: Hit
-        for hit in reversed(self._run(context, cython.address(request), 0, False).hits):
+        for hit in reversed(self._run(context, cython.address(request), 0, False, None).hits):
             begin, end = hit.segment.tables.versions.begins[hit.slot], hit.segment.tables.versions.ends[hit.slot]
             periods: list = found[hit.segment.versions.id(hit.document)]
             if periods and periods[len(periods) - 1][1] >= begin:
@@ -217,8 +246,10 @@ class Searcher:
         return found
 
     @cython.cfunc
-    def _run(self, context: Context, request: cython.pointer[Request], skipped: usize, explain: cython.bint) -> Results:
-        scratch: Scratch = self._take(context.query, context.tree, explain)
+    def _run(
+        self, context: Context, request: cython.pointer[Request], skipped: usize, explain: cython.bint, statistics: Any
+    ) -> Results:
+        scratch: Scratch = self._take(context.query, context.tree, explain, statistics)
         ranking: Ranking = scratch.ranking
         plan: Plan = scratch.plan
         tallies: Bytes = Bytes() if explain else None
@@ -231,7 +262,7 @@ class Searcher:
         with cython.nogil:
             self._evaluate(scratch, request, False, tally, steps)
         results: Results = Results.__new__(Results)
-        results.total = ranking.total
+        results.total, results.context = ranking.total, context
         results.hits = self._hits(context, ranking, skipped)
         if explain:
             results.explanation = self._explanation(plan, tally)
@@ -248,8 +279,8 @@ class Searcher:
         tallies: cython.pointer[Tally],
         steps: usize,
     ) -> cint:
-        scratch.plan.weigh(scratch.work, self.versions)
-        scratch.ranking.reset(request, self.mean_length, self.splits_documents)
+        scratch.plan.weigh(scratch.work, scratch.versions)
+        scratch.ranking.reset(request, scratch.mean_length, self.splits_documents)
         scratch.stretches.reset(self.splits_documents)
         place: u32
         for place in range(scratch.work.segment_count):
@@ -269,7 +300,7 @@ class Searcher:
                 else:
                     scratch.work.enter(segment, start, request.stop)
                 root = open_cursors(
-                    scratch.work, scratch.plan, self.mean_length, tallies + place * steps if tallies else tallies
+                    scratch.work, scratch.plan, scratch.mean_length, tallies + place * steps if tallies else tallies
                 )
                 if stretching:
                     scratch.stretches.collect(segment, root)

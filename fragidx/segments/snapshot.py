@@ -112,6 +112,10 @@ class Snapshot:
         for id, (place, document), versions in self._grouped(first_place):
             yield id, self.segments[place].versions.number(document), versions
 
+    def id_of(self, place: int, slot: int) -> bytes:
+        versions = self.segments[place].versions
+        return versions.id(versions.document(slot))
+
     def digest(self, version: Stored) -> bytes:
         return self.segments[version.place].versions.digest(version.slot)
 
@@ -148,6 +152,6 @@ class Snapshot:
     def _checked(self, version: Stored, text: bytes) -> bytes:
         segment = self.segments[version.place]
         if digest_of(text) != self.digest(version):
-            id = segment.versions.id(segment.versions.document(version.slot)).decode(errors="replace")
+            id = self.id_of(version.place, version.slot).decode(errors="replace")
             raise segment.container.damage(f"a version of {id} does not match its digest")
         return text

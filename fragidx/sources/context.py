@@ -38,6 +38,7 @@ class Context:
     is_new_index: bool
     is_forgotten: Callable[[str, int], bool] = lambda *_: False  # then not even its path may be noted
     remote: Remote | None = None
+    hands_over: bool = False  # files that stand by themselves are not read, but given as Handed
     # For the progress bar.
     counts: str = "byte"
     total: int | None = None

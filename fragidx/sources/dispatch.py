@@ -19,7 +19,7 @@ from fragidx.sources.bookmarks import SMALLEST, Bookmark
 from fragidx.sources.context import Input, Reader
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE
 from fragidx.sources.formats import reader_for
-from fragidx.sources.items import Items, Job, Skipped, later
+from fragidx.sources.items import Handed, Items, Job, Skipped, later
 from fragidx.sources.snapshots import FolderSnapshot
 from fragidx.sources.streams import Stream
 from fragidx.sources.unpacking import Gap
@@ -29,6 +29,18 @@ from fragidx.text.office import is_office
 DEEPEST = 3  # archives in archives
 LARGEST_SPOOL = 16 << 30  # of a zip or 7z file that comes from a pipe or from another archive
 NOT_A_DOCUMENT = "not a document (binary)"
+
+
+def handed_over(reader: Reader | None, source: Input) -> Handed | None:
+    """For a file whose captures depend on no other file's, if there are other processes to read such."""
+    is_wacz = source.path.lower().endswith(".wacz") and source.context.options.format != "document"
+    if not (source.context.hands_over and source.path):
+        return None
+    if not (reader or (is_wacz and archives.archive_kind(source.stream.head) == "zip")):
+        return None
+    if source.explicit and (sharing := reader.SHARING if reader else "site"):
+        source.context.prefer_sharing(sharing)
+    return Handed(source.stream.name, os.fstat(source.stream.file.fileno()).st_size, source.explicit)
 
 
 def read_collection(reader: Reader, source: Input) -> Items:

@@ -2,17 +2,18 @@
 
 import json
 import re
+from collections.abc import Callable
 
+from fragidx.catalog.timeline import Sighting
 from fragidx.errors import UsageError
 from fragidx.records import Problem
-from fragidx.sources.context import Context, Input
+from fragidx.sources.context import Input
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, make_entry
-from fragidx.sources.items import Item, Items, Job, Note, Unchanged
+from fragidx.sources.items import Item, Items, Job, Note, Owned, Unchanged
 from fragidx.sources.transcoding import as_utf8
 from fragidx.sources.unpacking import Gap
 from fragidx.text.charsets import evident_encoding
 from fragidx.text.mail import HEADER, Mail, read_mail
-from fragidx.text.times import LATEST
 
 SHARING = "global"
 USUAL_HEADER = rb"(?im)^(from|to|subject|date|message-id|received|return-path|mime-version|delivered-to)[ \t]*:"
@@ -47,14 +48,12 @@ def read(source: Input) -> Items:
 
 
 def message_job(raw: bytes, separator: str, source: Input, place: str) -> Job:
-    name, modified, context = source.stream.name, source.modified, source.context
+    name, modified, options = source.stream.name, source.modified, source.context.options
 
     def then(mail: Mail) -> Items:
         yield from (Note(f"message with {fault}") for fault in dict.fromkeys(mail.faults))
-        try:
-            yield _capture(mail, modified, context)
-        except UsageError as error:
-            yield Problem(name, place, str(error))
+        ids = list(map(options.named, (mail.id, f"{mail.id}#{mail.fingerprint}") if mail.id else (mail.fingerprint,)))
+        yield Owned(ids[0], _capture, (ids, mail, modified, Problem(name, place, "")), len(mail.text))
 
     def failed(cause: str) -> Items:
         yield Problem(name, place, cause)
@@ -63,18 +62,22 @@ def message_job(raw: bytes, separator: str, source: Input, place: str) -> Job:
     return Job(then, read_mail, (raw, separator), len(raw), failed)
 
 
-def _capture(mail: Mail, modified: int, context: Context) -> Item:
+def _capture(
+    captures_of: Callable[[str], list[Sighting]], ids: list[str], mail: Mail, modified: int, where: Problem
+) -> Item:
     """A message's id is its Message-ID. A different message with the same one has its fingerprint added."""
     time, rank = modified if mail.time is None else mail.time, 0
-    for id in (mail.id, f"{mail.id}#{mail.fingerprint}") if mail.id else (mail.fingerprint,):
-        id = context.options.named(id)
-        known = context.last_sighting(id, LATEST)
-        if known is None:
+    for id in ids:
+        known = captures_of(id)
+        if not known:
             break
-        fingerprint = json.loads(known.details or "{}").get("fingerprint", "")
-        if fingerprint == mail.fingerprint:
+        fingerprints = [json.loads(seen.details or "{}").get("fingerprint", "") for seen in known]
+        if mail.fingerprint in fingerprints:
             return Unchanged(1)
-        if mail.continues(fingerprint):  # the copy that came first was cut short, or lacks a list's footer
-            time, rank = known.time, known.rank + 1
+        if mail.continues(fingerprints[-1]):  # the copy that came first was cut short, or lacks a list's footer
+            time, rank = known[-1].time, known[-1].rank + 1
             break
-    return make_entry(id, time, mail.text, {"title": mail.subject, "fingerprint": mail.fingerprint}, rank)
+    try:
+        return make_entry(id, time, mail.text, {"title": mail.subject, "fingerprint": mail.fingerprint}, rank)
+    except UsageError as error:
+        return where._replace(cause=str(error))

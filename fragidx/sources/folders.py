@@ -12,7 +12,7 @@ from fragidx.errors import SourceError
 from fragidx.records import Problem
 from fragidx.sources.context import Context, Input
 from fragidx.sources.dating import dated_folders, dated_name, look_like_snapshots
-from fragidx.sources.dispatch import read_collection, read_file
+from fragidx.sources.dispatch import handed_over, read_collection, read_file
 from fragidx.sources.formats import reader_for
 from fragidx.sources.items import Items, Note, Skipped, Unchanged, later
 from fragidx.sources.snapshots import FolderSnapshot
@@ -142,6 +142,9 @@ def _read_one(found: Found, status: os.stat_result, snapshot: FolderSnapshot, ro
         source = file_input(context, found.path, file, explicit=False)
         context.reading = file
         reader = reader_for(source)
+        if handed := handed_over(reader, source):
+            yield handed._replace(member=(collections, found.relative, stamp))
+            return
         if reader is None:
             yield from read_file(source, snapshot, found.relative, stamp)
             return

@@ -42,6 +42,25 @@ class Repeat(NamedTuple):
     of: Sighting
 
 
+class Owned(NamedTuple):
+    """What only the index that has this document can make an item of: `function(captures_of, *arguments)`."""
+
+    id: str
+    function: Callable[..., "Item"]
+    arguments: tuple[Any, ...]
+    size: int
+
+
+class Handed(NamedTuple):
+    """A file, or an ordinary index, that is left for another process to read."""
+
+    path: str
+    size: int
+    explicit: bool = True
+    member: tuple[int, str, int] | None = None  # of a folder, for the ledger: collection, path and stamp
+    is_index: bool = False
+
+
 class Job(NamedTuple):
     """Work for another process. `then` turns its result into items, in their turn among the others.
 
@@ -55,7 +74,7 @@ class Job(NamedTuple):
     failed: Callable[[str], Iterable["Item"]] = lambda _: ()
 
 
-Item = Entry | Entries | Problem | Skipped | Note | Unchanged | Repeat | Response | Revisit | Job
+Item = Entry | Entries | Problem | Skipped | Note | Unchanged | Repeat | Response | Revisit | Owned | Handed | Job
 Items = Iterator[Item]
 
 

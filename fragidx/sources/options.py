@@ -39,6 +39,11 @@ class Options(NamedTuple):
         facts = (self.time, self.format, self.name, [*self.include], [*self.exclude], sorted(self.fields.items()))
         return xxh32_hexdigest(ascii((facts, self.encoding)).encode())
 
+    def watched(self) -> "Options":
+        if self.time is not None:
+            raise UsageError("a watched source is read at the time when it changes, so no time can be given")
+        return self._replace(watching=True)
+
     def named(self, id: str) -> str:
         return f"{self.name}/{id}" if self.name else id
 

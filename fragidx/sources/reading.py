@@ -10,16 +10,16 @@ from fragidx.records import Capture, Problem
 from fragidx.sources.archives import archive_kind
 from fragidx.sources.context import Context, Input
 from fragidx.sources.dating import dated_name
-from fragidx.sources.dispatch import read_collection, read_file
+from fragidx.sources.dispatch import handed_over, read_collection, read_file
 from fragidx.sources.entries import check_text, make_entry
 from fragidx.sources.folders import file_input, read_folder
 from fragidx.sources.formats import reader_for
 from fragidx.sources.git import is_repository, read_repository
-from fragidx.sources.items import Items, Note, Skipped, later
+from fragidx.sources.items import Handed, Items, Note, Skipped, later
 from fragidx.sources.snapshots import FolderSnapshot
 from fragidx.sources.streams import Stream
 from fragidx.text import times
-from fragidx.text.documents import OFFICE, kind_of
+from fragidx.text.documents import OFFICE, Extracted, kind_of
 
 
 def read_source(source: Any, context: Context) -> Items:
@@ -62,6 +62,23 @@ def _read_path(path: str, context: Context) -> Items:
         yield from _read_input(file_input(context, path, file, explicit=True))
 
 
+class _NoDocuments(FolderSnapshot):
+    def found(self, path: str, page: Extracted, stamp: int, source: str) -> Items:
+        yield Problem(source, "", "it does not start as a warc file does")
+
+
+def read_handed(handed: Handed, context: Context) -> Items:
+    try:
+        file = open(handed.path, "rb", buffering=0)
+    except OSError as error:
+        yield Problem(handed.path, "", f"cannot read it: {error.strerror}")
+        return
+    with file:
+        source = file_input(context, handed.path, file, handed.explicit)
+        reader = reader_for(source)
+        yield from read_collection(reader, source) if reader else read_file(source, _NoDocuments(context, "", None), "")
+
+
 def _read_open(file: IO[bytes], context: Context) -> Items:
     if not isinstance(file.read(0), bytes):
         raise UsageError("a file must be opened in binary mode")
@@ -73,7 +90,11 @@ def _read_open(file: IO[bytes], context: Context) -> Items:
 
 def _read_input(source: Input) -> Items:
     stream, options = source.stream, source.context.options
-    if reader := reader_for(source):
+    reader = reader_for(source)
+    if handed := handed_over(reader, source):
+        yield handed
+        return
+    if reader:
         yield from read_collection(reader, source)
         return
     kind = kind_of(stream.head, name=stream.name)

@@ -8,7 +8,8 @@ from fragidx.native.vectors cimport U64s
 cdef class Ties:
     cdef U64s table       # pairs: a hash of the document and the instant; the last rank and part of its digest
     cdef usize count
-    cdef bint resumed     # the file has earlier captures than the table knows of
+    cdef readonly usize restarts
+    cdef readonly bint resumed  # the file has earlier captures than the table knows of
 
     cdef u64* _slot(self, u64 key) noexcept
     cdef int _make_room(self) except -1

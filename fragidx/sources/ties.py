@@ -13,6 +13,7 @@ MOST_REMEMBERED = 1 << 20  # after that, the index is asked
 class Ties:
     table: U64s
     count: usize
+    restarts: usize
 
     def __init__(self) -> None:
         self.restart()
@@ -22,6 +23,7 @@ class Ties:
         self.table = U64s()
         self.count = 0
         self.resumed = resumed
+        self.restarts += 1
 
     def _slot(self, key: u64) -> u64p:
         at: usize = key & (self.table.size - 2)

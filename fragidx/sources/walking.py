@@ -5,6 +5,7 @@ import stat
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fragidx.catalog import layout
 from fragidx.catalog.ledger import printable
 from fragidx.sources.options import Options
 
@@ -22,7 +23,8 @@ def is_maildir(path: str) -> bool:
 
 
 def is_index(path: str) -> bool:
-    return all(os.path.exists(os.path.join(path, name)) for name in ("catalog.db", "lock"))
+    kinds = (("catalog.db", "lock"), (layout.NAME, layout.SPARE))
+    return any(all(os.path.exists(os.path.join(path, name)) for name in names) for names in kinds)
 
 
 def walk(root: str, options: Options) -> Iterator[Found]:

@@ -68,9 +68,9 @@ def _widen(*pipes: Any) -> None:
 
 
 class _Pool:
-    def __init__(self) -> None:
+    def __init__(self, size: int | None) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self.size = min(cores or 1, 8)
+        self.size = size or min(cores or 1, 8)
         self.threads = ThreadPoolExecutor(self.size, "fragidx-worker")
         self._idle: list[subprocess.Popen[bytes]] = []
         self._all: set[subprocess.Popen[bytes]] = set()
@@ -135,12 +135,12 @@ class _Pool:
             self._stop(worker)
 
 
-def worked_through(items: Iterable[Item]) -> Generator[Item, None, None]:
+def worked_through(items: Iterable[Item], processes: int | None = None) -> Generator[Item, None, None]:
     """The items in their order, with each job done and replaced by what it gives."""
     waiting: deque[tuple[list[Item], Future[list[Outcome]] | None, int]] = deque()
     batch: list[Item] = []
     size = 0
-    with closing(_Pool()) as pool:
+    with closing(_Pool(processes)) as pool:
         for item in items:
             if not (batch or waiting or (isinstance(item, Job) and item.function)):
                 yield from _expanded([item], [], pool)

@@ -3,26 +3,22 @@
 import os
 import socket
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
-from functools import partial
 from typing import Any
 
 from fragidx.catalog.ledger import Ledger
 from fragidx.catalog.settings import Settings
 from fragidx.catalog.timeline import Sighting
-from fragidx.index import open as open_index
 from fragidx.indexing.intake import take_source
-from fragidx.mirroring import check_options, read_index
-from fragidx.records import Problem, Pushed
+from fragidx.mirroring import check_options, names_an_index, reading_of
+from fragidx.opening import open as open_index
+from fragidx.records import Progress, Pushed, Warn
 from fragidx.sources.options import Options
-from fragidx.sources.walking import is_index
 from fragidx.sync.link import Link
 from fragidx.sync.protocol import checked_bookmark
 from fragidx.sync.sending import Sender, in_parts
 from fragidx.text.times import LATEST
-
-Progress = Callable[[int, int | None, str], None]
 
 
 class _Server:
@@ -60,23 +56,21 @@ class _Server:
             yield from ([prefix, path] for path in listed if path not in known)
 
 
-def _push_over(
-    link: Link, source: Any, options: Options, progress: Progress, warn: Callable[[Problem], None] | None
-) -> Pushed:
+def _push_over(link: Link, source: Any, options: Options, progress: Progress, warn: Warn | None) -> Pushed:
     tally = Pushed()
     settings = Settings(**{name: value for name, value in link.ask("settings")[0].items() if name in Settings._fields})
-    is_an_index = isinstance(source, str | os.PathLike) and is_index(os.fspath(source))
-    if is_an_index and not options.name:
+    if names_an_index(source) and not options.name:
         check_options(os.fspath(source), options)
         with open_index(source) as index:
-            Sender(link, settings, index._current(), tally).send(progress)
+            for part in index._current().parts():
+                Sender(link, settings, part, tally).send(progress)
     else:
         with tempfile.TemporaryDirectory() as scratch, open_index(scratch, create=True) as index:
-            server, source = _Server(link), partial(read_index, os.fspath(source)) if is_an_index else source
+            server = _Server(link)
             with index._writing() as writer:
-                tally.report = take_source(writer, source, options, progress, warn, False, server)
+                tally.report = take_source(writer, reading_of(source), options, progress, warn, False, server)
             index.commit()
-            view = index._current()
+            (view,) = index._current().parts()
             tally.report.added = 0  # the server says what is new
             for members in in_parts(server.new_members(view.catalog.ledger), lambda member: len(str(member))):
                 link.ask("records", [[], members])  # first, or a cut push could leave files that never go

@@ -12,13 +12,15 @@ from typing import Any
 import fragidx
 from fragidx.catalog.web import Response
 from fragidx.errors import UsageError
-from fragidx.indexing.writer import Writer
+from fragidx.indexing.revisits import is_kept
+from fragidx.indexing.writing import Writing
 from fragidx.segments.snapshot import digest_of
 from fragidx.sources.entries import LARGEST_TEXT, check_id, pack_details
 from fragidx.sync import protocol
 from fragidx.sync.pieces import find_pieces
 from fragidx.sync.protocol import MARK_SIZE, StaleError, TooLargeError, typed
 from fragidx.text.times import now
+from fragidx.views.whole import Whole
 
 Answer = tuple[Any, bytes]
 _HELD = 256 << 20  # bytes of pieces, for all clients that are between the two phases
@@ -37,19 +39,19 @@ class Receiver:
             for step in (self.settings, self.files, self.bookmark, self.offer, self.keys, self.batch, self.records)
         }
 
-    def _view(self) -> Any:
+    def _view(self) -> Whole:
         self._index.refresh()
         return self._index._open_view()
 
     @contextmanager
-    def _committing(self) -> Iterator[Writer]:
+    def _committing(self) -> Iterator[Writing]:
         """An index of its own, so that readers never see half of a batch."""
         with self._writing, fragidx.open(self._index._folder) as index, index._writing() as writer:
             yield writer
         self._index.refresh()
 
     def settings(self, head: Any, tail: bytes) -> Answer:
-        return self._view().manifest.settings._asdict(), b""
+        return self._view().settings._asdict(), b""
 
     def files(self, head: Any, tail: bytes) -> Answer:
         """A page of the files that a folder has had, each with its last capture up to a time."""
@@ -57,8 +59,8 @@ class Receiver:
         for text in (prefix, after):
             check_id(text or "none")
         view, rows = self._view(), list[Any]()
-        for path in view.catalog.ledger.members_by_label(f"ids of {prefix}", after, _FILES_AT_ONCE):
-            seen = view.captures.last(prefix + path, time)
+        for path in view.sources().ledger.members_by_label(f"ids of {prefix}", after, _FILES_AT_ONCE):
+            seen = view.owner(prefix + path).captures.last(prefix + path, time)
             rows.append([path, seen and [seen.time, seen.rank, seen.digest.hex()]])
         return rows, b""
 
@@ -70,8 +72,8 @@ class Receiver:
             raise UsageError("that is no repository's bookmark")
         if state:
             with self._committing() as writer:
-                writer.catalog.ledger.remember(key, protocol.checked_bookmark(state))
-        return self._view().catalog.ledger.recall(key), b""
+                writer.ledger.remember(key, protocol.checked_bookmark(state))
+        return self._view().sources().ledger.recall(key), b""
 
     def offer(self, head: Any, tail: bytes) -> Answer:
         """Which captures are wanted."""
@@ -81,7 +83,7 @@ class Receiver:
             check_id(id)
             if not 0 < count <= len(tail) // MARK_SIZE - len(wanted):
                 raise UsageError("the offer has too few marks")
-            known = set(map(protocol.mark_of, view.captures.between(id, first, last)))
+            known = set(map(protocol.mark_of, view.owner(id).captures.between(id, first, last)))
             starts = range(len(wanted) * MARK_SIZE, (len(wanted) + count) * MARK_SIZE, MARK_SIZE)
             wanted += [tail[start : start + MARK_SIZE] not in known for start in starts]
         return None, protocol.pack_bits(wanted)
@@ -90,7 +92,8 @@ class Receiver:
         """Which pieces are here. They are held under a ticket, so that no compaction can take them away."""
         if len(tail) % 8 or len(tail) > 8 * protocol.MOST_KEYS:
             raise UsageError(f"keys have 8 bytes, and there can be {protocol.MOST_KEYS:,}")
-        pieces = find_pieces(self._view().snapshot.segments, tail, _HELD_FOR_ONE)
+        segments = [segment for part in self._view().parts() for segment in part.snapshot.segments]
+        pieces = find_pieces(segments, tail, _HELD_FOR_ONE)
         with self._holding:
             ticket = secrets.token_hex(8)
             self._held[ticket] = sum(len(piece or b"") + 48 for piece in pieces), pieces
@@ -136,19 +139,20 @@ class Receiver:
         for member in _listed(members):
             check_id("".join(typed(member, str, str)))
         with self._committing() as writer:
-            web, ledger, revisits = writer.catalog.web, writer.catalog.ledger, 0
+            ledger, revisits = writer.ledger, 0
             for item in items:
                 response = item if isinstance(item, Response) else item.response
                 if not writer.vet([response]):
                     continue
+                web = (owner := writer.owner(response.id)).catalog.web
                 if not isinstance(item, Response):
                     revisits += web.add_revisit(item)
-                elif (not item.found or writer.is_kept(item)) and not web.has(item):
+                elif (not item.found or is_kept(owner, item)) and not web.has(item):
                     web.add(item)
             for prefix, path in members:
                 if not writer.takedowns.covers(prefix + path, now()):
                     ledger.set_member(ledger.collection(f"ids of {prefix}"), path)
-        return [revisits, self._view().catalog.web.waiting()], b""
+        return [revisits, self._view().waiting_revisits()], b""
 
 
 def _listed(items: Any) -> list[Any]:

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 from fragidx.catalog.settings import Settings
 from fragidx.catalog.timeline import Sighting
 from fragidx.indexing.batch import Batch
-from fragidx.records import WAITING, Pushed
+from fragidx.records import WAITING, Progress, Pushed
 from fragidx.segments.snapshot import Stored
 from fragidx.sync import protocol
 from fragidx.sync.link import Link
 from fragidx.sync.pieces import keys_of, piece_of, runs_of
-from fragidx.views import View
+from fragidx.views.part import View
 
 CAPTURES_AT_ONCE = 10_000
 TEXT_AT_ONCE = 64 << 20
@@ -44,7 +44,7 @@ class Sender:
     def __init__(self, link: Link, settings: Settings, view: View, tally: Pushed) -> None:
         self._link, self._settings, self._view, self._tally = link, settings, view, tally
 
-    def send(self, progress: Callable[[int, int | None, str], None]) -> None:
+    def send(self, progress: Progress) -> None:
         every = (
             _Capture(id, seen, holders.get(seen.digest))
             for id, sightings, holders in self._view.capture_histories()
@@ -58,13 +58,15 @@ class Sender:
             while self._send_some(remaining):
                 pass
             progress(done := done + len(part), self._view.manifest.captures, "capture")
-        web, waiting = self._view.catalog.web, 0
+        web, waiting = self._view.catalog.web, None
         rows = chain(map(protocol.crawl_row, web.all_responses()), map(protocol.crawl_row, web.waiting_revisits()))
         for part in in_parts(rows, lambda row: len(str(row))):
             revisits, waiting = self._link.ask("records", [part, []])[0]
             self._tally.report.added += revisits
         if waiting:
             self._tally.report.notes[WAITING] = waiting
+        elif waiting == 0:  # this part may have brought the originals for another
+            self._tally.report.notes.pop(WAITING, None)
 
     def _offer(self, captures: list[_Capture]) -> list[_Capture]:
         by_id = ((id, [capture.seen.time for capture in group]) for id, group in groupby(captures, attrgetter("id")))

@@ -5,7 +5,14 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Response
 from pydantic import BeforeValidator
 
-from fragidx.history.fields import change_fields, diff_fields, hit_fields, period_fields, version_fields
+from fragidx.history.fields import (
+    changes_fields,
+    diff_fields,
+    results_fields,
+    stats_fields,
+    timeline_fields,
+    version_fields,
+)
 from fragidx.web import schemas
 from fragidx.web.common import At, From, Id, Index, Limit, Offset, Question, To, json_response
 
@@ -42,7 +49,8 @@ def search(
 ) -> Response:
     """What matched at a time, in a range, or ever."""
     found = index.search(q, at or None, start or None, to or None, versions, sort, limit, offset, began=began)
-    return json_response({"total": found.total, "hits": [_public(hit_fields(hit)) for hit in found]})
+    fields = results_fields(found)
+    return json_response(fields | {"hits": list(map(_public, fields["hits"]))})
 
 
 @router.get("/changes", response_model=schemas.Changes)
@@ -57,7 +65,7 @@ def changes(
 ) -> Response:
     """When documents started or stopped matching, oldest first."""
     found = index.changes(q, start or None, to or None, limit, offset=offset, kind=kind or None)
-    return json_response({"total": found.total, "hits": list(map(change_fields, found))})
+    return json_response(changes_fields(found))
 
 
 @router.get("/timeline", response_model=schemas.Timeline)
@@ -65,9 +73,7 @@ def timeline(
     index: Index, q: Question, by: Literal["year", "month", "week", "day"] = "year", start: From = "", to: To = ""
 ) -> Response:
     """Matching documents in each period, and all that were alive in it."""
-    return json_response(
-        {"by": by, "periods": list(map(period_fields, index.timeline(q, by, start or None, to or None)))}
-    )
+    return json_response(timeline_fields(by, index.timeline(q, by, start or None, to or None)))
 
 
 @router.get("/history", response_model=schemas.History)
@@ -100,4 +106,4 @@ def blame(index: Index, id: Id, at: At = "") -> Response:
 @router.get("/stats")
 def stats(index: Index) -> Response:
     """Counts, settings, and where the bytes go."""
-    return json_response(index.stats()._asdict())
+    return json_response(stats_fields(index.stats()))

@@ -12,6 +12,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 import fragidx
+from fragidx.errors import OutdatedError
 from fragidx.web import api, cdx, memento, pages, pushes
 from fragidx.web.common import json_response
 
@@ -73,7 +74,13 @@ def _refusal(request: Request, error: Exception) -> Response:
     elif isinstance(error, HTTPException):
         status, reason = error.status_code, error.detail
     else:
-        kinds = {fragidx.UsageError: 400, fragidx.NotFoundError: 404, fragidx.LockedError: 503}
+        kinds = {
+            fragidx.UsageError: 400,
+            fragidx.NotFoundError: 404,
+            fragidx.LockedError: 503,
+            fragidx.NetworkError: 503,
+            OutdatedError: 503,
+        }
         status, reason = next((code for kind, code in kinds.items() if isinstance(error, kind)), 500), str(error)
         reason = reason.replace(f" in {request.app.state.current()._folder}", "") if status == 404 else reason
     if request.url.path.startswith(("/api/", "/sync/")):

@@ -12,7 +12,7 @@ from fragidx.catalog.web import Response as Memento
 from fragidx.text import times
 from fragidx.text.urls import canonical_url
 from fragidx.web.common import From, Index, To, json_response
-from fragidx.web.mementos import escaped, mementos_of, stamp, urls_from
+from fragidx.web.mementos import escaped, mementos_of, stamp
 
 router = APIRouter(tags=["cdx"])
 FIELDS = ("urlkey", "timestamp", "original", "mimetype", "statuscode", "digest", "length")
@@ -64,7 +64,7 @@ def cdx(
         prefix = canonical_url(url.rstrip("*") if "://" in url else f"https://{url.rstrip('*')}")
         if not prefix:
             raise fragidx.UsageError("that is not a URL")
-        urls = urls_from(view, "/".join([*prefix.split("/")[:3], ""]) if match == "host" else prefix, MOST)
+        urls = view.urls_from("/".join([*prefix.split("/")[:3], ""]) if match == "host" else prefix, MOST)
     found = (memento for each in urls for memento in mementos_of(view, each) if first <= memento.time <= last)
     mementos = list(islice(found, 10 * MOST))[:: -1 if sort == "reverse" else 1]
     if closest:

@@ -9,7 +9,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fragidx.catalog.web import Response as Memento
 from fragidx.text import times
 from fragidx.text.documents import media_type
-from fragidx.views import View
+from fragidx.views.whole import Whole
 from fragidx.web.common import Index
 from fragidx.web.mementos import closest, content_of, escaped, mementos_of, stamp, trailing_url
 from fragidx.web.rewriting import rewritten_page, rewritten_style
@@ -21,7 +21,7 @@ def _date(time: int) -> str:
     return format_datetime(times.to_datetime(time), usegmt=True)
 
 
-def _known(view: View, url: str) -> list[Memento]:
+def _known(view: Whole, url: str) -> list[Memento]:
     found = mementos_of(view, url)
     if not found:
         raise HTTPException(404, f"{url} is not in the archive")

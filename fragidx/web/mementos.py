@@ -1,7 +1,6 @@
 """The captures of a URL, in the terms of the archive protocols."""
 
 import re
-from itertools import islice, takewhile
 from urllib.parse import quote
 
 from fastapi import Request
@@ -11,7 +10,7 @@ from fragidx.catalog.web import NOWHERE, Response
 from fragidx.sources.replay import Replayed, replay
 from fragidx.text.times import to_datetime
 from fragidx.text.urls import canonical_url, spellings
-from fragidx.views import View
+from fragidx.views.whole import Whole
 
 
 def stamp(time: int) -> str:
@@ -32,14 +31,14 @@ def trailing_url(request: Request, segments: int) -> str:
     return url + (f"?{query}" if query else "")
 
 
-def mementos_of(view: View, url: str) -> list[Response]:
+def mementos_of(view: Whole, url: str) -> list[Response]:
     """Oldest first. A document that came from no crawl has one for each capture, which gives its text."""
     if len(url) > 8000 or "\0" in url:
         raise fragidx.UsageError("that is not a URL")
     for id in filter(canonical_url, spellings(url)):
-        if found := view.catalog.web.responses(id):
+        if found := view.owner(id).catalog.web.responses(id):
             return found
-        if sightings := view.captures.between(id):
+        if sightings := view.owner(id).captures.between(id):
             return [
                 Response(
                     id,
@@ -56,22 +55,19 @@ def mementos_of(view: View, url: str) -> list[Response]:
     return []
 
 
-def urls_from(view: View, prefix: str, most: int) -> list[str]:
-    others = takewhile(lambda id: id.startswith(prefix), view.captures.ids(prefix))
-    return view.catalog.web.ids_from(prefix, most) or list(islice(others, most))
-
-
 def closest(mementos: list[Response], time: int) -> Response:
     """Dates in these protocols have no fractions. Within a second, content comes before a redirect."""
     return min(reversed(mementos), key=lambda m: (abs(m.time // 10**6 - time // 10**6), m.status >= 300, -m.time))
 
 
-def content_of(view: View, memento: Response) -> tuple[Replayed, bool] | None:
+def content_of(view: Whole, memento: Response) -> tuple[Replayed, bool] | None:
     """What was captured, and whether that is the whole of it and not just its text."""
-    holder = view.catalog.web.with_payload(memento.payload) if memento.is_revisit and memento.status < 300 else memento
+    holder = view.with_payload(memento.payload) if memento.is_revisit and memento.status < 300 else memento
     if holder and holder.place.path and (found := replay(holder)):
         return found, True
     if memento.found or (memento.place == NOWHERE and memento.status != 200):
-        text = view.snapshot.text_with(memento.id, memento.found, memento.time) if memento.found else b""
+        text = (
+            view.owner(memento.id).snapshot.text_with(memento.id, memento.found, memento.time) if memento.found else b""
+        )
         return Replayed(memento.status, {"content-type": "text/plain; charset=utf-8"}, text), False
     return None

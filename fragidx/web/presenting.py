@@ -17,7 +17,7 @@ class Axis:
     """Places times between the index's first capture, or a later start, and a little after its last."""
 
     def __init__(self, index: fragidx.Index, start: datetime | None = None) -> None:
-        first, last = index._current().snapshot.extent()
+        first, last = index._read(lambda view: view.extent())
         self.is_empty = first > last
         first = times.from_datetime(start) if start else 0 if self.is_empty else first
         self.first, self.last = times.to_datetime(first), times.to_datetime(max(first, last))
@@ -40,7 +40,7 @@ class Bar(NamedTuple):
 
 def chart(index: fragidx.Index, query: str, start: str, end: str) -> list[Bar]:
     """By year, or by month or day where the range or the whole index is short."""
-    first, last = index._current().snapshot.extent()
+    first, last = index._read(lambda view: view.extent())
     if first > last:
         return []
     low, high = times.bounds(None, start or None, end or None)

@@ -10,6 +10,19 @@ class Refusal(BaseModel):
     error: str
 
 
+class Problem(BaseModel):
+    source: str
+    place: str
+    cause: str
+
+
+class Answer(BaseModel):
+    """`partial` and `missing` are there only if a partition or a published object could not be read."""
+
+    partial: bool = False
+    missing: list[Problem] = []
+
+
 class Span(BaseModel):
     begin: datetime
     end: datetime | None
@@ -29,7 +42,7 @@ class Hit(Described):
     periods: list[Span]
 
 
-class Results(BaseModel):
+class Results(Answer):
     total: int
     hits: list[Hit]
 
@@ -45,7 +58,7 @@ class Change(BaseModel):
     highlights: list[tuple[int, int]]
 
 
-class Changes(BaseModel):
+class Changes(Answer):
     total: int
     hits: list[Change]
 
@@ -57,7 +70,7 @@ class Period(BaseModel):
     share: float
 
 
-class Timeline(BaseModel):
+class Timeline(Answer):
     by: str
     periods: list[Period]
 

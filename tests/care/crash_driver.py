@@ -10,6 +10,7 @@ from pathlib import Path
 import fragidx
 
 FAIL_ONCE, FAIL_FROM, DIE, RECORD = range(1, 5)
+FOLDER = "a folder"
 faults = ctypes.CDLL(os.environ["LD_PRELOAD"])
 
 
@@ -31,9 +32,9 @@ def forget(folder):
         index.forget("d1", start="2001")
 
 
-def compact(folder):
+def compact(folder, **how):
     with fragidx.open(folder) as index:
-        index.compact()
+        index.compact(**how)
 
 
 # How many commits come before, and the operation.
@@ -44,11 +45,13 @@ OPERATIONS = {
     "long add": (1, lambda folder: add(folder, captures(10, 4), memory=16 << 10)),
     "compact": (2, compact),
     "forget": (2, forget),
+    "add to partitions": (1, lambda folder: add(folder, captures(10, 3))),
+    "partition": (1, lambda folder: compact(folder, partitions=2)),
 }
 
 
 def state(folder):
-    if not (folder / "catalog.db").exists():
+    if not any(folder.rglob("catalog.db")):
         return []
     verdict = fragidx.verify(folder)
     assert verdict.is_sound, verdict
@@ -75,35 +78,44 @@ def in_child(operation, folder, mode, nth, log=-1):
         os._exit(status)
 
 
-def after_power_cuts(files, log):
-    """For each point in the log, what the disk may hold: none, all or some of what was not synced."""
+def after_power_cuts(root, files, log):
+    """For each point in the log, what the disk may hold: none, all or some of what was not synced.
+
+    A file is [what is synced, the writes since], and a folder is FOLDER. Syncing a folder settles the names in it.
+    """
     rng = random.Random(1)
-    names = {name: [data, []] for name, data in files.items()}  # what is synced, and the writes since
+    names = {name: FOLDER if data is FOLDER else [data, []] for name, data in files.items()}
     durable, naming = dict(names), []
+
+    def disk(share):
+        left = dict(durable)
+        for change in naming:
+            left |= change if rng.random() < share else {}
+        kept = {name: file for name, file in left.items() if file and (len(name.parts) == 1 or left.get(name.parent))}
+        return {
+            name: file if file is FOLDER else applied(file[0], [write for write in file[1] if rng.random() < share])
+            for name, file in kept.items()
+        }
+
     with log.open("rb") as lines:
         for line in lines:
             call, path, offset, size = line.decode().split("\t")
-            name, data = Path(path).name, lines.read(int(size))
-            if call == "sync" and name not in names:
-                durable, naming = dict(names), []
+            name, data = Path(path).relative_to(root), lines.read(int(size))
+            if call == "sync" and names.get(name, FOLDER) is FOLDER:
+                for change in naming:
+                    durable |= {entry: file for entry, file in change.items() if entry.parent == name}
+                naming = [change for change in naming if next(iter(change)).parent != name]
             elif call == "sync":
                 names[name][:] = applied(*names[name]), []
             elif call in ("write", "truncate"):
                 names[name][1].append((int(offset), data if call == "write" else None))
             else:
-                change = {name: [b"", []] if call == "create" else None}
-                change |= {Path(data.decode()).name: names[name]} if call == "rename" else {}
+                change = {} if call == "link" else {name: {"create": [b"", []], "mkdir": FOLDER}.get(call)}
+                change |= {Path(data.decode()).relative_to(root): names[name]} if call in ("rename", "link") else {}
                 names = {name: file for name, file in (names | change).items() if file}
                 naming.append(change)
-            for share in (0, 0.5, 1):
-                left = dict(durable)
-                for change in naming:
-                    left |= change if rng.random() < share else {}
-                kept = {name: file for name, file in left.items() if file}
-                yield {
-                    name: applied(old, [w for w in new if rng.random() < share]) for name, (old, new) in kept.items()
-                }
-    yield {name: synced for name, (synced, _) in durable.items()}
+            yield from map(disk, (0, 0.5, 1))
+    yield disk(0)
 
 
 def applied(data, writes):
@@ -117,8 +129,8 @@ def applied(data, writes):
 def lay_out(folder, files):
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
-    for name, data in files.items():
-        (folder / name).write_bytes(data)
+    for name, data in sorted(files.items()):
+        (folder / name).mkdir() if data is FOLDER else (folder / name).write_bytes(data)
 
 
 def main(scratch, name, fault):
@@ -126,8 +138,8 @@ def main(scratch, name, fault):
     folder = scratch / "index"
     folder.mkdir()
     for number in range(commits):
-        add(folder, captures(3 * number, 3))
-    files = {file.name: file.read_bytes() for file in folder.iterdir()}
+        add(folder, captures(3 * number, 3), partitions=2 if name == "add to partitions" else None)
+    files = {path.relative_to(folder): FOLDER if path.is_dir() else path.read_bytes() for path in folder.rglob("*")}
     before = state(folder)
     operation(folder)
     after = state(folder)
@@ -139,14 +151,14 @@ def main(scratch, name, fault):
         operation(folder)
         assert state(folder) == after
         with fragidx.open(folder) as index:
-            assert len(list(folder.glob("*.seg"))) == index.stats().segments
+            assert len(list(folder.rglob("*.seg"))) == index.stats().segments
         assert not list(folder.glob("*.new"))
 
     tried = 0
     if fault == "power":
         lay_out(folder, files)
         in_child(operation, folder, RECORD, 0, os.open(scratch / "log", os.O_WRONLY | os.O_CREAT))
-        *disks, final = after_power_cuts(files, scratch / "log")
+        *disks, final = after_power_cuts(folder, files, scratch / "log")
         for disk in {tuple(sorted(disk.items())) for disk in disks}:
             lay_out(folder, dict(disk))
             check(is_done=False)

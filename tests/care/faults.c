@@ -7,6 +7,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -64,6 +65,16 @@ int unlink(const char *path) { return !access(path, F_OK) && intercept("unlink",
 int rename(const char *old, const char *new) {
     return intercept("rename", old, 0, new, strlen(new)) ? -1 : REAL(rename)(old, new);
 }
+
+int link(const char *old, const char *new) {
+    return intercept("link", old, 0, new, strlen(new)) ? -1 : REAL(link)(old, new);
+}
+int mkdir(const char *path, mode_t permissions) {
+    return access(path, F_OK) && intercept("mkdir", path, 0, "", 0) ? -1 : REAL(mkdir)(path, permissions);
+}
+int rmdir(const char *path) { return intercept("unlink", path, 0, "", 0) ? -1 : REAL(rmdir)(path); }
+/* Its bytes would pass unseen. */
+ssize_t copy_file_range(int a, off64_t *b, int c, off64_t *d, size_t e, unsigned f) { return errno = ENOSYS, -1; }
 
 #define OPEN(name)                                                                           \
     int name(const char *path, int flags, ...) {                                             \

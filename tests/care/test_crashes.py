@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -22,8 +23,14 @@ def shim(tmp_path_factory):
     return library
 
 
-@pytest.mark.parametrize("fault", ["error", "full", "kill", "power"])
-@pytest.mark.parametrize("operation", ["create", "add", "merge", "long add", "compact", "forget"])
+@pytest.mark.parametrize(
+    ("operation", "fault"),
+    [
+        *product(["create", "add", "merge", "long add", "compact", "forget"], ["error", "full", "kill", "power"]),
+        *product(["add to partitions"], ["error", "kill", "power"]),
+        ("partition", "power"),
+    ],
+)
 def test_a_fault_at_every_file_operation(shim, tmp_path, operation, fault):
     command = [sys.executable, HERE / "crash_driver.py", tmp_path, operation, fault]
     environment = os.environ | {"LD_PRELOAD": str(shim), "OPENBLAS_NUM_THREADS": "1"}

@@ -1,7 +1,6 @@
-"""Internal: reading one commit of an index by document, as opposed to by query."""
+"""One commit of an ordinary index, which may be a part of a larger one. It reads by document."""
 
 import json
-import os
 from collections.abc import Iterator
 from functools import partial
 from itertools import groupby
@@ -12,13 +11,11 @@ from fragidx.catalog.database import Catalog
 from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.timeline import Sighting, fold
 from fragidx.errors import DamagedError, NotFoundError
-from fragidx.history.timelines import Timelines
 from fragidx.query.searcher import Searcher
-from fragidx.records import Capture, Diff, Document, Passage, Stats, Version
+from fragidx.records import Capture, Diff, Document, Passage, Problem, Stats, Version
 from fragidx.segments.snapshot import Snapshot, Stored
-from fragidx.sources.entries import DETAILS, check_id
-from fragidx.text.times import LATEST, When, bounds, from_datetime, iso, to_datetime, to_end
-from fragidx.text.urls import spellings
+from fragidx.sources.entries import DETAILS
+from fragidx.text.times import When, bounds, from_datetime, iso, to_datetime, to_end
 
 # The parts that `stats` reports, by the prefixes of their sections.
 _PARTS = {
@@ -67,25 +64,10 @@ class View:
         self.snapshot = snapshot
         self.searcher = Searcher(snapshot, partial(_describe, catalog, manifest.generation))
         self.captures = Captures(catalog, snapshot, manifest.generation)
-        self.timelines = Timelines()
-        self.extent = snapshot.extent
 
-    def count_by_period(self, query: str, tree: Any, edges: bytes) -> tuple[bytes, tuple[()]]:
-        return self.searcher.count_by_period(query, tree, edges), ()
-
-    def resolve(self, typed: str) -> str:
-        """The id that a user means: this one, another spelling of it, or the only one that ends in this path."""
-        check_id(typed)
-        if self.snapshot.has(typed.encode()):
-            return typed
-        for id in spellings(typed):
-            if self.captures.last(id, LATEST):
-                return id
-        ending = [id for id in self.searcher.ids_like(f"*/{typed}".encode(), 6) if id.endswith(f"/{typed}")]
-        if len(ending) == 1:
-            return ending[0]
-        others = f"; there are {', '.join(ending)}" if ending else ""
-        raise NotFoundError(f"there is no document {typed!r} in {self.snapshot.folder}{others}")
+    def noting(self, missing: list[Problem]) -> "View":
+        """A view that can do without some files lists them there. This one needs them all."""
+        return self
 
     def history(self, id: str, start: int, stop: int) -> list[Version]:
         sightings = self.captures.between(id)
@@ -184,7 +166,7 @@ class View:
             for part, prefixes in _PARTS.items()
         }
         parts["checksums"] = sum(container.size for container in containers) - sum(parts.values())
-        parts["catalog"] = os.path.getsize(self.catalog.path)
+        parts["catalog"] = self.catalog.size()
 
         def total(fact: str) -> int:
             return sum(container.facts[fact] for container in containers)

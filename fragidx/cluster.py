@@ -1,0 +1,184 @@
+"""Internal: a Crew (views/partitioned.py) on Dask. Its scheduler keeps track of workers and repeats what they lose."""
+
+import os
+import pickle
+import queue
+import secrets
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+import mmh3
+from distributed import Client, KilledWorker
+
+import fragidx
+from fragidx.catalog.layout import Part
+from fragidx.errors import Error, NetworkError, StorageError, UsageError
+from fragidx.views.part import View
+from fragidx.views.partitioned import allow_open_files, open_part
+from fragidx.views.spread import Answer, Question, answer
+
+CONNECTING = 10  # seconds
+WITHOUT_WORKERS = 60.0
+_MEMBERS_TRUSTED = 2.0  # seconds for which the list of workers is taken as it was
+_ATTEMPTS = 3
+
+_open: dict[tuple[str, Part], View] = {}  # in a worker
+_opening = threading.Lock()
+
+
+def _kept_open(folder: str, part: Part) -> View:
+    with _opening:
+        if (folder, part) not in _open:
+            allow_open_files()
+            for key in [key for key in _open if not os.path.isdir(os.path.join(key[0], key[1].name))]:
+                del _open[key]  # a commit has replaced it, and its disk space is held until now
+            _open[folder, part] = open_part(folder, part)
+        return _open[folder, part]
+
+
+def _answers(folder: str, parts: list[Part], question: Question, arguments: tuple[Any, ...]) -> list[Answer]:
+    return [answer(partial(_kept_open, folder, part), question, arguments) for part in parts]
+
+
+def _perform(version: str, folder: str, call: bytes) -> bytes:
+    """Both ways it is opaque to Dask, which would look into tuples and lists. An Error is a result like any other."""
+    try:
+        if version != fragidx.__version__:
+            raise UsageError(f"a worker has fragidx {fragidx.__version__}, and this is {version}; they must agree")
+        if not os.path.isdir(folder):
+            raise StorageError(f"a worker cannot see {folder}; it must be on shared storage, under the same path")
+        function, arguments = pickle.loads(call)
+        return pickle.dumps(function(*arguments), 5)
+    except Error as error:
+        return pickle.dumps(error)
+    except MemoryError:
+        return pickle.dumps(Error("a worker ran out of memory; choose a smaller memory budget"))
+
+
+class Cluster:
+    def __init__(self, scheduler: Any, folder: str) -> None:
+        """`scheduler` is an address, or a Client that stays its owner's."""
+        if not isinstance(scheduler, str | Client):
+            raise UsageError(f"a scheduler is an address or a distributed.Client, not {scheduler!r:.60}")
+        self._address = scheduler if isinstance(scheduler, str) else None
+        self._client: Any = None if self._address else scheduler
+        self._name = scheduler if isinstance(scheduler, str) else scheduler.scheduler.address
+        self._folder = os.path.abspath(folder)
+        self._members: tuple[float, dict[str, int]] = (0, {})
+        self._lock = threading.Lock()
+
+    def connect(self) -> Any:
+        with self._lock:
+            if self._address and (self._client is None or self._client.status != "running"):
+                self._close()
+                try:
+                    self._client = Client(self._address, timeout=CONNECTING, set_as_default=False)
+                except ValueError:
+                    raise UsageError(f"{self._address!r} is not an address like tcp://host:8786") from None
+                except (OSError, TimeoutError, RuntimeError, TypeError) as error:
+                    cause = error.__cause__ or error
+                    raise NetworkError(f"cannot reach the Dask scheduler at {self._name}: {cause}") from None
+            return self._client
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except Error:
+            raise
+        except KilledWorker:
+            raise NetworkError("one task has killed every worker that tried it; do they have enough memory?") from None
+        except Exception as error:  # Dask raises all sorts, also for a worker that cannot import fragidx
+            reason = str(error).strip().partition("\n")[0] or type(error).__name__
+            raise NetworkError(f"the cluster at {self._name} has failed: {reason}") from error
+
+    def _workers(self) -> dict[str, int]:
+        """Their threads, by address."""
+        asked, workers = self._members
+        if not workers or time.monotonic() - asked > _MEMBERS_TRUSTED:
+            with self._reporting():
+                self._members = time.monotonic(), self.connect().nthreads()
+        return self._members[1]
+
+    def size(self) -> int:
+        return sum(self._workers().values()) or 1
+
+    def ask(self, folder: str, parts: dict[int, Part], question: Question, arguments: tuple[Any, ...]) -> list[Answer]:
+        """One task for each worker. By rendezvous hashing, few partitions move when a worker comes or goes."""
+        workers = list(self._workers())
+        shares: dict[str | None, list[int]] = defaultdict(list)
+        most = -(-len(parts) // (len(workers) or 1))
+        for number in parts:
+            free = (worker for worker in workers if len(shares.get(worker, ())) < most)
+            shares[max(free, key=lambda worker: mmh3.hash(worker, number), default=None)].append(number)
+        calls = [(folder, [parts[number] for number in share], question, arguments) for share in shares.values()]
+        numbers, found = list(shares.values()), dict[int, Answer]()
+        for at, answers in self._run(_answers, calls, list(shares), priority=1):
+            found |= zip(numbers[at], answers, strict=True)
+        return [found[number] for number in parts]
+
+    def run(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
+        return self._run(function, calls, [None] * len(calls), priority=0)
+
+    def _run(
+        self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], places: list[str | None], priority: int
+    ) -> Iterator[tuple[int, Any]]:
+        client, pending = self.connect(), dict[int, Any]()
+        finished: queue.SimpleQueue[tuple[int, int]] = queue.SimpleQueue()
+
+        def submit(at: int, attempt: int) -> None:
+            key = f"fragidx-{function.__name__.strip('_')}-{secrets.token_hex(16)}"
+            where = {"workers": [places[at]], "allow_other_workers": True} if places[at] else {}
+            call = pickle.dumps((function, calls[at]), 5)
+            pending[at] = client.submit(
+                _perform, fragidx.__version__, self._folder, call, key=key, priority=priority, **where
+            )
+            pending[at].add_done_callback(lambda _: finished.put((at, attempt)))
+
+        try:
+            with self._reporting():
+                for at in range(len(calls)):
+                    submit(at, 1)
+            while pending:
+                with self._reporting():
+                    at, attempt = self._next(finished)
+                    try:
+                        result = pickle.loads(pending.pop(at).result())
+                    except (CancelledError, KeyError):  # its worker went just as the result was being fetched
+                        if attempt == _ATTEMPTS or client.status != "running":
+                            raise
+                        submit(at, attempt + 1)
+                        continue
+                if isinstance(result, Error):
+                    raise result
+                yield at, result
+        finally:
+            if pending:
+                with suppress(Exception):
+                    client.cancel(list(pending.values()))
+
+    def _next(self, finished: "queue.SimpleQueue[tuple[int, int]]") -> tuple[int, int]:
+        staffed = time.monotonic()
+        while True:
+            with suppress(queue.Empty):
+                return finished.get(timeout=min(1.0, WITHOUT_WORKERS))
+            if self._workers():
+                staffed = time.monotonic()
+            elif time.monotonic() - staffed > WITHOUT_WORKERS:
+                raise NetworkError(f"the cluster at {self._name} has had no worker for {WITHOUT_WORKERS:.0f} seconds")
+
+    def _close(self) -> None:
+        if self._address and self._client:
+            client, self._client = self._client, None
+            with suppress(Exception):
+                client.close(timeout=2)
+
+    def close(self) -> None:
+        with self._lock:
+            self._close()

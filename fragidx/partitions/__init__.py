@@ -1,0 +1,1 @@
+"""Internal: changing a partitioned index, in this process or on a cluster."""

@@ -1,0 +1,104 @@
+"""What every kind of index can answer, in terms of its parts."""
+
+import heapq
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice, takewhile
+from operator import attrgetter
+from typing import Any
+
+from fragidx.catalog.database import Catalog
+from fragidx.catalog.originals import best_holder
+from fragidx.catalog.settings import Settings
+from fragidx.catalog.web import Response
+from fragidx.errors import NotFoundError
+from fragidx.history.changes import Changes
+from fragidx.history.timelines import Timelines
+from fragidx.query.results import Results
+from fragidx.records import Problem, Stats
+from fragidx.sources.entries import check_id
+from fragidx.text.times import LATEST
+from fragidx.text.urls import spellings
+from fragidx.views.part import View
+
+
+class Whole(ABC):
+    """One commit. Each document is in exactly one part."""
+
+    search: Callable[..., Results]  # with the arguments of `Searcher.search`
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        self.name = name
+        self.settings = settings
+        self.timelines = Timelines()
+
+    @abstractmethod
+    def parts(self) -> Sequence[View]: ...
+
+    @abstractmethod
+    def owner(self, id: str) -> View: ...
+
+    @abstractmethod
+    def sources(self) -> Catalog:
+        """The catalog that knows what has been read, and what has been forgotten."""
+
+    @abstractmethod
+    def changes(
+        self, query: str, start: Any, end: Any, kind: str | None, limit: int | None, offset: int
+    ) -> Changes: ...
+
+    @abstractmethod
+    def count_by_period(self, query: str, tree: Any, edges: bytes) -> tuple[bytes, Sequence[Problem]]: ...
+
+    @abstractmethod
+    def ids_like(self, pattern: bytes, most: int) -> list[str]: ...
+
+    @abstractmethod
+    def extent(self) -> tuple[int, int]: ...
+
+    @abstractmethod
+    def stats(self) -> Stats: ...
+
+    @abstractmethod
+    def refreshed(self) -> "Whole":
+        """The last commit; this very object if there is no later one."""
+
+    def moved_to(self, state: Any) -> "Whole":
+        """The view of a writer's `state`."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def resolve(self, typed: str) -> tuple[View, str]:
+        """The id that a user means, after its part: this one, another spelling, or the only one that ends so."""
+        check_id(typed)
+        if (part := self.owner(typed)).snapshot.has(typed.encode()):
+            return part, typed
+        for id in spellings(typed):
+            if (part := self.owner(id)).captures.last(id, LATEST):
+                return part, id
+        ending = [id for id in self.ids_like(f"*/{typed}".encode(), 6) if id.endswith(f"/{typed}")]
+        if len(ending) == 1:
+            return self.owner(ending[0]), ending[0]
+        others = f"; there are {', '.join(ending)}" if ending else ""
+        raise NotFoundError(f"there is no document {typed!r} in {self.name}{others}")
+
+    def by_id(self, listing: Callable[[View], Iterator[Any]]) -> Iterator[Any]:
+        """What each part lists in order of id, in one order."""
+        return heapq.merge(*map(listing, self.parts()), key=attrgetter("id"))
+
+    def ids_from(self, prefix: str) -> Iterator[str]:
+        ids = heapq.merge(*(part.captures.ids(prefix) for part in self.parts()))
+        return takewhile(lambda id: id.startswith(prefix), ids)
+
+    def urls_from(self, prefix: str, most: int) -> list[str]:
+        """Those of crawls, with styles and images, or else those of documents."""
+        crawled = heapq.merge(*(part.catalog.web.ids_from(prefix, most) for part in self.parts()))
+        return list(islice(crawled, most)) or list(islice(self.ids_from(prefix), most))
+
+    def with_payload(self, key: bytes) -> Response | None:
+        return best_holder((part.catalog.web for part in self.parts()), key)
+
+    def waiting_revisits(self) -> int:
+        return sum(part.catalog.web.waiting() for part in self.parts())
