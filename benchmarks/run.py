@@ -8,6 +8,7 @@ import growth
 import history
 import papers
 import peers
+import publishing
 import pushing
 from report import Report
 from workload import generate, in_ascii, save
@@ -17,6 +18,7 @@ BY_CORPUS = {
     "increments": growth.increments,
     "history": history.costs,
     "pushing": pushing.wire_bytes,
+    "publishing": publishing.measure,
     "sharing": papers.sharing,
     "positions": papers.new_positions,
     "reads": papers.reads,

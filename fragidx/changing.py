@@ -9,10 +9,12 @@ from fragidx.care import backup
 from fragidx.catalog.layout import check_is_no_partition
 from fragidx.catalog.settings import Settings
 from fragidx.errors import UsageError
+from fragidx.extras import needing
 from fragidx.indexing.writer import Writer
 from fragidx.indexing.writing import Writing
-from fragidx.records import Progress, Report, Warn
+from fragidx.records import Progress, Publication, Report, Warn
 from fragidx.sources.options import Options
+from fragidx.views.opening import open_whole
 from fragidx.views.partitioned import Partitioned
 from fragidx.views.single import Single
 from fragidx.views.whole import Whole
@@ -84,3 +86,13 @@ def back_up(view: Whole, destination: str) -> None:
         upkeep.back_up(view.refreshed(), destination)
     else:
         backup.back_up(_ordinary(view).name, destination)
+
+
+def publish(view: Whole, url: str, *how: Any) -> Publication:
+    with needing("publish"):
+        from fragidx.published import publishing
+
+    if not isinstance(view, Partitioned):
+        _ordinary(view)
+    with closing(open_whole(view.name)) as latest:  # a connection of its own sees no uncommitted rows
+        return publishing.publish(latest, url, *how)

@@ -15,7 +15,19 @@ from fragidx.errors import DamagedError, Error, LockedError, NotFoundError, Outd
 from fragidx.history.changes import Changes
 from fragidx.history.timelines import Timeline
 from fragidx.query.results import Results
-from fragidx.records import Capture, Diff, Document, Forgotten, Passage, Progress, Report, Stats, Version, Warn
+from fragidx.records import (
+    Capture,
+    Diff,
+    Document,
+    Forgotten,
+    Passage,
+    Progress,
+    Publication,
+    Report,
+    Stats,
+    Version,
+    Warn,
+)
 from fragidx.sources.entries import Entry, check_text, make_entry
 from fragidx.text import times
 from fragidx.text.times import When
@@ -276,6 +288,25 @@ class Index:
         from fragidx.changing import back_up
 
         self._read(lambda _: back_up(self._open_view(), os.path.normpath(os.fspath(destination))))
+
+    def publish(
+        self,
+        url: str | os.PathLike[str],
+        *,
+        blowup: float = 2.0,
+        strategy: str = "reading",
+        check: bool = False,
+        progress: Progress | None = None,
+    ) -> Publication:
+        """Make a store hold the last commit, so that `open(url)` can search it. Only what it lacks is uploaded.
+
+        Cutting the lists by time may make them `blowup` times as long. The `strategy` spends that on the least
+        "reading", the most "replication" or the best "reconstruction". `check` reads back what is there already.
+        """
+        from fragidx.changing import publish
+
+        how = os.fspath(url), blowup, strategy, check, self._memory, progress or (lambda *_: None)
+        return self._read(lambda _: publish(self._open_view(), *how))
 
     def commit(self) -> None:
         """Make all changes durable and visible to others, at once."""

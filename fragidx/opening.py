@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import re
+from collections.abc import Sequence
 from contextlib import closing, nullcontext
 from typing import TYPE_CHECKING, Any
 
@@ -36,6 +38,8 @@ def open(
     partitions: int | None = None,
     scheduler: Any = None,
     partial: bool = False,
+    mirrors: Sequence[str] = (),
+    cache: int | None = None,
 ) -> Index:
     """Open the index in the folder `path`; with `create`, make it if there is none.
 
@@ -45,10 +49,17 @@ def open(
 
     A partitioned index is built and searched on Dask if there is a `scheduler`: an address or a Client.
     With `partial`, queries go on without a partition that cannot be read, and list it as `missing`.
+
+    `path` may also be the URL of a published copy, which is only read. What it has lost is taken from its
+    `mirrors`. Up to `cache` bytes of what is fetched are kept on disk.
     """
     folder = os.path.normpath(os.fspath(path))
     if memory is not None and (not isinstance(memory, int) or memory < _LEAST_MEMORY):
         raise UsageError(f"memory must be at least {_LEAST_MEMORY:,} bytes, not {memory!r}")
+    if is_published(path):
+        return Index(_open_published(os.fspath(path), scheduler, mirrors, cache), _DEFAULT_MEMORY)
+    if mirrors:
+        raise UsageError(f"{folder} is not a published copy, and so can have no mirrors")
     check_count(partitions)
     settings = choose_settings(sharing, window, eta, Settings(), keep)
     if create and partitions and not is_partitioned(folder) and not os.path.exists(os.path.join(folder, NAME)):
@@ -68,6 +79,23 @@ def open(
         view.close()
         raise
     return Index(view, memory or _DEFAULT_MEMORY)
+
+
+def is_published(path: str | os.PathLike[str]) -> bool:
+    given = os.fspath(path)
+    return bool(re.match(r"[a-zA-Z][a-zA-Z0-9+.-]*://", given)) or os.path.exists(
+        os.path.join(given, "fragidx.manifest")
+    )
+
+
+def _open_published(url: str, scheduler: Any, mirrors: Sequence[str], cache: int | None) -> Whole:
+    if scheduler is not None:
+        raise UsageError(f"{url} is a published copy, which is searched with no scheduler")
+    if cache is not None and (not isinstance(cache, int) or cache < 0):
+        raise UsageError(f"cache must be a number of bytes, not {cache!r}")
+    with needing("publish"):
+        from fragidx.published.view import open_published
+    return open_published(url, [mirrors] if isinstance(mirrors, str) else list(map(os.fspath, mirrors)), cache)
 
 
 def _check_settings(view: Whole, wanted: Settings, partitions: int | None) -> None:
@@ -101,10 +129,16 @@ def verify(
     progress: Progress | None = None,
     scheduler: Any = None,
 ) -> Verdict:
-    """Check the index in a folder, however damaged. With `repair`, rebuild a damaged one from what can be read."""
+    """Check an index or a published copy, however damaged. With `repair`, rebuild an index from what can be read."""
     from fragidx.care import repairing, verifying
 
     folder, tell = os.path.normpath(os.fspath(path)), progress or (lambda *_: None)
+    if is_published(path):
+        if repair or scheduler is not None:
+            raise UsageError("a published copy is only read, with no scheduler; publishing it again mends it")
+        with needing("publish"):
+            from fragidx.published.verifying import verify as verify_published
+        return verify_published(os.fspath(path), tell)
     if is_partitioned(folder):
         from fragidx.partitions import upkeep
 

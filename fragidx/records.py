@@ -182,3 +182,15 @@ class Pushed:
 
     def __add__(self, other: "Pushed") -> "Pushed":
         return Pushed(*(ours + theirs for ours, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+class Publication(NamedTuple):
+    """What a store holds after publishing, and what that took. The last two are over the entries of all lists."""
+
+    objects: int
+    bytes: int
+    uploaded: int
+    uploaded_bytes: int
+    removed: int
+    blowup: float
+    replication: float

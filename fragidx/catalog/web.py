@@ -123,11 +123,14 @@ class Web:
         """One of a URL's responses. The values are numbered from 2."""
         return next(iter(self._select(f"url = ?1 and {where} limit 1", self._connection.find_label(id), *values)), None)
 
-    def ids_from(self, prefix: str, most: int) -> list[str]:
-        """The crawled URLs that start so, in order."""
-        crawled = "exists (select 1 from responses where url = number)"
-        statement = f"select label from labels where label between ? and ? and {crawled} order by label limit ?"
-        return [label for (label,) in self._connection.rows(statement, (prefix, prefix + "\U0010ffff", most))]
+    def ids(self, first: str = "") -> Iterator[str]:
+        """The crawled URLs from this one on, in order."""
+        crawled, after, last = "exists (select 1 from responses where url = number)", ">=", first
+        while page := self._connection.rows(
+            f"select label from labels where label {after} ? and {crawled} order by label limit 1000", (last,)
+        ):
+            yield from (label for (label,) in page)
+            after, last = ">", page[-1][0]
 
     def with_payload(self, key: bytes) -> Response | None:
         """The response that holds a payload, as opposed to its revisits."""

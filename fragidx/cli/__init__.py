@@ -12,7 +12,7 @@ from fragidx.cli.output import complain, point_at
 
 COMMANDS = (
     *("add", "search", "changes", "timeline", "serve", "history", "show", "diff", "blame", "list", "export"),
-    *("stats", "compact", "verify", "backup", "forget", "push", "crawl", "capture"),
+    *("stats", "compact", "verify", "backup", "forget", "publish", "push", "crawl", "capture"),
 )
 
 

@@ -11,6 +11,7 @@ from fragidx.history.excerpts import by_lines
 @options.at("Take the last version that was valid in this period, not the last of all.")
 @options.as_json
 @options.scheduler
+@options.fetching
 def command(index: str, id: str, at: str | None, as_json: bool) -> None:
     """Show the document ID, and for each passage the first capture from which it has been there without a break."""
     with options.opened(index) as archive:

@@ -18,6 +18,7 @@ from fragidx.history.fields import changes_fields
 @options.as_json
 @options.partial
 @options.scheduler
+@options.fetching
 def command(index: str, query: str, as_json: bool, **how: Any) -> int:
     """List each moment at which a document of INDEX started or stopped matching QUERY, oldest first.
 

@@ -15,6 +15,7 @@ from fragidx.history.fields import diff_fields
 @click.option("--full", is_flag=True, help="Show all that is unchanged, too.")
 @options.as_json
 @options.scheduler
+@options.fetching
 def command(index: str, id: str, old: str | None, new: str | None, full: bool, as_json: bool) -> None:
     """Compare the document ID as it was at T1 with what it was at T2.
 

@@ -15,6 +15,7 @@ from fragidx.cli.progress import Progress
 @options.at("Write only each document's last version in this period.")
 @click.option("--json", is_flag=True, expose_value=False, help="Changes nothing: the output is JSON Lines anyway.")
 @options.scheduler
+@options.fetching
 def command(index: str, at: str | None) -> None:
     """Write every capture in INDEX as JSON Lines, by id and time. Adding them to a new index restores this one."""
     terminal = is_terminal()

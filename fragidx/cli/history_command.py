@@ -15,6 +15,7 @@ from fragidx.text.wording import revision_of
 @click.argument("id")
 @options.as_json
 @options.scheduler
+@options.fetching
 def command(index: str, id: str, as_json: bool) -> None:
     """List the versions of the document ID, oldest first."""
     with options.opened(index) as archive:

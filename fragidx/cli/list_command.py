@@ -11,6 +11,7 @@ from fragidx.cli.output import moment, say_table, to_json
 @options.at("List only the documents, and count only the versions, valid in this period.")
 @options.as_json
 @options.scheduler
+@options.fetching
 def command(index: str, at: str | None, as_json: bool) -> None:
     """List the documents in INDEX, in order of id."""
     with options.opened(index) as archive:

@@ -29,6 +29,8 @@ class _Size(click.ParamType):
     name = "size"
 
     def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        if value == "0":
+            return 0
         found = re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([kmgt])(?:i?b)?", value.strip().lower())
         if not found:
             self.fail(f"{value!r} is not a size like 500M or 2G", param, ctx)
@@ -43,7 +45,7 @@ memory = click.option("--memory", type=SIZE, help="Budget for indexing, like 2G.
 
 
 def _for_opening(ctx: click.Context, param: click.Parameter, value: Any) -> None:
-    if value:
+    if value not in (None, ()) and value is not False:
         ctx.meta.setdefault("opening", {})[param.name] = value
 
 
@@ -63,6 +65,14 @@ def opened(index: str, **more: Any) -> fragidx.Index:
 index = click.argument("index", type=click.Path())
 scheduler = _opening_option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster for the partitions.")
 partial = _opening_option("--partial", is_flag=True, help="Go on without a partition that cannot be read, and say so.")
+
+
+def fetching(command: Any) -> Any:
+    """For commands that can read a published copy."""
+    cache = "For a published copy: the most to keep on disk.  [default: 256M]"
+    command = _opening_option("--cache", type=SIZE, envvar="FRAGIDX_CACHE", help=cache)(command)
+    mirror = "For a published copy: another, for what it has lost. Repeatable."
+    return _opening_option("--mirror", "mirrors", metavar="URL", multiple=True, help=mirror)(command)
 
 
 def partitions(meaning: str) -> Callable[[Any], Any]:

@@ -35,6 +35,7 @@ _PERIODS_SHOWN = 3
 @options.as_json
 @options.partial
 @options.scheduler
+@options.fetching
 def command(index: str, query: str, as_json: bool, **how: Any) -> int:
     """Search INDEX. With no time, all of history is searched.
 

@@ -16,6 +16,7 @@ from fragidx.extras import needing
 @click.option("--allow-host", multiple=True, metavar="NAME", help="Another name by which it is reached. Repeatable.")
 @options.partial
 @options.scheduler
+@options.fetching
 def command(index: str, host: str, port: int, allow_host: tuple[str, ...]) -> None:
     """Serve INDEX: a web interface, a JSON API, Memento and CDX. New commits show up by themselves.
 

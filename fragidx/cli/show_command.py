@@ -13,6 +13,7 @@ from fragidx.history.fields import version_fields
 @options.at("Show the last version that was valid in this period, not the last of all.")
 @options.as_json
 @options.scheduler
+@options.fetching
 def command(index: str, id: str, at: str | None, as_json: bool) -> None:
     """Print the text of the document ID. In a pipe or a file it is exact, character for character."""
     with options.opened(index) as archive:

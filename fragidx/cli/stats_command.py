@@ -12,6 +12,7 @@ from fragidx.text.wording import count, size
 @options.as_json
 @options.partial
 @options.scheduler
+@options.fetching
 def command(index: str, as_json: bool) -> int:
     """Show what INDEX holds, what sharing fragments has saved, and where the bytes go."""
     with options.opened(index) as archive:

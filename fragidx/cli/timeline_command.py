@@ -22,6 +22,7 @@ _LABEL_SIZES = {"year": 4, "month": 7, "week": 10, "day": 10}
 @options.as_json
 @options.partial
 @options.scheduler
+@options.fetching
 def command(index: str, query: str, share: bool, as_csv: bool, as_json: bool, **how: Any) -> int:
     """Count the documents of INDEX that matched QUERY at any instant of each period, and all that were alive in it."""
     with options.opened(index) as archive:

@@ -6,6 +6,7 @@ import fragidx
 from fragidx.cli import options
 from fragidx.cli.output import moment, one_line, say, say_json
 from fragidx.cli.progress import Progress
+from fragidx.opening import is_published
 from fragidx.text.wording import count
 
 
@@ -43,7 +44,14 @@ def _say_verdict(index: str, verdict: fragidx.Verdict) -> None:
     if verdict.unnamed_losses:
         say(f"{label}: {count(verdict.unnamed_losses, 'version')} whose id or time cannot be read")
     if verdict.is_sound:
-        say(f"{one_line(index)} is sound: {count(verdict.versions, 'version')} checked.")
+        checked = (
+            f"the objects of {count(verdict.versions, 'version')}"
+            if is_published(index)
+            else count(verdict.versions, "version")
+        )
+        say(f"{one_line(index)} is sound: {checked} checked.")
+    elif is_published(index):
+        say(f"{one_line(index)} is damaged. Publishing it again with --check mends it.")
     elif not verdict.repaired:
         say(f"{one_line(index)} is damaged. Restore a backup, or run verify with --repair.")
     elif verdict.set_aside:

@@ -206,7 +206,7 @@ def _take_from(ranking: Ranking, root: cython.pointer[Cursor], first: u32, end: 
 @cython.nogil
 def _collect_word(ranking: Ranking, root: cython.pointer[Cursor], info: cython.pointer[TermInfo]) -> cint:
     """A lone stitched word: blocks that cannot reach the top are only counted, or not even read."""
-    if ranking.is_timeless and not ranking.scattered:
+    if ranking.is_timeless and not ranking.scattered and (info.documents or not ranking.grouping):
         ranking.total += info.documents if ranking.grouping else info.versions
         ranking.counting = False
     drift: f64 = min(1.0, ranking.found.segment.mean_length / ranking.mean_length)

@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Iterator
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from cython.cimports.fragidx.native.bits import i64, u32
@@ -16,6 +17,10 @@ from fragidx.segments.snapshot import Stored
 from fragidx.text.times import to_datetime, to_end
 
 
+def _unpacked(places: Any) -> list[tuple[int, int]]:
+    return [(at >> 32, at & 0xFFFFFFFF) for at in memoryview(places.tobytes()).cast("Q")]
+
+
 class Context:
     searcher: Any
     query: str
@@ -24,14 +29,13 @@ class Context:
     stop: i64
     places: Any
     periods: dict
+    ahead: Any
     missing: list
 
     def periods_of(self, id: bytes) -> list[tuple[int, int]]:
         if self.periods is None:  # one more search serves all the hits
             segments = self.searcher.snapshot.segments
-            ids = [
-                segments[at >> 32].versions.id(at & 0xFFFFFFFF) for at in memoryview(self.places.tobytes()).cast("Q")
-            ]
+            ids = [segments[place].versions.id(document) for place, document in _unpacked(self.places)]
             self.periods = self.searcher.periods(self.query, self.tree, ids)
         return [(b, e) for b, e in self.periods[id] if b <= self.stop and e > self.start]
 
@@ -114,6 +118,9 @@ class Hit:
         if self.passage is None:
             from fragidx.query.snippets import passage_of
 
+            ahead, self.context.ahead = self.context.ahead, None
+            if ahead:
+                ahead()
             self.passage = passage_of(unless_lost(self.context.missing, b"", self._bytes), self.context.tree.sought())[
                 :2
             ]
@@ -159,12 +166,19 @@ def rows_of(results: Results) -> tuple[Any, list[tuple]]:
     return (results.context.start, results.context.stop), rows
 
 
+def documents_of(results: Results) -> list[tuple[int, int]]:
+    """The place of each hit's segment, and its document there."""
+    return _unpacked(results.context.places)
+
+
 def hits_at(searcher: Any, query: str, searched: Any, rows: list, missing: list) -> list[Hit]:
     """The hits again, from rows that a searcher of the same segments gave."""
     context: Context = Context.__new__(Context)
     context.searcher, context.query, context.tree = searcher, str(query), parse(str(query))[0]
     context.start, context.stop = searched
     context.missing, context.places = missing, array("Q")
+    if hasattr(searcher, "read_ahead"):
+        context.ahead = partial(searcher.read_ahead, [Stored(0, 0, *row[3:]) for row in rows[:100]])
     hits: list[Hit] = []
     for score, _, _, place, slot in rows:
         hit: Hit = Hit.__new__(Hit)

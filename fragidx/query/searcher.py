@@ -139,6 +139,10 @@ class Searcher:
         context.start, context.stop = request.start - began, request.stop
         return self._run(context, cython.address(request), skipped, explain, statistics)
 
+    def check(self, query: str, tree: Node, statistics: Any) -> None:
+        """Refuses prefixes that stand for too many words."""
+        self._put_back(self._take(str(query), tree, False, statistics))
+
     def statistics(self, query: object) -> Statistics:
         scratch: Scratch = self._take(str(query), read_query(query, 0, 0)[0], False, None)
         with cython.nogil:

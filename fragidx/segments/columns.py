@@ -9,6 +9,7 @@ A step of 2 + w is for a column that counts upwards with interruptions. A block'
 the odd values, and the next words hold those in w bits each. The others count up from the base.
 """
 
+import struct
 from operator import attrgetter
 from typing import Any
 
@@ -18,7 +19,6 @@ from cython.cimports.fragidx.native.bits import (
     bit_width,
     cint,
     i64,
-    load32,
     popcount,
     put_bits,
     store32,
@@ -31,7 +31,7 @@ from cython.cimports.fragidx.native.bits import (
 )
 from cython.cimports.fragidx.native.vectors import Bytes, memory_of, zeroed8
 from cython.cimports.fragidx.segments.columns import COLUMN_BLOCK, Column, value_at
-from cython.cimports.fragidx.segments.regions import damaged, open_region, span
+from cython.cimports.fragidx.segments.regions import damaged, open_region
 
 from fragidx.segments.container import Container
 
@@ -112,8 +112,7 @@ def pack_column(values: Any) -> bytes:
 
 def open_column(column: cython.pointer[Column], container: Container, name: str) -> cint:
     open_region(cython.address(column.region), container, name)
-    column.count = load32(span(cython.address(column.region), 0, 8))
-    column.step = load32(column.region.at + 4)
+    column.count, column.step = struct.unpack("<II", container.opening(name))
     column.packed = 16 + 8 * ((cython.cast(usize, column.count) + COLUMN_BLOCK - 1) // COLUMN_BLOCK)
     return damaged(cython.address(column.region)) if column.step > 34 else 0
 
@@ -122,6 +121,12 @@ def read_column(container: Container, name: str) -> list[int]:
     column = cython.declare(Column)
     open_column(cython.address(column), container, name)
     return [value_at(cython.address(column), i) for i in range(column.count)]
+
+
+def values_at(container: Container, name: str, indexes: list[int]) -> list[int]:
+    column = cython.declare(Column)
+    open_column(cython.address(column), container, name)
+    return [value_at(cython.address(column), i) for i in indexes]
 
 
 def first_at_least(column: cython.pointer[Column], low: usize, high: usize, value: u32) -> i64:

@@ -108,6 +108,8 @@ class ContainerWriter:
 class Container:
     """A mapped file. Each page is checked before its first use, so opening costs little at any size."""
 
+    page_bits = PAGE_BITS
+
     def __init__(self, path: str, checksum: str | None, copy: Any = None) -> None:
         """`copy` is a buffer to read in place of the file. Its header is not looked at."""
         self.path = path
@@ -183,6 +185,10 @@ class Container:
                 if xxh3_64_intdigest(data) != checksum:
                     raise self.damage(f"bytes {page * PAGE} to {page * PAGE + len(data)} fail their checksum")
                 self.checked[page] = 1
+
+    def opening(self, name: str) -> bytes:
+        """The first 8 bytes of a section. A container that is far away has those at hand."""
+        return bytes(self.read(name, 0, 8))
 
     def read(self, name: str, offset: int = 0, size: int | None = None) -> memoryview:
         """A section, or a part of it, checked."""

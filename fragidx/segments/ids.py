@@ -20,6 +20,8 @@ from cython.cimports.libc.string import memcpy
 from fragidx.segments.columns import pack_column
 from fragidx.segments.container import Container, ContainerWriter
 
+BLOCK = IDS_BLOCK
+
 
 @cython.cfunc
 @cython.nogil

@@ -5,6 +5,7 @@ cdef struct Region:
     usize size
     bint checked        # all of its pages are
     usize start         # in the file
+    usize bits          # of the size of a page
     const u8* pages     # a flag for each page of the file
     void* container
 

@@ -1,19 +1,18 @@
 """How compiled code reads a section: only through `span` (regions.pxd), which checks bounds and checksums."""
 
 import cython
-from cython.cimports.fragidx.native.bits import cint, u8p, usize
+from cython.cimports.fragidx.native.bits import ONE, cint, u8p, usize
 from cython.cimports.fragidx.native.vectors import memory_of
 from cython.cimports.fragidx.segments.regions import Region
 from cython.cimports.libc.string import memchr
 
-from fragidx.segments.container import PAGE_BITS, Container
-
-_BITS = cython.declare(usize, PAGE_BITS)
+from fragidx.segments.container import Container
 
 
 def open_region(region: cython.pointer[Region], container: Container, name: str) -> cint:
     """The caller keeps the container alive."""
     region.start, region.size = container.sections[name]
+    region.bits = container.page_bits
     region.at = cython.cast(u8p, memory_of(container.data, 1)) + region.start
     region.pages = cython.cast(u8p, memory_of(container.checked, 1))
     region.container = cython.cast(cython.p_void, container)
@@ -21,8 +20,8 @@ def open_region(region: cython.pointer[Region], container: Container, name: str)
 
 
 def recheck(region: cython.pointer[Region]) -> cint:
-    first: usize = region.start >> _BITS
-    pages: usize = ((region.start + region.size + (1 << _BITS) - 1) >> _BITS) - first
+    first: usize = region.start >> region.bits
+    pages: usize = ((region.start + region.size + (ONE << region.bits) - 1) >> region.bits) - first
     region.checked = not memchr(region.pages + first, 0, pages)
     return 0
 
@@ -42,8 +41,8 @@ def _check(region: cython.pointer[Region], start: usize, size: usize) -> cint:
 
 
 def check_pages(region: cython.pointer[Region], offset: usize, size: usize) -> cint:
-    page: usize = (region.start + offset) >> _BITS
-    while page << _BITS < region.start + offset + size:
+    page: usize = (region.start + offset) >> region.bits
+    while page << region.bits < region.start + offset + size:
         if not region.pages[page]:
             return _check(region, region.start + offset, size)
         page += 1

@@ -49,6 +49,7 @@ def write_runs(
     lengths: cython.pointer[cython.const[u32]],
     mean_length: f64,
 ) -> cint:
+    """With no `lengths`, the blocks have no bounds on their scores."""
     if count <= RUNS_BLOCK:
         return _write_block(out, runs, count, 0)
     blocks: usize = (count + RUNS_BLOCK - 1) // RUNS_BLOCK
@@ -59,8 +60,8 @@ def write_runs(
     for block in range(blocks):
         first: usize = block * RUNS_BLOCK
         end: usize = min(count, first + RUNS_BLOCK)
-        lowest: f64 = 1e30
-        for i in range(first, end):
+        lowest: f64 = 1e30 if lengths else 0
+        for i in range(first, end if lengths else first):
             norm: f64 = length_norm(least(lengths, runs[i].first, runs[i].end), mean_length)
             lowest = min(lowest, norm / runs[i].frequency)
         damping: cython.float = lowest * 0.99999  # rounding must not raise it

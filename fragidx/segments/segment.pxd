@@ -50,5 +50,7 @@ cdef class Segment:
     cdef TextStore texts
     cdef list stores
     cdef Bytes lenders
+    cdef object lists     # the container that has the terms
 
+    cdef int _open_lists(self, object container) except -1
     cdef int _open_loans(self, Loans* loans, str kind, dict places) except -1

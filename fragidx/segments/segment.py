@@ -64,9 +64,7 @@ class Segment:
         tables.shift = min(address_shift(container.facts["window"]), 16)
         tables.mean_length = container.facts["words"] / (container.facts["versions"] or 1)
         tables.versions = cython.address(self.versions.table)
-        open_dictionary(cython.address(tables.dictionary), container)
-        open_region(cython.address(tables.postings), container, "postings")
-        open_region(cython.address(tables.runs), container, "runs")
+        self._open_lists(container)
         open_shards(cython.address(tables.shards), container)
         open_weave(cython.address(tables.weave), container, tables.versions.slots)
         open_keys(cython.address(tables.keys), container)
@@ -76,6 +74,20 @@ class Segment:
         places = {segment.number: place for place, segment in enumerate(older)}
         self._open_loans(cython.address(tables.fragments), "fragments", places)
         self._open_loans(cython.address(tables.pieces), "pieces", places)
+
+    def _open_lists(self, container: Any) -> cint:
+        self.lists = container
+        open_dictionary(cython.address(self.tables.dictionary), container)
+        open_region(cython.address(self.tables.postings), container, "postings")
+        return open_region(cython.address(self.tables.runs), container, "runs")
+
+    def with_lists(self, container: Any) -> Any:
+        """The same segment, with the dictionary, the postings and the runs of another container."""
+        other: Segment = Segment.__new__(Segment)
+        other.tables, other.number, other.container = self.tables, self.number, self.container
+        other.versions, other.texts, other.stores, other.lenders = self.versions, self.texts, self.stores, self.lenders
+        other._open_lists(container)
+        return other
 
     def _open_loans(self, loans: cython.pointer[Loans], kind: str, places: dict) -> cint:
         listed = self.container.facts[f"{kind}_lenders"]

@@ -1,12 +1,12 @@
 """The segments of one commit, opened together. A snapshot never changes, and any thread may read it."""
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from hashlib import sha256
 from itertools import count, dropwhile, groupby, pairwise, repeat
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fragidx.errors import DamagedError
 from fragidx.segments.container import PAGE, Container, segment_path
@@ -34,8 +34,17 @@ class Stored(NamedTuple):
 
 
 class Snapshot:
-    def __init__(self, folder: str, listed: Sequence[tuple[int, str]], previous: "Snapshot | None" = None) -> None:
-        """`listed` has the number and checksum of each segment, oldest first. Open files carry over."""
+    def __init__(
+        self,
+        folder: str,
+        listed: Sequence[tuple[int, str]],
+        previous: "Snapshot | None" = None,
+        containers: Mapping[int, Any] | None = None,
+    ) -> None:
+        """`listed` has the number and checksum of each segment, oldest first. Open files carry over.
+
+        `containers` stand in for the files, by number.
+        """
         self.folder = folder
         self.listed = list(listed)
         self._extent: tuple[int, int] | None = None
@@ -45,7 +54,8 @@ class Snapshot:
         tables: dict[int, VersionTable] = {}
         for number, checksum in listed:
             known = opened.get((number, checksum))
-            container = known.container if known else Container(segment_path(folder, number), checksum)
+            container = known.container if known else (containers or {}).get(number)
+            container = container or Container(segment_path(folder, number), checksum)
             self.segments.append(Segment(number, container, self.segments, self._cache))
             apply_amendments(container, tables)
             tables[number] = self.segments[-1].versions

@@ -11,7 +11,7 @@ cdef enum:
 
 cdef struct TermInfo:
     u64 versions          # that have the term; 0 if the segment lacks it
-    u64 documents         # that have it, if it is stitched
+    u64 documents         # that have it, if it is stitched; 0 if that is not known
     u64 postings          # in the segment's own fragments
     u64 borrowed          # in fragments that older segments hold
     u64 postings_offset

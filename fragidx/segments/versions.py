@@ -300,6 +300,13 @@ class VersionTable:
         found.reverse()
         return found
 
+    def as_written(self, start: i64, stop: i64) -> tuple[int, int] | None:
+        """A range that the versions valid in this one touched when they were written; None if there are none."""
+        if not (self.table.slots and start < self.table.last_end and stop >= self.table.first_begin):
+            return None
+        is_outdated = start <= self.table.widened_to and stop >= self.table.widened_from
+        return (-FOREVER if is_outdated else start), (FOREVER if is_outdated else stop)
+
     def extent(self) -> tuple[int, int]:
         first: i64 = FOREVER
         last: i64 = -FOREVER

@@ -69,6 +69,9 @@ class View:
         """A view that can do without some files lists them there. This one needs them all."""
         return self
 
+    def extent(self) -> tuple[int, int]:
+        return self.snapshot.extent()
+
     def history(self, id: str, start: int, stop: int) -> list[Version]:
         sightings = self.captures.between(id)
         stretches = [list(group) for digest, group in groupby(sightings, lambda sighting: sighting.digest) if digest]

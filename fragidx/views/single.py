@@ -40,7 +40,7 @@ class Single(Whole):
         return self.view.searcher.ids_like(pattern, most)
 
     def extent(self) -> tuple[int, int]:
-        return self.view.snapshot.extent()
+        return self.view.extent()
 
     def stats(self) -> Stats:
         return self.view.stats()

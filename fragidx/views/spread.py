@@ -60,7 +60,7 @@ def _ids_like(part: View, pattern: bytes, most: int) -> list[str]:
 
 
 def _extent(part: View) -> tuple[int, int]:
-    return part.snapshot.extent()
+    return part.extent()
 
 
 def _stats(part: View) -> Stats:

@@ -22,10 +22,15 @@ from fragidx.text.urls import spellings
 from fragidx.views.part import View
 
 
+def _starting(prefix: str, listings: list[Iterator[str]]) -> Iterator[str]:
+    return takewhile(lambda id: id.startswith(prefix), heapq.merge(*listings))
+
+
 class Whole(ABC):
     """One commit. Each document is in exactly one part."""
 
     search: Callable[..., Results]  # with the arguments of `Searcher.search`
+    refresh_every = 0.25  # seconds, for a server
 
     def __init__(self, name: str, settings: Settings) -> None:
         self.name = name
@@ -89,12 +94,11 @@ class Whole(ABC):
         return heapq.merge(*map(listing, self.parts()), key=attrgetter("id"))
 
     def ids_from(self, prefix: str) -> Iterator[str]:
-        ids = heapq.merge(*(part.captures.ids(prefix) for part in self.parts()))
-        return takewhile(lambda id: id.startswith(prefix), ids)
+        return _starting(prefix, [part.captures.ids(prefix) for part in self.parts()])
 
     def urls_from(self, prefix: str, most: int) -> list[str]:
         """Those of crawls, with styles and images, or else those of documents."""
-        crawled = heapq.merge(*(part.catalog.web.ids_from(prefix, most) for part in self.parts()))
+        crawled = _starting(prefix, [part.catalog.web.ids(prefix) for part in self.parts()])
         return list(islice(crawled, most)) or list(islice(self.ids_from(prefix), most))
 
     def with_payload(self, key: bytes) -> Response | None:

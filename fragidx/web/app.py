@@ -3,6 +3,7 @@
 import ipaddress
 import time
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
@@ -23,7 +24,6 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "X-DNS-Prefetch-Control": "off",
 }
-_REFRESH_EVERY = 0.25  # seconds
 
 
 def _is_allowed(header: str, names: set[str]) -> bool:
@@ -43,9 +43,10 @@ def make_app(index: fragidx.Index, hosts: Sequence[str], token: str | None) -> F
 
     def current() -> fragidx.Index:
         nonlocal refreshed
-        if time.monotonic() - refreshed > _REFRESH_EVERY:
+        if time.monotonic() - refreshed > index._open_view().refresh_every:
             refreshed = time.monotonic()
-            index.refresh()
+            with suppress(fragidx.NetworkError):  # what is open may still do
+                index.refresh()
         return index
 
     @app.middleware("http")

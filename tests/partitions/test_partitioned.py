@@ -12,6 +12,7 @@ from comparing import check_changes, check_contents, check_query
 from histories import as_json_lines, random_captures, ranked
 from reference import Reference
 from samples import response
+from serving import serving
 
 import fragidx
 
@@ -199,3 +200,15 @@ def test_the_commands(filled, single, run):
     assert "needs a partitioned" in run("search", single.folder, "a", "--scheduler", "tcp://127.0.0.1:1", status=2).err
     run("add", "new.fx", "-", "--partitions", 2, input=b"\0\1\2", status=1)
     assert not filled.with_name("new.fx").exists()
+
+
+def test_pushing_to_and_from_partitions(filled, single, tmp_path, monkeypatch):
+    monkeypatch.setenv("FRAGIDX_TOKEN", "secret")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    fragidx.open(tmp_path / "mirror.fx", create=True, partitions=3).close()
+    with serving(tmp_path / "mirror.fx") as server:
+        assert fragidx.push(server.url, filled).report.added
+        assert not fragidx.push(server.url, single.folder).report.added
+        assert json.loads(server.get("/api/stats").body)["versions"] == single.answers["stats"][2]
+    with fragidx.open(tmp_path / "mirror.fx") as mirror:
+        assert list(mirror.export()) == single.answers["export"]

@@ -1,29 +1,14 @@
-import re
-import subprocess
-import sys
-from contextlib import contextmanager
-from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
 from types import SimpleNamespace
 
 import pytest
 from samples import each_gzipped, http, page, record, sha1
+from serving import serving
 
 import fragidx
 
 MARKUP = "<img src=x onerror=\"document.title='ran'\"></title></pre><script>document.title='ran'</script> markup"
-
-
-@contextmanager
-def serving(folder):
-    command = [sys.executable, "-m", "fragidx", "serve", folder, "--host", "127.0.0.1", "--port", "0"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
-        try:
-            yield int(re.search(r"127.0.0.1:(\d+)", server.stderr.readline())[1])
-        finally:
-            server.terminate()
-        assert "Traceback" not in (errors := server.stderr.read()), errors
 
 
 @pytest.fixture(scope="module")
@@ -69,15 +54,5 @@ def site(tmp_path_factory, outside):
         index.add_source(root / "crawl.warc.gz")
         for year in ("2005", "2006"):
             index.add(MARKUP, f"{MARKUP} {year} {MARKUP * (year == '2006')}", year, title=MARKUP)
-    with serving(root / "town.fx") as port:
-
-        def get(path, **headers):
-            connection = HTTPConnection("127.0.0.1", port, timeout=60)
-            connection.request("GET", path, headers={name.replace("_", "-"): value for name, value in headers.items()})
-            with connection.getresponse() as response:
-                response.body = response.read()
-            connection.close()
-            return response
-
-        url = f"http://127.0.0.1:{port}"
-        yield SimpleNamespace(url=url, get=get, folder=root / "town.fx", first=first, markup=MARKUP)
+    with serving(root / "town.fx") as server:
+        yield SimpleNamespace(**vars(server), folder=root / "town.fx", first=first, markup=MARKUP)

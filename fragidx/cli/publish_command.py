@@ -1,0 +1,49 @@
+import shlex
+from typing import Any
+
+import click
+
+from fragidx.cli import options
+from fragidx.cli.output import one_line, say, say_json
+from fragidx.cli.progress import Progress
+from fragidx.text.wording import count, size
+
+
+@click.command("publish", short_help="Put an index in a bucket or on a web host, to be searched with no server.")
+@options.index
+@click.argument("url", metavar="STORE_URL")
+@click.option(
+    "--blowup",
+    type=float,
+    default=2,
+    metavar="G",
+    show_default=True,
+    help="How far cutting by time may grow the lists.",
+)
+@click.option(
+    "--strategy",
+    type=click.Choice(["reading", "replication", "reconstruction"]),
+    default="reading",
+    show_default=True,
+    help="What that growth is spent on.",
+)
+@click.option("--check", is_flag=True, help="Read back the objects that are there, and replace the damaged.")
+@options.memory
+@options.as_json
+def command(index: str, url: str, memory: int | None, as_json: bool, **how: Any) -> None:
+    """Make STORE_URL hold the last commit of INDEX. It is a folder, or like s3://bucket/archive.
+
+    Only what the store lacks is uploaded, and what INDEX no longer has is removed. STORE_URL, or the address
+    at which a web host serves it, then stands for INDEX in every command that reads.
+    """
+    with options.opened(index, memory=memory) as archive, Progress() as progress:
+        progress.begin("Publishing")
+        done = archive.publish(url, progress=progress, **how)
+    if as_json:
+        say_json(done._asdict())
+        return
+    removed = f", and removed {done.removed:,}" if done.removed else ""
+    say(f"Uploaded {count(done.uploaded, 'object')} ({size(done.uploaded_bytes)}){removed}.")
+    say(f"{one_line(url)} has {size(done.bytes)} in {count(done.objects, 'object')}.")
+    say(f"Its lists have a blowup of {done.blowup:.2f}, and {done.replication:.0%} of their entries are replicated.")
+    say(f"Search it with: fragidx search {one_line(shlex.quote(url))} QUERY")

@@ -1,0 +1,122 @@
+"""The one object that changes. It lists all the others, and so is written last.
+
+manifest = "fragidx\\x1b" format:u64 zstd(JSON)
+"""
+
+import json
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, Self
+
+from fragidx.catalog.settings import Settings, choose_settings
+from fragidx.compression import zstd
+from fragidx.errors import DamagedError, Error, FormatError, NotFoundError, UsageError
+from fragidx.published.store import Store
+from fragidx.published.volumes import Volume
+from fragidx.records import Stats
+
+NAME = "fragidx.manifest"
+FORMAT = 1
+LANES = 4
+_HEADER = struct.Struct("<8sQ")
+_MAGIC = b"fragidx\x1b"
+_LARGEST = 1 << 30  # of any JSON, unpacked
+_PACKING: dict[int, int] = {zstd.CompressionParameter.compression_level: 9, zstd.CompressionParameter.checksum_flag: 1}
+
+
+def packed(value: Any) -> bytes:
+    return zstd.compress(json.dumps(value, separators=(",", ":"), sort_keys=True).encode(), options=_PACKING)
+
+
+def decompressed(data: bytes) -> bytes:
+    decompressor = zstd.ZstdDecompressor()
+    plain = decompressor.decompress(data, _LARGEST)
+    if not decompressor.eof:
+        raise ValueError("it is cut short, or too large")
+    return plain
+
+
+@contextmanager
+def distrusting(what: str) -> Iterator[None]:
+    """Checksums keep accidents out, but anyone can publish."""
+    try:
+        yield
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        OSError,
+        RecursionError,
+        TypeError,
+        ValueError,
+        zstd.ZstdError,
+    ) as error:
+        if isinstance(error, Error) and not isinstance(error, UsageError):
+            raise
+        raise DamagedError(f"{what} is damaged: it makes no sense ({error})") from None
+
+
+class SegmentEntry(NamedTuple):
+    number: int
+    origin: str  # the checksum of the segment that it was made from, and how
+    facts: dict[str, Any]
+    sections: dict[str, tuple[str, int, int]]  # the volume, offset and size of each
+    openings: dict[str, str]  # the first bytes of each column, in hex
+    volumes: dict[str, Volume]
+
+    @classmethod
+    def from_json(cls, fields: list[Any]) -> Self:
+        entry = cls(*fields)
+        volumes = {kind: Volume.from_json(volume) for kind, volume in dict[str, Any](entry.volumes).items()}
+        if not all(0 <= at <= at + size <= volumes[kind].size for kind, at, size in entry.sections.values()):
+            raise ValueError("a section lies outside its volume")
+        kinds = ("front", "tables", "text", "vocabulary", "postings", *(f"lists {lane}" for lane in range(LANES)))
+        return entry._replace(volumes={kind: volumes[kind] for kind in kinds})
+
+
+class PartEntry(NamedTuple):
+    segments: list[SegmentEntry]
+    records: Volume  # their directory
+    extent: tuple[int, int]
+    stats: Stats
+
+    @classmethod
+    def from_json(cls, fields: list[Any]) -> Self:
+        segments, records, (first, last), counts = fields
+        *numbers, parts = counts[: Stats._fields.index("parts") + 1]
+        sizes = {str(name): int(size) for name, size in parts.items()}
+        checked: list[Any] = [*map(int, numbers), sizes, *counts[len(numbers) + 1 :][: len(Settings._fields)]]
+        stats = Stats(*checked)
+        return cls(
+            list(map(SegmentEntry.from_json, segments)), Volume.from_json(records), (int(first), int(last)), stats
+        )
+
+
+class Manifest(NamedTuple):
+    settings: Settings
+    is_partitioned: bool
+    parts: list[PartEntry]
+
+    def to_bytes(self) -> bytes:
+        return _HEADER.pack(_MAGIC, FORMAT) + packed(self)
+
+    @classmethod
+    def from_bytes(cls, data: bytes, address: str) -> Self:
+        if len(data) < _HEADER.size or not data.startswith(_MAGIC):
+            raise DamagedError(f"{address} is damaged: it is not a fragidx manifest")
+        if 1 < (format := _HEADER.unpack_from(data)[1]) < 1000:
+            raise FormatError(f"{address} has format {format}, and this fragidx reads format {FORMAT}; upgrade fragidx")
+        with distrusting(address):
+            (sharing, window, eta, keep), is_partitioned, parts = json.loads(decompressed(data[_HEADER.size :]))
+            if format != FORMAT or not parts:
+                raise ValueError("it has no valid format number, or no parts")
+            settings = choose_settings(sharing, window, eta, Settings(), keep)
+            return cls(settings, bool(is_partitioned), list(map(PartEntry.from_json, parts)))
+
+
+def read_bytes(store: Store) -> bytes:
+    try:
+        return store.read(NAME, _LARGEST)
+    except NotFoundError:
+        raise NotFoundError(f"there is no published index at {store.url}: it has no {NAME}") from None

@@ -1,0 +1,199 @@
+"""Fetches what one query needs of a published index, and lets the ordinary `Searcher` answer it.
+
+That takes a round trip for the terms' partition tables, and one for the blocks that touch the query's time.
+"""
+
+import copy
+from array import array
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from fragidx.errors import Error, LostError
+from fragidx.published.fetching import Range, Reader
+from fragidx.published.lists import CHUNK, Block, Term, read_chunk
+from fragidx.published.manifest import decompressed, distrusting
+from fragidx.published.overlay import chunks_of, joined_runs, with_lists
+from fragidx.query.plan import MOST_EXPANSIONS
+from fragidx.query.results import Results, documents_of
+from fragidx.query.searcher import Searcher, read_query
+from fragidx.query.statistics import Statistics
+from fragidx.records import Problem
+from fragidx.segments.columns import values_at
+from fragidx.segments.ids import BLOCK
+from fragidx.segments.snapshot import Stored
+from fragidx.text.times import EARLIEST, LATEST, bounds
+
+_READ_AHEAD = 20  # hits
+
+Vocabulary = list[dict[bytes, Term]]  # for each segment
+
+
+def _between(blocks: list[Block], start: int, stop: int) -> range:
+    begins = [block.begin for block in blocks]
+    return range(max(bisect_right(begins, start) - 1, 0), bisect_right(begins, stop))
+
+
+def _spans(container: Any, column: str, numbers: set[int]) -> Iterator[tuple[int, int]]:
+    """The bytes of some blocks, given a column of where each starts."""
+    starts = values_at(container, column, [number + side for number in numbers for side in (0, 1)])
+    return zip(starts[::2], starts[1::2], strict=True)
+
+
+class FetchingSearcher:
+    """It stands in for a `Searcher`, and lists in `missing` what it had to do without."""
+
+    def __init__(self, bare: Searcher, reader: Reader, missing: list[Problem]) -> None:
+        """`bare` has the segments with no terms at all."""
+        self._bare, self._reader, self._missing = bare, reader, missing
+        self.snapshot, self.describe, self.ids_like = bare.snapshot, bare.describe, bare.ids_like
+
+    def _fetch(self, ranges: dict[Any, Range], lacking: str) -> dict[Any, bytes]:
+        """Without those that are lost."""
+        found = dict(zip(ranges, self._reader.some(list(ranges.values())), strict=True)) if ranges else {}
+        lost = {outcome.args for outcome in found.values() if isinstance(outcome, LostError)}
+        self._missing += [Problem(address, "", f"{cause}; {lacking}") for address, cause in sorted(lost)]
+        return {key: data for key, data in found.items() if isinstance(data, bytes)}
+
+    def _vocabulary(self, tree: Any) -> Vocabulary:
+        leaves = tree.sought(also_shunned=True)
+        prefixes = tuple({terms[-1] for terms, is_prefix in leaves if is_prefix})
+        words = {term for terms, _ in leaves for term in terms}
+        ranges: dict[Any, Range] = {}
+        for place, segment in enumerate(self.snapshot.segments):
+            firsts, offsets = segment.container.chunk_firsts, segment.container.chunk_offsets
+            chunks = {bisect_right(firsts, word) - 1 for word in words}
+            for prefix in prefixes:
+                first, end = bisect_left(firsts, prefix), bisect_left(firsts, prefix + b"\xff")
+                chunks.update(range(first, min(end, first + MOST_EXPANSIONS // CHUNK + 2)))  # enough to refuse it
+            volume = segment.container.entry.volumes["vocabulary"]
+            ranges |= {(place, chunk): (volume, *offsets[chunk : chunk + 2]) for chunk in chunks - {-1}}
+        vocabulary: Vocabulary = [{} for _ in self.snapshot.segments]
+        for (place, _), data in self._fetch(ranges, "some words are not found").items():
+            with distrusting(self.snapshot.segments[place].container.path):
+                vocabulary[place] |= read_chunk(decompressed(data), words, prefixes)
+        return vocabulary
+
+    def _statistics(self, vocabulary: Vocabulary) -> Statistics:
+        having: dict[bytes, int] = {}
+        for terms in vocabulary:
+            for text, term in terms.items():
+                having[text] = min(having.get(text, 0) + term.versions, self.snapshot.versions)
+        return Statistics(self.snapshot.versions, self.snapshot.words, having)
+
+    def statistics(self, query: str) -> Statistics:
+        return self._statistics(self._vocabulary(read_query(query, EARLIEST, LATEST)[0]))
+
+    def _block_range(self, place: int, block: Block) -> Range:
+        volume = self.snapshot.segments[place].container.entry.volumes[f"lists {block.lane}"]
+        return volume, block.offset, block.offset + block.size
+
+    def _wanted(
+        self, tree: Any, vocabulary: Vocabulary, start: int, stop: int
+    ) -> tuple[dict[Any, Range], dict[Any, Range]]:
+        """The blocks, by place, term and number; and the positions for phrases, by place and term."""
+        segments, leaves = self.snapshot.segments, tree.sought(also_shunned=True)
+        reaches = {place: reach for place, s in enumerate(segments) if (reach := s.versions.as_written(start, stop))}
+        lenders = {number for place in reaches for number, _ in segments[place].container.facts["fragments_lenders"]}
+        blocks, positions = {}, {}
+        for place, terms in enumerate(vocabulary):
+            for texts, is_prefix in leaves:
+                own = {*texts, *(text for text in terms if is_prefix and text.startswith(texts[-1]))} & terms.keys()
+                for text, term in ((text, terms[text]) for text in own):
+                    if len(texts) == 1 and place in reaches:
+                        for number in _between(term.blocks, *reaches[place]):
+                            blocks[place, text, number] = self._block_range(place, term.blocks[number])
+                    elif len(texts) > 1 and (place in reaches or segments[place].number in lenders):
+                        volume = segments[place].container.entry.volumes["postings"]
+                        positions[place, text] = volume, term.postings_offset, term.postings_offset + term.postings_size
+        return blocks, positions
+
+    def _fetch_neighbours(self, vocabulary: Vocabulary, asked: set[Any], found: dict[Any, bytes]) -> None:
+        """What spans an end of a lost block is in the next block on that side, or else in the one after that."""
+        lost = asked - found.keys()
+        while lost:
+            beside = {(place, text, number + side) for place, text, number in lost for side in (-1, 1)} - asked
+            asked = asked | beside
+            ranges = {
+                (place, text, number): self._block_range(place, vocabulary[place][text].blocks[number])
+                for place, text, number in beside
+                if 0 <= number < len(vocabulary[place][text].blocks)
+            }
+            found |= self._fetch(ranges, "its lists are rebuilt from their neighbours, as far as those go")
+            lost = ranges.keys() - found.keys()
+
+    def _searcher(self, query: str, tree: Any, start: int, stop: int, ranks_all: bool = True) -> Searcher:
+        """One that has the query's terms, as they are from just before `start` to `stop`."""
+        vocabulary = self._vocabulary(tree)
+        self._bare.check(query, tree, self._statistics(vocabulary))
+        blocks, positions = self._wanted(tree, vocabulary, max(start, EARLIEST) - 1, stop)
+        found = self._fetch(blocks | positions, "its lists are rebuilt from their neighbours, as far as those go")
+        self._fetch_neighbours(vocabulary, set(blocks), found)
+        listed: list[dict[bytes, list[Any]]] = [{} for _ in vocabulary]
+        postings: list[dict[bytes, bytes]] = [{} for _ in vocabulary]
+        for (place, text, *number), data in found.items():
+            if number:
+                listed[place].setdefault(text, []).append((vocabulary[place][text].blocks[number[0]].runs, data))
+            else:
+                postings[place][text] = data
+        snapshot, foreseen = copy.copy(self.snapshot), []
+        snapshot.segments = []
+        for place, segment in enumerate(self.snapshot.segments):
+            runs = {text: joined_runs(segment, own) for text, own in listed[place].items()}
+            snapshot.segments.append(with_lists(segment, vocabulary[place], runs, postings[place]))
+            if ranks_all and (chunks := tree.bound(partial(_chunks, runs))):
+                spans = _spans(segment.container, "version_chunks", chunks)
+                foreseen.append(partial(segment.container.foresee, "version_rows", spans))
+        _all_at_once(foreseen)
+        return Searcher(snapshot, self.describe)
+
+    def search(self, query: str, at: Any, start: Any, end: Any, *rest: Any) -> Results:
+        found = self._searcher(query, *read_query(query, *bounds(at, start, end))).search(query, at, start, end, *rest)
+        blocks: dict[Any, set[int]] = {}
+        for place, document in documents_of(found):
+            blocks.setdefault(self.snapshot.segments[place].container, set()).add(document // BLOCK)
+        _all_at_once(
+            [partial(c.foresee, "document_ids", _spans(c, "document_id_starts", b)) for c, b in blocks.items()]
+        )
+        return found
+
+    def changes(self, query: str, start: Any, end: Any, *rest: Any) -> Any:
+        return self._searcher(query, *read_query(query, *bounds(None, start, end))).changes(query, start, end, *rest)
+
+    def count_by_period(self, query: str, tree: Any, edges: bytes) -> bytes:
+        times = array("q", edges)
+        return (
+            self._searcher(query, tree, times[0], times[-1]).count_by_period(query, tree, edges) if times[1:] else b""
+        )
+
+    def periods(self, query: str, tree: Any, ids: list[bytes]) -> Any:
+        try:
+            return self._searcher(query, tree, EARLIEST, LATEST, ranks_all=False).periods(query, tree, ids)
+        except LostError as lost:
+            self._missing.append(Problem(lost.args[0], "", lost.args[1]))
+            return {id: [] for id in ids}
+
+    def read_ahead(self, versions: list[Stored]) -> None:
+        """Whoever reads one snippet reads the page's, so they are fetched side by side."""
+
+        def read(version: Stored) -> None:
+            with suppress(Error):  # the hit will say so
+                self.snapshot.text(version)
+
+        _all_at_once([partial(read, version) for version in versions[:_READ_AHEAD]])
+
+
+def _chunks(runs: dict[bytes, Any], text: bytes, is_prefix: bool) -> set[int]:
+    own = [found for term, found in runs.items() if term.startswith(text)] if is_prefix else [runs.get(text)]
+    return set().union(*(chunks_of(found) for found in own if found is not None))
+
+
+def _all_at_once(steps: list[Any]) -> None:
+    if len(steps) == 1:
+        steps[0]()
+    elif steps:
+        with ThreadPoolExecutor(min(len(steps), _READ_AHEAD)) as pool:
+            list(pool.map(lambda step: step(), steps))

@@ -1,0 +1,149 @@
+"""A published index, as the library reads it."""
+
+import copy
+import threading
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from typing import Any, NoReturn
+
+from fragidx.catalog import manifest as commits
+from fragidx.errors import (
+    DamagedError,
+    Error,
+    LostError,
+    NetworkError,
+    NotFoundError,
+    OutdatedError,
+    StorageError,
+    UsageError,
+)
+from fragidx.published.cache import DEFAULT_SIZE
+from fragidx.published.fetching import Fetcher, Reader
+from fragidx.published.manifest import NAME, Manifest, PartEntry, distrusting, read_bytes
+from fragidx.published.records import Records
+from fragidx.published.searching import FetchingSearcher
+from fragidx.published.segments import FetchedContainer, front_of
+from fragidx.published.store import Store
+from fragidx.records import Problem, Stats
+from fragidx.segments.snapshot import Snapshot
+from fragidx.views.part import View
+from fragidx.views.spread import Answer, Question, Spread, answer
+
+MOST_FILLED = 256 << 20  # bytes of tables in memory
+_ROWS_AT_ONCE = 256 << 10  # version tables up to this size come with the opening, which saves a round trip
+_PARTS_AT_ONCE = 16
+
+
+class _FetchedSnapshot(Snapshot):
+    def warming(self) -> Iterator[None]:
+        return iter(())
+
+
+class _Part(View):
+    def __init__(self, entry: PartEntry, manifest: Manifest, reader: Reader) -> None:
+        fronts = [front_of(segment, with_rows=True) for segment in entry.segments]
+        if sum(end for *_, end in fronts) * len(manifest.parts) > _ROWS_AT_ONCE:
+            fronts = [front_of(segment, with_rows=False) for segment in entry.segments]
+        containers: dict[int, Any] = {}
+        for segment, front in zip(entry.segments, reader.some(fronts), strict=True):
+            if isinstance(front, LostError):
+                raise front
+            containers[segment.number] = FetchedContainer(segment, reader, front)
+        listed = [(segment.number, segment.origin) for segment in entry.segments]
+        snapshot = _FetchedSnapshot(reader.fetcher.url, listed, containers=containers)
+        records: Any = Records(entry.records, reader)
+        super().__init__(records, commits.Manifest(manifest.settings), snapshot)
+        self._entry, self._reader, self._containers = entry, reader, list(containers.values())
+        self.filled_at_first = self.filled()
+
+    def filled(self) -> int:
+        return sum(container.filled for container in self._containers)
+
+    def noting(self, missing: list[Problem]) -> View:
+        view: Any = copy.copy(self)
+        view.searcher = FetchingSearcher(self.searcher, self._reader, missing)
+        return view
+
+    def extent(self) -> tuple[int, int]:
+        return self._entry.extent
+
+    def stats(self) -> Stats:
+        return self._entry.stats
+
+
+def _latest(fetcher: Fetcher) -> tuple[bytes, Manifest]:
+    """From the store, or failing that from a mirror."""
+    failure: Error | None = None
+    for store in fetcher.stores():
+        try:
+            return (data := read_bytes(store)), Manifest.from_bytes(data, f"{store.url}/{NAME}")
+        except (NotFoundError, NetworkError, StorageError, DamagedError) as error:
+            failure = failure or error
+            if isinstance(error, NetworkError):
+                fetcher.shun(store)
+    assert failure
+    raise failure
+
+
+def _check_is_current(fetcher: Fetcher, known: bytes) -> None:
+    with suppress(NotFoundError, NetworkError, StorageError, DamagedError):
+        if _latest(fetcher)[0] != known:
+            raise OutdatedError(f"{fetcher.url} has been published again; ask again")
+
+
+class Published(Spread):
+    refresh_every = 10.0
+
+    def __init__(self, fetcher: Fetcher, data: bytes, manifest: Manifest) -> None:
+        super().__init__(fetcher.url, manifest.settings, len(manifest.parts), may_be_partial=True)
+        self._data, self._manifest = data, manifest
+        self._reader = Reader(fetcher, partial(_check_is_current, fetcher, data))
+        self._opened: dict[int, _Part] = {}
+        self._locks: dict[int, threading.Lock] = defaultdict(threading.Lock)
+
+    def open_part(self, number: int) -> View:
+        """One that has filled its share of memory is left to those who still use it."""
+        with self._locks[number]:
+            part = self._opened.get(number)
+            if part is None or part.filled() > max(MOST_FILLED // self.count, 2 * part.filled_at_first):
+                with distrusting(self.name):
+                    part = self._opened[number] = _Part(self._manifest.parts[number], self._manifest, self._reader)
+            return part
+
+    def answers(self, numbers: Sequence[int], question: Question, arguments: tuple[Any, ...]) -> Iterable[Answer]:
+        def ask(number: int) -> Answer:
+            return answer(partial(self.open_part, number), question, arguments)
+
+        if len(numbers) < 2:
+            return list(map(ask, numbers))
+        with ThreadPoolExecutor(_PARTS_AT_ONCE) as pool:
+            return list(pool.map(ask, numbers))
+
+    def check_is_current(self) -> None:
+        """The reader has seen to it."""
+
+    def sources(self) -> NoReturn:
+        raise UsageError(f"{self.name} is a published copy, which can only be read")
+
+    def stats(self) -> Stats:
+        stats = super().stats()
+        return stats if self._manifest.is_partitioned else stats._replace(partitions=())
+
+    def refreshed(self) -> "Published":
+        data, manifest = _latest(self._reader.fetcher)
+        return self if data == self._data else Published(self._reader.fetcher, data, manifest)
+
+    def close(self) -> None:
+        self._reader.fetcher.close()
+
+
+def open_published(url: str, mirrors: Sequence[str], cache: int | None) -> Published:
+    fetcher = Fetcher([Store(each) for each in (url, *mirrors)], DEFAULT_SIZE if cache is None else cache)
+    try:
+        return Published(fetcher, *_latest(fetcher))
+    except BaseException:
+        fetcher.close()
+        raise
