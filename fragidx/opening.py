@@ -111,7 +111,7 @@ def _crew(scheduler: Any, folder: str) -> Crew | None:
     if scheduler is None:
         return None
     with needing("cluster"):
-        from fragidx.cluster import Cluster
+        from fragidx.partitions.dask_crew import Cluster
     return Cluster(scheduler, folder)
 
 

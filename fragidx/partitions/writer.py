@@ -112,13 +112,15 @@ class RoutingWriter:
 
     @breaks_on_error
     def flush(self) -> None:
+        parts = {}
         while self._open:
             number, staged = self._open.popitem()
             with staged, building.naming(self._folder, number):
                 self._has_new_responses |= staged.writer.catalog.web.has_news
-                self.state = self.state.with_parts({number: staged.finish()})
-            if self.state.partitions[number].name != staged.name:
+                parts[number] = staged.finish()
+            if parts[number].name != staged.name:
                 discard(self._folder, staged.name)
+        self.state = self.state.with_parts(parts) if parts else self.state
         if self._sources.writer.catalog.connection.has_changes:  # its own copy stays in use, so the layout gets another
             self._sources.writer.checkpoint()
             written = self.state.sources._replace(name=self._sources.name, generation=self.state.sources.generation + 1)

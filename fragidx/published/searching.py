@@ -28,6 +28,13 @@ from fragidx.segments.snapshot import Stored
 from fragidx.text.times import EARLIEST, LATEST, bounds
 
 _READ_AHEAD = 20  # hits
+_OF_PHRASES = (
+    "impacts",
+    "borrowed_fragments",
+    *(f"weave_{c}" for c in "first extent fragment words use_starts uses".split()),
+)
+_OF_TEXTS = ("borrowed_pieces", *(f"weave_{c}" for c in "first extent piece chapter_slots chapter_starts".split()))
+_REBUILT = "its lists are rebuilt from their neighbours, as far as those go"
 
 Vocabulary = list[dict[bytes, Term]]  # for each segment
 
@@ -122,7 +129,7 @@ class FetchingSearcher:
                 for place, text, number in beside
                 if 0 <= number < len(vocabulary[place][text].blocks)
             }
-            found |= self._fetch(ranges, "its lists are rebuilt from their neighbours, as far as those go")
+            found |= self._fetch(ranges, _REBUILT)
             lost = ranges.keys() - found.keys()
 
     def _searcher(self, query: str, tree: Any, start: int, stop: int, ranks_all: bool = True) -> Searcher:
@@ -130,15 +137,21 @@ class FetchingSearcher:
         vocabulary = self._vocabulary(tree)
         self._bare.check(query, tree, self._statistics(vocabulary))
         blocks, positions = self._wanted(tree, vocabulary, max(start, EARLIEST) - 1, stop)
-        found = self._fetch(blocks | positions, "its lists are rebuilt from their neighbours, as far as those go")
+        walked = {self.snapshot.segments[place].container for place, _ in positions}
+        found, positioned, *_ = _all_at_once(
+            [
+                partial(self._fetch, blocks, _REBUILT),
+                partial(self._fetch, positions, "some phrases are not found"),
+                *(partial(container.foresee_walks, _OF_PHRASES) for container in walked),
+            ]
+        )
         self._fetch_neighbours(vocabulary, set(blocks), found)
         listed: list[dict[bytes, list[Any]]] = [{} for _ in vocabulary]
         postings: list[dict[bytes, bytes]] = [{} for _ in vocabulary]
-        for (place, text, *number), data in found.items():
-            if number:
-                listed[place].setdefault(text, []).append((vocabulary[place][text].blocks[number[0]].runs, data))
-            else:
-                postings[place][text] = data
+        for (place, text, number), data in found.items():
+            listed[place].setdefault(text, []).append((vocabulary[place][text].blocks[number].runs, data))
+        for (place, text), data in positioned.items():
+            postings[place][text] = data
         snapshot, foreseen = copy.copy(self.snapshot), []
         snapshot.segments = []
         for place, segment in enumerate(self.snapshot.segments):
@@ -176,14 +189,24 @@ class FetchingSearcher:
             self._missing.append(Problem(lost.args[0], "", lost.args[1]))
             return {id: [] for id in ids}
 
-    def read_ahead(self, versions: list[Stored]) -> None:
-        """Whoever reads one snippet reads the page's, so they are fetched side by side."""
+    def read_ahead(self, versions: list[Stored]) -> dict[str, Any]:
+        """Whoever reads one hit's snippet or title reads the page's, so they are fetched side by side."""
+        versions = versions[:_READ_AHEAD]
+        containers = {self.snapshot.segments[version.place].container for version in versions}
 
-        def read(version: Stored) -> None:
+        def describe(version: Stored) -> None:
+            id = self.snapshot.id_of(version.place, version.slot).decode(errors="replace")
+            self.describe(id, version.begin, self.snapshot.digest(version))
+
+        def quietly(step: Any, argument: Any) -> None:
             with suppress(Error):  # the hit will say so
-                self.snapshot.text(version)
+                step(argument)
 
-        _all_at_once([partial(read, version) for version in versions[:_READ_AHEAD]])
+        def read_texts() -> None:
+            _all_at_once([partial(quietly, container.foresee_walks, _OF_TEXTS) for container in containers])
+            _all_at_once([partial(quietly, self.snapshot.text, version) for version in versions])
+
+        return {"texts": read_texts, "titles": lambda: _all_at_once([partial(quietly, describe, v) for v in versions])}
 
 
 def _chunks(runs: dict[bytes, Any], text: bytes, is_prefix: bool) -> set[int]:
@@ -191,9 +214,7 @@ def _chunks(runs: dict[bytes, Any], text: bytes, is_prefix: bool) -> set[int]:
     return set().union(*(chunks_of(found) for found in own if found is not None))
 
 
-def _all_at_once(steps: list[Any]) -> None:
-    if len(steps) == 1:
-        steps[0]()
-    elif steps:
-        with ThreadPoolExecutor(min(len(steps), _READ_AHEAD)) as pool:
-            list(pool.map(lambda step: step(), steps))
+def _all_at_once(steps: list[Any]) -> list[Any]:
+    with ThreadPoolExecutor(_READ_AHEAD) as pool:
+        others = [pool.submit(step) for step in steps[1:]]
+        return [step() for step in steps[:1]] + [other.result() for other in others]

@@ -5,7 +5,7 @@ import mmap
 import threading
 from bisect import bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -128,6 +128,14 @@ class FetchedContainer:
         """These ranges of a section's bytes are about to be read."""
         start, size = self.sections[name]
         self._fetch(((start + first) // PAGE, -(-(start + min(end, size)) // PAGE)) for first, end in spans)
+
+    def foresee_walks(self, names: Sequence[str]) -> None:
+        """These sections are about to be read here and there. Those that a few round trips would buy come now."""
+        self._fetch(
+            (start // PAGE, -(-(start + size) // PAGE))
+            for start, size in map(self.sections.__getitem__, names)
+            if size <= 4 * _ROUND_TRIP
+        )
 
     def check(self, start: int, size: int) -> None:
         """A reader that moves along gets ever more at once. So does one whose round trips have cost the section."""

@@ -15,7 +15,7 @@ cdef class Context:
     cdef i64 stop
     cdef object places    # (place, document) of each hit, packed
     cdef dict periods
-    cdef object ahead     # called before the first snippet is made
+    cdef object ahead     # what to do before the first of the "texts" or the "titles" is read
     cdef list missing     # None if nothing may be
 
 

@@ -3,7 +3,6 @@
 from array import array
 from collections.abc import Iterator
 from datetime import datetime
-from functools import partial
 from typing import Any
 
 from cython.cimports.fragidx.native.bits import i64, u32
@@ -31,6 +30,10 @@ class Context:
     periods: dict
     ahead: Any
     missing: list
+
+    def read_ahead(self, kind: str) -> None:
+        if self.ahead and (step := self.ahead.pop(kind, None)):
+            step()
 
     def periods_of(self, id: bytes) -> list[tuple[int, int]]:
         if self.periods is None:  # one more search serves all the hits
@@ -112,15 +115,14 @@ class Hit:
         return self.context.searcher.describe(self.id, begin, self.segment.versions.digest(self.slot))
 
     def _description(self) -> tuple[str, dict[str, Any]]:
+        self.context.read_ahead("titles")
         return unless_lost(self.context.missing, ("", {}), self._described)
 
     def _passage(self) -> tuple[str, list[tuple[int, int]]]:
         if self.passage is None:
             from fragidx.query.snippets import passage_of
 
-            ahead, self.context.ahead = self.context.ahead, None
-            if ahead:
-                ahead()
+            self.context.read_ahead("texts")
             self.passage = passage_of(unless_lost(self.context.missing, b"", self._bytes), self.context.tree.sought())[
                 :2
             ]
@@ -178,7 +180,7 @@ def hits_at(searcher: Any, query: str, searched: Any, rows: list, missing: list)
     context.start, context.stop = searched
     context.missing, context.places = missing, array("Q")
     if hasattr(searcher, "read_ahead"):
-        context.ahead = partial(searcher.read_ahead, [Stored(0, 0, *row[3:]) for row in rows[:100]])
+        context.ahead = searcher.read_ahead([Stored(row[1], 0, *row[3:]) for row in rows[:100]])
     hits: list[Hit] = []
     for score, _, _, place, slot in rows:
         hit: Hit = Hit.__new__(Hit)

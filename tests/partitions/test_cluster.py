@@ -16,8 +16,7 @@ from distributed import Client
 from samples import each_gzipped, response
 
 import fragidx
-import fragidx.cluster
-from fragidx.partitions import building, routing
+from fragidx.partitions import building, dask_crew, routing
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -103,12 +102,12 @@ def test_no_text_passes_through_the_client(dask, folder, tmp_path, monkeypatch):
     def bytes_read():
         return int(Path("/proc/self/io").read_text().split()[1])
 
-    received, loads = [], fragidx.cluster.pickle.loads
+    received, loads = [], dask_crew.pickle.loads
     with fragidx.open(folder, create=True, partitions=2, scheduler=dask.client) as index:
         index.add_source([("warm", "2001", "up")])
         index.commit()
         monkeypatch.setattr(
-            fragidx.cluster.pickle, "loads", lambda data, **how: received.append(len(data)) or loads(data, **how)
+            dask_crew.pickle, "loads", lambda data, **how: received.append(len(data)) or loads(data, **how)
         )
         before = bytes_read()
         assert index.add_source(tmp_path / "a.warc.gz").added == 60
@@ -207,8 +206,8 @@ def test_the_commands(dask, single, run):
 
 
 def test_no_scheduler_and_no_workers(tmp_path, folder, monkeypatch):
-    monkeypatch.setattr(fragidx.cluster, "CONNECTING", 0.3)
-    monkeypatch.setattr(fragidx.cluster, "WITHOUT_WORKERS", 0.3)
+    monkeypatch.setattr(dask_crew, "CONNECTING", 0.3)
+    monkeypatch.setattr(dask_crew, "WITHOUT_WORKERS", 0.3)
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"

@@ -1,4 +1,4 @@
-"""Internal: a Crew (views/partitioned.py) on Dask. Its scheduler keeps track of workers and repeats what they lose."""
+"""A Crew (views/partitioned.py) on Dask. Its scheduler keeps track of workers and repeats what they lose."""
 
 import os
 import pickle
@@ -6,11 +6,10 @@ import queue
 import secrets
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import mmh3
@@ -59,6 +58,17 @@ def _perform(version: str, folder: str, call: bytes) -> bytes:
         return pickle.dumps(error)
     except MemoryError:
         return pickle.dumps(Error("a worker ran out of memory; choose a smaller memory budget"))
+
+
+@lru_cache(4)
+def _shares(numbers: tuple[int, ...], workers: frozenset[str]) -> dict[str | None, list[int]]:
+    """Even shares of the partitions. By rendezvous hashing, few move when a worker comes or goes."""
+    shares: dict[str | None, list[int]] = {}
+    most = -(-len(numbers) // (len(workers) or 1))
+    for number in numbers:
+        free = (worker for worker in workers if len(shares.get(worker, ())) < most)
+        shares.setdefault(max(free, key=lambda worker: mmh3.hash(worker, number), default=None), []).append(number)
+    return shares
 
 
 class Cluster:
@@ -110,13 +120,7 @@ class Cluster:
         return sum(self._workers().values()) or 1
 
     def ask(self, folder: str, parts: dict[int, Part], question: Question, arguments: tuple[Any, ...]) -> list[Answer]:
-        """One task for each worker. By rendezvous hashing, few partitions move when a worker comes or goes."""
-        workers = list(self._workers())
-        shares: dict[str | None, list[int]] = defaultdict(list)
-        most = -(-len(parts) // (len(workers) or 1))
-        for number in parts:
-            free = (worker for worker in workers if len(shares.get(worker, ())) < most)
-            shares[max(free, key=lambda worker: mmh3.hash(worker, number), default=None)].append(number)
+        shares = _shares(tuple(parts), frozenset(self._workers()))
         calls = [(folder, [parts[number] for number in share], question, arguments) for share in shares.values()]
         numbers, found = list(shares.values()), dict[int, Answer]()
         for at, answers in self._run(_answers, calls, list(shares), priority=1):
