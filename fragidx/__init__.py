@@ -22,9 +22,9 @@ from fragidx.errors import (
 )
 from fragidx.history.changes import Change, Changes
 from fragidx.history.timelines import Timeline
-from fragidx.index import Index
+from fragidx.library.index import Index
+from fragidx.library.opening import open, verify
 from fragidx.network import capture, crawl, push, web_app
-from fragidx.opening import open, verify
 from fragidx.query.results import Hit, Results
 from fragidx.records import (
     Capture,

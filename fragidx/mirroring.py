@@ -13,7 +13,7 @@ from fragidx.sources.items import Entries, Handed, Items, Unchanged
 from fragidx.sources.reading import read_source
 from fragidx.sources.walking import is_index
 from fragidx.text.times import now
-from fragidx.views.opening import open_whole
+from fragidx.views.local import open_whole
 from fragidx.views.part import View
 
 

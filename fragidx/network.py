@@ -9,7 +9,7 @@ from typing import Any
 
 from fragidx.errors import LockedError, NetworkError, UsageError
 from fragidx.extras import needing
-from fragidx.index import Index
+from fragidx.library.index import Index
 from fragidx.records import Problem, Progress, Pushed, Report, Warn
 
 Path = str | os.PathLike[str]

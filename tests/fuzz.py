@@ -14,6 +14,7 @@ import tempfile
 import time
 from contextlib import suppress
 from functools import cache
+from unittest import mock
 
 import samples
 from histories import random_captures, random_query, typed
@@ -22,6 +23,8 @@ from reference import Reference, moment
 import fragidx
 from fragidx.care.structure import check_structure
 from fragidx.indexing import inverting
+from fragidx.published import searching
+from fragidx.published.fetching import Fetcher
 from fragidx.query.searcher import Searcher
 from fragidx.segments import snapshot
 from fragidx.segments.container import Container
@@ -119,6 +122,39 @@ def fuzz_segments(rng):
             check_structure(segment)
 
 
+@cache
+def sound_copy():
+    sound_index()[0].publish(f"{_scratch.name}/store", blowup=4)
+    return f"{_scratch.name}/store"
+
+
+def fuzz_published(rng):
+    """A publisher can give any bytes valid checksums."""
+    url, versions, share = sound_copy(), sound_index()[1], rng.choice((0.02, 0.2))
+
+    def harmed(data):
+        data = bytearray(data)
+        for _ in range(rng.choice((1, 3, 30)) if data and rng.random() < share else 0):
+            data[rng.randrange(len(data))] = rng.choice((0, 255, rng.randrange(256)))
+        return bytes(data)
+
+    read, unpack = Fetcher.read, searching.decompressed
+    with (
+        mock.patch.object(Fetcher, "read", lambda *arguments: list(map(harmed, read(*arguments)))),
+        mock.patch.object(searching, "decompressed", lambda data: harmed(unpack(data))),
+        fragidx.open(url) as copy,
+    ):
+        for _ in range(8):
+            query, at = typed(rng, random_query(rng, versions)), rng.choice((None, moment(rng.randrange(60))))
+            with suppress(fragidx.DamagedError):
+                [
+                    (hit.id, hit.begin, hit.end, hit.snippet, hit.title, hit.periods)
+                    for hit in copy.search(query, at, limit=2)
+                ]
+                [(change.id, change.time, change.after) for change in copy.changes(query, at, limit=2)]
+                list(copy.timeline(query))
+
+
 def fuzz_queries(rng):
     index, versions = sound_index()
     query = typed(rng, random_query(rng, versions)) + rng.choice(("", " @2000", " @[1999/01, now]"))
@@ -196,7 +232,7 @@ def attempt(name, seed):
 if __name__ == "__main__":
     seconds, seed = float(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else int(time.time()) * 10**6
     for name in TARGETS:
-        first, end = seed, time.monotonic() + seconds * (0.51 if name == "segments" else 0.07)
+        first, end = seed, time.monotonic() + seconds * {"segments": 0.35, "published": 0.23}.get(name, 0.06)
         while time.monotonic() < end:
             print(f"\r{name} {seed}", end="", file=sys.stderr)  # what is shown last has the finding
             attempt(name, seed)

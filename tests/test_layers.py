@@ -5,7 +5,7 @@ import fragidx
 
 # Each may import only from itself and from those before it.
 LAYERS = """errors extras compression files records native text segments catalog sources indexing query history views
-    mirroring care watching partitions published changing index opening sync crawling web network cli""".split()
+    mirroring care partitions published library sync crawling web network cli""".split()
 
 
 def test_lower_layers_never_import_upper_ones():

@@ -12,9 +12,9 @@ from fragidx.cli.progress import Progress
 from fragidx.cli.reports import report_fields, say_report
 from fragidx.indexing.intake import going_on
 from fragidx.sources.options import make_options
+from fragidx.sources.watching import changed_sources
 from fragidx.sync import pushing
 from fragidx.text.wording import size
-from fragidx.watching import changed_sources
 
 
 @click.command("push", short_help="Send sources, or a whole index, to a server.")

@@ -6,7 +6,7 @@ import fragidx
 from fragidx.cli import options
 from fragidx.cli.output import moment, one_line, say, say_json
 from fragidx.cli.progress import Progress
-from fragidx.opening import is_published
+from fragidx.library.opening import is_published
 from fragidx.text.wording import count
 
 

@@ -29,7 +29,7 @@ from fragidx.sources.options import Options
 from fragidx.sources.reading import read_handed
 from fragidx.sources.ties import Ties
 from fragidx.sources.workers import worked_through
-from fragidx.views.opening import open_whole
+from fragidx.views.local import open_whole
 from fragidx.views.partitioned import Partitioned
 
 

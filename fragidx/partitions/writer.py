@@ -20,7 +20,7 @@ from fragidx.partitions.staging import Staged, copy_of, discard, empty_layout, s
 from fragidx.records import Progress, Report, Warn
 from fragidx.sources.options import Options
 from fragidx.sources.ties import Ties
-from fragidx.views.opening import open_whole
+from fragidx.views.local import open_whole
 from fragidx.views.partitioned import Partitioned
 
 _WEIGH_EVERY = 64  # captures

@@ -77,7 +77,7 @@ class SegmentEntry(NamedTuple):
 
 class PartEntry(NamedTuple):
     segments: list[SegmentEntry]
-    records: Volume  # their directory
+    catalog: Volume  # its directory
     extent: tuple[int, int]
     stats: Stats
 

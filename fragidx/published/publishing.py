@@ -9,9 +9,9 @@ from typing import Any
 from fragidx.errors import DamagedError, NotFoundError, UsageError
 from fragidx.indexing.assembling import write_segment
 from fragidx.indexing.merging import merged_batches
+from fragidx.published.catalog import publish_catalog
 from fragidx.published.cuts import STRATEGIES
 from fragidx.published.manifest import NAME, Manifest, PartEntry, SegmentEntry, read_bytes
-from fragidx.published.records import publish_records
 from fragidx.published.segments import publish_segment
 from fragidx.published.shelf import Shelf
 from fragidx.published.store import Store
@@ -25,7 +25,7 @@ from fragidx.views.part import View
 from fragidx.views.whole import Whole
 
 MOST_BLOWUP = 100
-_PARTS = {"front": "versions", "tables": "layouts", "lists": "time-partitioned lists", "records": "catalog"}
+_PARTS = {"front": "versions", "tables": "layouts", "lists": "time-partitioned lists"}
 
 
 def _without_dead_versions(part: View, scratch: str, budget: int) -> Snapshot:
@@ -71,7 +71,7 @@ class _Publisher:
                     count(kind, volume)
                 advance(entry.facts["text_bytes"])
             stats = View(view.catalog, view.manifest, snapshot).stats()
-        records = publish_records(view, lambda kind, *rest: count(kind, self._shelf.put(kind, *rest)))
+        records = publish_catalog(view, lambda kind, *rest: count(kind, self._shelf.put(kind, *rest)))
         stats = stats._replace(index_bytes=sizes.total(), parts=dict(sorted(sizes.items())))
         return PartEntry(segments, records, view.extent(), stats)
 

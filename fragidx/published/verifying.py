@@ -4,9 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
 from fragidx.errors import DamagedError, LostError, NetworkError, StorageError
+from fragidx.published.catalog import read_directory
 from fragidx.published.fetching import Fetcher, Reader
 from fragidx.published.manifest import NAME, Manifest, read_bytes
-from fragidx.published.records import read_directory
 from fragidx.published.shelf import fault_in
 from fragidx.published.store import Store
 from fragidx.published.volumes import Volume
@@ -18,10 +18,10 @@ def _volumes(store: Store, manifest: Manifest) -> list[tuple[str, Volume]]:
     with closing(Fetcher([store], 0)) as fetcher:
         for part in manifest.parts:
             found += [(kind.partition(" ")[0], v) for segment in part.segments for kind, v in segment.volumes.items()]
-            found.append(("records", part.records))
+            found.append(("catalog", part.catalog))
             with suppress(LostError):  # it is named with the rest
-                directory = read_directory(Reader(fetcher, lambda: None).one(part.records), store.url)
-                found += [("records", volume) for _, volume in directory]
+                directory = read_directory(Reader(fetcher, lambda: None).one(part.catalog), store.url)
+                found += [("catalog", volume) for _, volume in directory]
     return found
 
 

@@ -21,11 +21,12 @@ from fragidx.errors import (
     UsageError,
 )
 from fragidx.published.cache import DEFAULT_SIZE
+from fragidx.published.catalog import FetchedCatalog
+from fragidx.published.container import FetchedContainer
 from fragidx.published.fetching import Fetcher, Reader
 from fragidx.published.manifest import NAME, Manifest, PartEntry, distrusting, read_bytes
-from fragidx.published.records import Records
 from fragidx.published.searching import FetchingSearcher
-from fragidx.published.segments import FetchedContainer, front_of
+from fragidx.published.segments import front_of
 from fragidx.published.store import Store
 from fragidx.records import Problem, Stats
 from fragidx.segments.snapshot import Snapshot
@@ -54,7 +55,7 @@ class _Part(View):
             containers[segment.number] = FetchedContainer(segment, reader, front)
         listed = [(segment.number, segment.origin) for segment in entry.segments]
         snapshot = _FetchedSnapshot(reader.fetcher.url, listed, containers=containers)
-        records: Any = Records(entry.records, reader)
+        records: Any = FetchedCatalog(entry.catalog, reader)
         super().__init__(records, commits.Manifest(manifest.settings), snapshot)
         self._entry, self._reader, self._containers = entry, reader, list(containers.values())
         self.filled_at_first = self.filled()

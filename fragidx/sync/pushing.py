@@ -11,8 +11,8 @@ from fragidx.catalog.ledger import Ledger
 from fragidx.catalog.settings import Settings
 from fragidx.catalog.timeline import Sighting
 from fragidx.indexing.intake import take_source
+from fragidx.library.opening import open as open_index
 from fragidx.mirroring import check_options, names_an_index, reading_of
-from fragidx.opening import open as open_index
 from fragidx.records import Progress, Pushed, Warn
 from fragidx.sources.options import Options
 from fragidx.sync.link import Link

@@ -104,7 +104,7 @@ def test_a_reader_keeps_its_snapshot_until_it_refreshes(index, folder):
 
 
 def test_one_writer_at_a_time(index, folder, monkeypatch):
-    monkeypatch.setattr(fragidx.index, "PATIENCE", 0)
+    monkeypatch.setattr(fragidx.library.index, "PATIENCE", 0)
     index.add("a", "first", "2001")
     with fragidx.open(folder) as other:
         with pytest.raises(fragidx.LockedError):

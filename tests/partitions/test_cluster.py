@@ -183,7 +183,7 @@ def test_every_task_may_run_twice_and_again_after_the_commit(folder, single, mon
         def close(self):
             pass
 
-    monkeypatch.setattr(fragidx.opening, "_crew", lambda *_: Repeating())
+    monkeypatch.setattr(fragidx.library.opening, "_crew", lambda *_: Repeating())
     with fragidx.open(folder, create=True, partitions=3, scheduler="") as index:
         assert add_all(index, single.runs) == single.reports
     monkeypatch.undo()

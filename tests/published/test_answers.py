@@ -16,7 +16,7 @@ from serving import serving
 from synthetic import history
 
 import fragidx
-from fragidx.published import lists, segments, view
+from fragidx.published import container, lists, view
 
 
 @pytest.mark.parametrize("seed", range(18))
@@ -92,7 +92,7 @@ def test_tables_that_come_page_by_page_in_bounded_memory(large, monkeypatch):
     index, store, _ = large
     monkeypatch.setattr(view, "_ROWS_AT_ONCE", 0)
     monkeypatch.setattr(view, "MOST_FILLED", 100_000)
-    monkeypatch.setattr(segments, "_ROUND_TRIP", 1)
+    monkeypatch.setattr(container, "_ROUND_TRIP", 1)
     with fragidx.open(store) as copy:
         parts = []
         for hit in index.search("*", limit=12):
@@ -102,7 +102,8 @@ def test_tables_that_come_page_by_page_in_bounded_memory(large, monkeypatch):
                 assert [(h.id, h.score, h.snippet) for h in ours] == [(h.id, h.score, h.snippet) for h in theirs]
                 assert ours.total == theirs.total
             parts.append(copy._view.part(0))
-        assert len(set(parts)) > 1 and max(part.filled() for part in parts[-1:]) <= 100_000
+            assert parts[-1].filled() <= 100_000
+        assert len(set(parts)) > 1
 
 
 def test_the_cache_is_bounded_and_may_be_ruined(large, host, tmp_path):

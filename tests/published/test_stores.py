@@ -91,21 +91,20 @@ def test_readers_never_see_half(index, s3):
     index.publish(s3.url)
     fill(index, range(300, 320))
     index.compact()
-    for allowed in count(0, 3):
+    failures = 0
+    while True:
         puts = count()
-        s3.fails = lambda method, _, puts=puts, allowed=allowed: (
-            method == "PUT" and next(puts) >= min(allowed, 3) and 403
-        )
+        s3.fails = lambda method, _, puts=puts: method == "PUT" and next(puts) >= 3 and 403
         try:
             index.publish(s3.url)
             break
         except fragidx.NetworkError as error:
-            assert "403" in str(error)
+            assert "403" in str(error) and (failures := failures + 1) < 20
         with fragidx.open(s3.url, cache=0) as copy:
             found = copy.search("common")
             assert (found.total, found.missing) == (300, [])
     with fragidx.open(s3.url, cache=0) as copy:
-        assert copy.search("common").total == 320 and allowed > 6
+        assert copy.search("common").total == 320 and failures > 2
 
 
 def test_publishing_again_uploads_only_what_changed(index, store):
@@ -215,11 +214,7 @@ def test_a_manifest_from_a_stranger_gives_answers_or_proper_errors(store):
     for _ in range(300):
         value = holder = json.loads(decompressed(original[16:]))
         while True:
-            key = (
-                rng.choice(list(holder))
-                if isinstance(holder, dict)
-                else rng.choice([*range(len(holder))] * 1 + [0, -1])
-            )
+            key = rng.choice(list(holder)) if isinstance(holder, dict) else rng.choice([*range(len(holder)), 0, -1])
             if not (holder[key] and isinstance(holder[key], list | dict)) or rng.random() < 0.05:
                 break
             holder = holder[key]

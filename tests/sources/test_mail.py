@@ -140,3 +140,9 @@ def test_the_whole_message_replaces_a_cut_copy(index, add, ids):
     add(data[:-12])
     add(data)
     assert ids(at="now") == ids("second", at="now") == ["one@example.org"]
+
+
+def test_a_copy_that_a_fuller_one_replaced_is_known_when_it_comes_again(add, ids):
+    both = mbox(message("the start"), message("the start and the end"))
+    assert add(both).added == 2
+    assert (add(both).added, ids()) == (0, ["one@example.org"])

@@ -200,7 +200,7 @@ class Index:
         After each look, about once a second, it commits and yields a report, for as long as you iterate.
         """
         from fragidx.sources.options import make_options
-        from fragidx.watching import changed_sources
+        from fragidx.sources.watching import changed_sources
 
         checked = make_options(**options).watched()
         due: dict[str, None] = {}
@@ -219,7 +219,7 @@ class Index:
     def _add_sources(
         self, sources: Sequence[Any], options: Options, progress: Any, warn: Any, commit_often: bool
     ) -> Report:
-        from fragidx.changing import add_sources
+        from fragidx.library.changing import add_sources
 
         with self._writing() as writer:
             return add_sources(writer, self._folder, sources, options, progress, warn, commit_often)
@@ -238,7 +238,7 @@ class Index:
         Settings that are given replace the index's, and `partitions` partitions it, or does so anew.
         `progress` is as for `add_source`.
         """
-        from fragidx.changing import partition
+        from fragidx.library.changing import partition
 
         choose_settings(sharing, window, eta, Settings())
         check_count(partitions)
@@ -285,7 +285,7 @@ class Index:
 
     def backup(self, destination: str | os.PathLike[str]) -> None:
         """Copy the last commit to a new folder. Writers may go on meanwhile."""
-        from fragidx.changing import back_up
+        from fragidx.library.changing import back_up
 
         self._read(lambda _: back_up(self._open_view(), os.path.normpath(os.fspath(destination))))
 
@@ -303,7 +303,7 @@ class Index:
         Cutting the lists by time may make them `blowup` times as long. The `strategy` spends that on the least
         "reading", the most "replication" or the best "reconstruction". `check` reads back what is there already.
         """
-        from fragidx.changing import publish
+        from fragidx.library.changing import publish
 
         how = os.fspath(url), blowup, strategy, check, self._memory, progress or (lambda *_: None)
         return self._read(lambda _: publish(self._open_view(), *how))
@@ -383,7 +383,7 @@ class Index:
             if self._lost:
                 raise Error(f"an error lost the uncommitted changes to {self._folder}; call rollback() to go on")
             if self._writer is None:
-                from fragidx.changing import open_writer  # needs numpy, which searching does not
+                from fragidx.library.changing import open_writer  # needs numpy, which searching does not
 
                 try:
                     self._writer = open_writer(view, self._memory, PATIENCE)

@@ -1,4 +1,4 @@
-"""Internal: tells cheaply when a source has changed. It polls, which works on every file system."""
+"""Tells cheaply when a source has changed. It polls, which works on every file system."""
 
 import os
 import time

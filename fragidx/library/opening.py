@@ -14,9 +14,9 @@ from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.settings import Settings, choose_settings
 from fragidx.errors import UsageError
 from fragidx.extras import needing
-from fragidx.index import PATIENCE, Index
+from fragidx.library.index import PATIENCE, Index
 from fragidx.records import Progress, Verdict
-from fragidx.views.opening import open_whole
+from fragidx.views.local import open_whole
 from fragidx.views.whole import Whole
 
 if TYPE_CHECKING:

@@ -30,14 +30,14 @@ _KEPT = 32  # chunks
 Record = tuple[list[Sighting], list[Response]]
 
 
-def publish_records(part: View, put: Callable[[str, Any, bool], Volume]) -> Volume:
+def publish_catalog(part: View, put: Callable[[str, Any, bool], Volume]) -> Volume:
     """Returns the directory: each chunk's first id and volume."""
     directory: list[tuple[str, Volume]] = []
     chunk: list[Any] = []
 
     def finish() -> None:
         if chunk:
-            directory.append((chunk[0][0], put("records", packed(chunk), False)))
+            directory.append((chunk[0][0], put("catalog", packed(chunk), False)))
             chunk.clear()
 
     for id, _ in groupby(heapq.merge(part.catalog.ids(), part.catalog.web.ids())):
@@ -59,7 +59,7 @@ def publish_records(part: View, put: Callable[[str, Any, bool], Volume]) -> Volu
             if xxh32_intdigest(id.encode()) * CHUNK < len(str(record)) << 32:
                 finish()
     finish()
-    return put("records", packed(directory), True)
+    return put("catalog", packed(directory), True)
 
 
 def read_directory(data: bytes, url: str) -> list[tuple[str, Volume]]:
@@ -90,7 +90,7 @@ def _record(id: str, rows: list[Any], responses: list[Any]) -> Record:
     ]
 
 
-class Records:
+class FetchedCatalog:
     """It stands in for a `Catalog` that is only read, and for its `web`."""
 
     def __init__(self, directory: Volume, reader: Reader) -> None:
@@ -138,7 +138,7 @@ class Records:
 
 
 class _Responses:
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: FetchedCatalog) -> None:
         self._records = records
 
     def responses(self, id: str, start: int = EARLIEST, stop: int = LATEST) -> list[Response]:

@@ -1,4 +1,4 @@
-"""Internal: how each kind of index is changed."""
+"""How each kind of index is changed."""
 
 import os
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from fragidx.indexing.writer import Writer
 from fragidx.indexing.writing import Writing
 from fragidx.records import Progress, Publication, Report, Warn
 from fragidx.sources.options import Options
-from fragidx.views.opening import open_whole
+from fragidx.views.local import open_whole
 from fragidx.views.partitioned import Partitioned
 from fragidx.views.single import Single
 from fragidx.views.whole import Whole

@@ -1,0 +1,1 @@
+"""Internal as modules, but they define the public `open`, `verify` and `Index`."""
