@@ -51,11 +51,11 @@ class NetworkError(Error):
 
 
 class OutdatedError(Error):
-    """Internal: a later commit has taken away a file that this one needs. An `Index` moves on, and tries again."""
+    """A later commit has taken away what an earlier result still had to read. Asking again gives the new one."""
 
 
 class LostError(DamagedError):
     """Internal: an object of a published copy is not to be had. Its arguments are the address and the cause."""
 
     def __str__(self) -> str:
-        return f"{self.args[0]} is damaged: {self.args[1]}"
+        return f"cannot read {self.args[0]}: {self.args[1]}"

@@ -7,6 +7,7 @@ from contextlib import closing
 
 from fragidx import files
 from fragidx.catalog import layout
+from fragidx.catalog.addresses import holds_an_index
 from fragidx.catalog.connection import NAME
 from fragidx.catalog.database import Catalog, create_catalog
 from fragidx.catalog.manifest import Manifest
@@ -49,7 +50,7 @@ def open_catalog(folder: str, create_with: Manifest | None, patience: float) -> 
 
 def remove_if_empty(folder: str) -> None:
     """Take back an index to which nothing was ever committed."""
-    if not (layout.is_partitioned(folder) or os.path.exists(os.path.join(folder, NAME))):
+    if not holds_an_index(folder):
         return
     with closing(files.WriteLock(folder, 0)):
         if layout.is_partitioned(folder):

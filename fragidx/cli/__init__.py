@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from importlib import import_module
 from typing import NoReturn
 
@@ -78,4 +79,5 @@ def _run() -> int:
 
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy would start threads that spin for nothing
+    warnings.showwarning = lambda message, *_, **__: complain(str(message), "warning")
     sys.exit(_run())

@@ -1,4 +1,5 @@
 import shlex
+import signal
 from typing import Any
 
 import click
@@ -36,6 +37,7 @@ def command(index: str, url: str, memory: int | None, as_json: bool, **how: Any)
     Only what the store lacks is uploaded, and what INDEX no longer has is removed. STORE_URL, or the address
     at which a web host serves it, then stands for INDEX in every command that reads.
     """
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that its temporary folder is removed
     with options.opened(index, memory=memory) as archive, Progress() as progress:
         progress.begin("Publishing")
         done = archive.publish(url, progress=progress, **how)

@@ -3,10 +3,10 @@ from itertools import groupby
 import click
 
 import fragidx
+from fragidx.catalog.addresses import is_published
 from fragidx.cli import options
 from fragidx.cli.output import moment, one_line, say, say_json
 from fragidx.cli.progress import Progress
-from fragidx.library.opening import is_published
 from fragidx.text.wording import count
 
 

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Sequence
 from contextlib import closing, nullcontext
 from typing import TYPE_CHECKING, Any
 
-from fragidx.catalog.connection import NAME
+from fragidx.catalog.addresses import holds_an_index, is_published
 from fragidx.catalog.layout import check_count, check_is_no_partition, is_partitioned
 from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.settings import Settings, choose_settings
@@ -56,13 +55,13 @@ def open(
     folder = os.path.normpath(os.fspath(path))
     if memory is not None and (not isinstance(memory, int) or memory < _LEAST_MEMORY):
         raise UsageError(f"memory must be at least {_LEAST_MEMORY:,} bytes, not {memory!r}")
-    if is_published(path):
+    if is_published(os.fspath(path)) or (mirrors and not holds_an_index(folder)):
         return Index(_open_published(os.fspath(path), scheduler, mirrors, cache), _DEFAULT_MEMORY)
     if mirrors:
         raise UsageError(f"{folder} is not a published copy, and so can have no mirrors")
     check_count(partitions)
     settings = choose_settings(sharing, window, eta, Settings(), keep)
-    if create and partitions and not is_partitioned(folder) and not os.path.exists(os.path.join(folder, NAME)):
+    if create and partitions and not holds_an_index(folder):
         from fragidx.partitions import staging
 
         staging.create(folder, settings, sharing is not None, partitions, PATIENCE)
@@ -79,13 +78,6 @@ def open(
         view.close()
         raise
     return Index(view, memory or _DEFAULT_MEMORY)
-
-
-def is_published(path: str | os.PathLike[str]) -> bool:
-    given = os.fspath(path)
-    return bool(re.match(r"[a-zA-Z][a-zA-Z0-9+.-]*://", given)) or os.path.exists(
-        os.path.join(given, "fragidx.manifest")
-    )
 
 
 def _open_published(url: str, scheduler: Any, mirrors: Sequence[str], cache: int | None) -> Whole:
@@ -116,7 +108,7 @@ def _crew(scheduler: Any, folder: str) -> Crew | None:
 
 
 def _refuse_scheduler(scheduler: Any, folder: str, create: bool) -> None:
-    if scheduler is not None and os.path.exists(os.path.join(folder, NAME)):
+    if scheduler is not None and holds_an_index(folder):
         raise UsageError(f"a scheduler needs a partitioned index; `compact --partitions N` makes {folder} one")
     if scheduler is not None and create:
         raise UsageError("a scheduler needs a partitioned index; say how many partitions the new one is to have")
@@ -133,7 +125,7 @@ def verify(
     from fragidx.care import repairing, verifying
 
     folder, tell = os.path.normpath(os.fspath(path)), progress or (lambda *_: None)
-    if is_published(path):
+    if is_published(os.fspath(path)):
         if repair or scheduler is not None:
             raise UsageError("a published copy is only read, with no scheduler; publishing it again mends it")
         with needing("publish"):

@@ -14,6 +14,7 @@ from typing import Self
 
 from fragidx import files
 from fragidx.catalog import layout as layouts
+from fragidx.catalog.addresses import holds_an_index
 from fragidx.catalog.connection import NAME
 from fragidx.catalog.database import Catalog, create_catalog
 from fragidx.catalog.folder import check_is_free
@@ -81,7 +82,7 @@ def create(folder: str, settings: Settings, sharing_is_chosen: bool, count: int,
     check_is_free(folder, may_create=True)
     files.make_folder(folder)
     with closing(files.WriteLock(folder, patience)):
-        if not layouts.is_partitioned(folder) and not os.path.exists(os.path.join(folder, NAME)):
+        if not holds_an_index(folder):
             layouts.write_layout(folder, empty_layout(folder, settings, sharing_is_chosen, count))
 
 

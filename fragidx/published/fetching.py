@@ -53,7 +53,7 @@ def _requests(wanted: Sequence[tuple[_Object, int]]) -> list[tuple[_Object, list
 class Fetcher:
     def __init__(self, stores: Sequence[Store], cache_size: int) -> None:
         """The first is the store itself, and the others are its mirrors."""
-        self.url = stores[0].url
+        self.store, self.url = stores[0], stores[0].url
         self._stores = stores
         self._failed_at = dict.fromkeys(stores, -float(_SHUNNED))
         self._cache = None if all(store.is_local for store in stores) else PageCache(cache_size)
@@ -85,8 +85,10 @@ class Fetcher:
                     cause = "it is cut short, or fails its checksum"
                 except (NotFoundError, NetworkError, StorageError) as error:
                     at, data, cause = 0, b"", str(error).removeprefix(f"cannot read {store.url}/{path}: ")
-                    if isinstance(error, NetworkError):
+                    if isinstance(error, NetworkError) and not cause.startswith("HTTP 4"):  # the host, not the object
                         self.shun(store)
+                        lost = lost or LostError(f"{store.url}/{path}", cause)
+                        break
                 for offset in range(0, len(data), STORED_PAGE):
                     number, page = (at + offset) // STORED_PAGE, data[offset : offset + STORED_PAGE]
                     if is_sound_page(held.name, number, page):

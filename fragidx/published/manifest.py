@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple, Self
 
+from fragidx.catalog.addresses import MANIFEST
 from fragidx.catalog.settings import Settings, choose_settings
 from fragidx.compression import zstd
 from fragidx.errors import DamagedError, Error, FormatError, NotFoundError, UsageError
@@ -16,7 +17,7 @@ from fragidx.published.store import Store
 from fragidx.published.volumes import Volume
 from fragidx.records import Stats
 
-NAME = "fragidx.manifest"
+NAME = MANIFEST
 FORMAT = 1
 LANES = 4
 _HEADER = struct.Struct("<8sQ")
@@ -117,6 +118,9 @@ class Manifest(NamedTuple):
 
 def read_bytes(store: Store) -> bytes:
     try:
-        return store.read(NAME, _LARGEST)
-    except NotFoundError:
-        raise NotFoundError(f"there is no published index at {store.url}: it has no {NAME}") from None
+        data = store.read(NAME, _LARGEST)
+    except NotFoundError as error:
+        raise NotFoundError(f"there is no published index at {store.url}: {NAME}: {error}") from None
+    if not store.is_local and data.lstrip().startswith(b"<"):
+        raise NotFoundError(f"there is no published index at {store.url}: the host sends a web page for {NAME}")
+    return data

@@ -7,8 +7,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
+from fragidx.catalog.addresses import OBJECT, OBJECTS
 from fragidx.errors import DamagedError, NotFoundError
-from fragidx.published import volumes
 from fragidx.published.manifest import decompressed, distrusting, packed
 from fragidx.published.store import Store
 from fragidx.published.volumes import Volume, fault_of, paths_of, sealed, stored_size
@@ -30,7 +30,7 @@ class Shelf:
         """An object that still has its tag is taken on trust, unless it is to `check` or reading is cheap."""
         self._store = store
         self._there = {
-            path: found for path, found in store.listing(volumes.FOLDER).items() if re.fullmatch(volumes.NAME, path)
+            path: found for path, found in store.listing(OBJECTS).items() if re.fullmatch(f"{OBJECTS}/{OBJECT}", path)
         }
         self._receipts: dict[str, Any] = {}
         with suppress(NotFoundError, DamagedError), distrusting(RECEIPTS):
@@ -92,6 +92,7 @@ class Shelf:
         unused = sorted(self._there.keys() - self.needed.keys())
         if unused:
             self._store.remove(unused)
+        self._store.remove_drafts()
         return len(unused)
 
     def close(self) -> None:

@@ -2,6 +2,7 @@
 
 import copy
 import threading
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -36,6 +37,7 @@ from fragidx.views.spread import Answer, Question, Spread, answer
 MOST_FILLED = 256 << 20  # bytes of tables in memory
 _ROWS_AT_ONCE = 256 << 10  # version tables up to this size come with the opening, which saves a round trip
 _PARTS_AT_ONCE = 16
+_UNREACHABLE = (NotFoundError, NetworkError, StorageError, DamagedError)
 
 
 class _FetchedSnapshot(Snapshot):
@@ -75,13 +77,12 @@ class _Part(View):
         return self._entry.stats
 
 
-def _latest(fetcher: Fetcher) -> tuple[bytes, Manifest]:
-    """From the store, or failing that from a mirror."""
+def _first_manifest(fetcher: Fetcher, stores: Sequence[Store]) -> tuple[Store, bytes, Manifest]:
     failure: Error | None = None
-    for store in fetcher.stores():
+    for store in stores:
         try:
-            return (data := read_bytes(store)), Manifest.from_bytes(data, f"{store.url}/{NAME}")
-        except (NotFoundError, NetworkError, StorageError, DamagedError) as error:
+            return store, (data := read_bytes(store)), Manifest.from_bytes(data, f"{store.url}/{NAME}")
+        except _UNREACHABLE as error:
             failure = failure or error
             if isinstance(error, NetworkError):
                 fetcher.shun(store)
@@ -89,19 +90,19 @@ def _latest(fetcher: Fetcher) -> tuple[bytes, Manifest]:
     raise failure
 
 
-def _check_is_current(fetcher: Fetcher, known: bytes) -> None:
-    with suppress(NotFoundError, NetworkError, StorageError, DamagedError):
-        if _latest(fetcher)[0] != known:
+def _check_is_current(fetcher: Fetcher, origin: Store, known: bytes) -> None:
+    with suppress(*_UNREACHABLE):
+        if _first_manifest(fetcher, [origin])[1] != known:
             raise OutdatedError(f"{fetcher.url} has been published again; ask again")
 
 
 class Published(Spread):
     refresh_every = 10.0
 
-    def __init__(self, fetcher: Fetcher, data: bytes, manifest: Manifest) -> None:
+    def __init__(self, fetcher: Fetcher, origin: Store, data: bytes, manifest: Manifest) -> None:
         super().__init__(fetcher.url, manifest.settings, len(manifest.parts), may_be_partial=True)
-        self._data, self._manifest = data, manifest
-        self._reader = Reader(fetcher, partial(_check_is_current, fetcher, data))
+        self._origin, self._data, self._manifest = origin, data, manifest
+        self._reader = Reader(fetcher, partial(_check_is_current, fetcher, origin, data))
         self._opened: dict[int, _Part] = {}
         self._locks: dict[int, threading.Lock] = defaultdict(threading.Lock)
 
@@ -134,8 +135,10 @@ class Published(Spread):
         return stats if self._manifest.is_partitioned else stats._replace(partitions=())
 
     def refreshed(self) -> "Published":
-        data, manifest = _latest(self._reader.fetcher)
-        return self if data == self._data else Published(self._reader.fetcher, data, manifest)
+        """A mirror may be behind, so a reader never turns to one that its manifest did not come from."""
+        fetcher = self._reader.fetcher
+        origin, data, manifest = _first_manifest(fetcher, list(dict.fromkeys((fetcher.store, self._origin))))
+        return self if data == self._data else Published(fetcher, origin, data, manifest)
 
     def close(self) -> None:
         self._reader.fetcher.close()
@@ -144,7 +147,11 @@ class Published(Spread):
 def open_published(url: str, mirrors: Sequence[str], cache: int | None) -> Published:
     fetcher = Fetcher([Store(each) for each in (url, *mirrors)], DEFAULT_SIZE if cache is None else cache)
     try:
-        return Published(fetcher, *_latest(fetcher))
+        origin, data, manifest = _first_manifest(fetcher, fetcher.stores())
+        if origin is not fetcher.store:
+            notice = f"the manifest of {fetcher.url} cannot be read; this is the archive as {origin.url} has it"
+            warnings.warn(notice, RuntimeWarning, stacklevel=4)
+        return Published(fetcher, origin, data, manifest)
     except BaseException:
         fetcher.close()
         raise

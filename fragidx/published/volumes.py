@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, Self
 
 from xxhash import xxh3_64_digest
 
+from fragidx.catalog.addresses import OBJECTS
+
 PAGE_BITS = 12
 PAGE = 1 << PAGE_BITS
 STORED_PAGE = PAGE + 8
-FOLDER = "objects"
-NAME = rf"{FOLDER}/[0-9a-f]{{32}}(\.spare)?"
 _STEPS = (256 << 10, 8 << 20)  # the least and the most that an object holds
 _OBJECTS = 64  # of a volume, between those
 
@@ -27,7 +27,7 @@ def stored_size(size: int) -> int:
 
 
 def paths_of(name: str, twice: bool) -> list[str]:
-    return [f"{FOLDER}/{name}{suffix}" for suffix in ("", ".spare")[: 1 + twice]]
+    return [f"{OBJECTS}/{name}{suffix}" for suffix in ("", ".spare")[: 1 + twice]]
 
 
 def is_sound_page(name: str, number: int, stored: bytes) -> bool:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import IO, Any
 
+from fragidx.catalog.addresses import is_published
 from fragidx.errors import NotFoundError, SourceError, UsageError
 from fragidx.records import Capture, Problem
 from fragidx.sources.archives import archive_kind
@@ -36,6 +37,8 @@ def _read_path(path: str, context: Context) -> Items:
     format = context.options.format
     if "\0" in path:
         raise UsageError(f"the path {path!r:.60} has a NUL character")
+    if os.path.isdir(path) and is_published(path):
+        raise SourceError(f"{path} is a published copy; `fragidx export` gives its captures, which can be added")
     if os.path.isdir(path) and (format == "git" or (format is None and is_repository(path))):
         yield from [Note("repository, whose commits keep their own times in spite of --time")] * (
             context.options.time is not None

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fragidx.catalog import layout
+from fragidx.catalog.addresses import is_published
 from fragidx.catalog.ledger import printable
 from fragidx.sources.options import Options
 
@@ -68,4 +69,4 @@ def _looked_at(found: Found, name: str, in_maildir: bool, options: Options) -> F
         return found._replace(status=status)
     if not stat.S_ISDIR(status.st_mode) or os.path.islink(found.path):
         return found._replace(skipped="link to a folder, or special file")
-    return found._replace(skipped="a fragidx index") if is_index(found.path) else found
+    return found._replace(skipped="a fragidx index") if is_index(found.path) or is_published(found.path) else found

@@ -119,7 +119,7 @@ class Spread(Whole):
             failure = self._failure(number, given)
             if missing is None or not self.may_be_partial:
                 raise failure from given
-            missing.append(Problem(self.name, f"partition {number}", str(given)))
+            missing.append(Problem(self.name, f"partition {number}" * (self.count > 1), str(given)))
         return found
 
     def search(

@@ -13,7 +13,6 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 import fragidx
-from fragidx.errors import OutdatedError
 from fragidx.web import api, cdx, memento, pages, pushes
 from fragidx.web.common import json_response
 
@@ -45,7 +44,7 @@ def make_app(index: fragidx.Index, hosts: Sequence[str], token: str | None) -> F
         nonlocal refreshed
         if time.monotonic() - refreshed > index._open_view().refresh_every:
             refreshed = time.monotonic()
-            with suppress(fragidx.NetworkError):  # what is open may still do
+            with suppress(fragidx.NetworkError, fragidx.NotFoundError):  # what is open may still do
                 index.refresh()
         return index
 
@@ -80,7 +79,7 @@ def _refusal(request: Request, error: Exception) -> Response:
             fragidx.NotFoundError: 404,
             fragidx.LockedError: 503,
             fragidx.NetworkError: 503,
-            OutdatedError: 503,
+            fragidx.OutdatedError: 503,
         }
         status, reason = next((code for kind, code in kinds.items() if isinstance(error, kind)), 500), str(error)
         reason = reason.replace(f" in {request.app.state.current()._folder}", "") if status == 404 else reason

@@ -4,13 +4,16 @@ import json
 import random
 import shutil
 from collections import Counter
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import count
+from threading import Thread
 
 import pytest
 from serving import serving
 
 import fragidx
 from fragidx.published.manifest import NAME, Manifest, decompressed, packed
+from fragidx.published.store import Store
 
 YEARS = [str(year) for year in range(2000, 2030, 3)]
 
@@ -201,8 +204,11 @@ def test_a_partial_result_says_so_everywhere(index, store, tmp_path, host, run):
     with serving(site.url) as server:
         assert json.loads(server.get("/api/search?q=common").body)["partial"]
         assert b"is partial" in server.get("/?q=common").body
+        site.fails = lambda path: "objects" in path and 404
+        page = server.get("/changes?q=common").body
+        assert b"is partial" in page and b"first capture" not in page
     site.fails = lambda _: 503
-    with fragidx.open(site.url, mirrors=[mirror.url], cache=0) as copy:
+    with pytest.warns(RuntimeWarning, match=mirror.url), fragidx.open(site.url, mirrors=[mirror.url], cache=0) as copy:
         assert ids_at(copy, "common", None) == ids_at(index, "common", None)
     with pytest.raises(fragidx.NetworkError, match="fragidx.manifest: HTTP 503"):
         fragidx.open(site.url)
@@ -231,3 +237,64 @@ def test_a_manifest_from_a_stranger_gives_answers_or_proper_errors(store):
     (store / NAME).write_bytes(original[:8] + b"\2" + original[9:])
     with pytest.raises(fragidx.FormatError):
         fragidx.open(store)
+
+
+def test_a_reader_never_goes_back_to_a_mirror_that_is_behind(index, store, tmp_path):
+    behind = shutil.copytree(store, tmp_path / "mirror")
+    index.forget("d7")
+    index.commit()
+    index.publish(store)
+    with fragidx.open(store, mirrors=[tmp_path / "unmounted", behind]) as copy:
+        assert copy.search("d7").total == 0
+        (store / NAME).unlink()
+        with pytest.raises(fragidx.NotFoundError):
+            copy.refresh()
+        assert copy.search("d7").total == 0
+    with pytest.raises(fragidx.NotFoundError, match=NAME):
+        fragidx.verify(store)
+
+
+def test_connections_that_break_and_pages_in_place_of_objects(index, store):
+    tries, ranges = Counter(), []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            tries[self.path] += 1
+            data, asked = (store / self.path[1:]).read_bytes(), self.headers["Range"]
+            is_page = self.server.sends_pages and "objects" in self.path
+            first, last = map(int, asked[6:].split("-")) if asked else (0, len(data) - 1)
+            body = b"<html>Sorry</html>" if is_page else data[first : last + 1]
+            ranges.append(asked)
+            self.send_response(206 if asked and not is_page else 200)
+            self.send_header("Content-Range", f"bytes {first}-{last}/{len(data)}")
+            self.send_header("Content-Length", len(body))
+            self.end_headers()
+            self.wfile.write(body if tries[self.path] % 2 == 0 else body[:-5])
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        server.sends_pages, url = True, f"http://127.0.0.1:{server.server_port}"
+        with fragidx.open(url, cache=0) as copy:
+            assert copy.search("common").missing
+            server.sends_pages = False
+            ranges.clear()
+            assert ids_at(copy, "common", "2010") == ids_at(index, "common", "2010") and any(ranges)
+        assert fragidx.verify(url).is_sound
+        server.shutdown()
+
+
+def test_destinations_that_are_mistakes(index, folder, store, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    written = []
+    monkeypatch.setattr(Store, "write", lambda *arguments: written.append(arguments))
+    for address in ("", "file://", "s3:/bucket", f"{store.as_uri()}#1", "ftp://127.0.0.1/a", folder):
+        with pytest.raises(fragidx.UsageError):
+            index.publish(address)
+    with pytest.raises(fragidx.SourceError, match="export"):
+        index.add_source(store)
+    (draft := store / "objects" / f"{'0' * 32}#1").write_text("left by a publisher that was killed")
+    index.publish(store)
+    assert not draft.exists() and not written
