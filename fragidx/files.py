@@ -1,5 +1,6 @@
 """Internal: every change to an index's folder, except SQLite's own, goes through this module."""
 
+import errno
 import fcntl
 import os
 import time
@@ -15,7 +16,8 @@ def reporting(action: str, path: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise StorageError(f"cannot {action} {path}: {error.strerror or error}") from error
+        hint = "; each partition keeps a few open, so raise `ulimit -n`" * (error.errno == errno.EMFILE)
+        raise StorageError(f"cannot {action} {path}: {error.strerror or error}{hint}") from error
 
 
 class NewFile:

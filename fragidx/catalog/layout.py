@@ -19,6 +19,7 @@ SPARE = "partitions.spare"  # a copy, for repairs
 FORMAT = 1
 MOST_PARTITIONS = 4096
 FOLDER = r"(\d{4}|sources|work)-[0-9a-f]{16}"
+OF_SOURCES = "what is known of the sources"  # the place of a problem in that part
 _MAIL_TWIN = re.compile(r"#[0-9a-f]{16}-\d+\Z")
 
 
@@ -37,7 +38,7 @@ class Part(NamedTuple):
     """An ordinary index in a folder below the partitioned one's. Once a layout lists it, it never changes."""
 
     name: str
-    generation: int
+    stamp: str  # of its manifest
 
 
 class Layout(NamedTuple):
@@ -77,11 +78,11 @@ def check_is_no_partition(folder: str) -> None:
         raise UsageError(f"{folder} is a partition, and can be changed only through {above}")
 
 
-def has_spare(folder: str, layout: Layout) -> bool:
+def read_spare(folder: str) -> Layout | None:
     try:
-        return read_layout(folder, SPARE) == layout
+        return read_layout(folder, SPARE)
     except DamagedError:
-        return False
+        return None
 
 
 def read_layout(folder: str, name: str = NAME) -> Layout:

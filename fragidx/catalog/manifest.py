@@ -3,6 +3,8 @@
 import json
 from typing import NamedTuple, Self
 
+from xxhash import xxh3_64_hexdigest
+
 from fragidx.catalog.settings import Settings
 
 
@@ -18,6 +20,10 @@ class Manifest(NamedTuple):
 
     def to_json(self) -> str:
         return json.dumps(self._asdict() | {"settings": self.settings._asdict()})
+
+    def stamp(self) -> str:
+        """Tells this commit of this index from any other."""
+        return xxh3_64_hexdigest(json.dumps([self.generation, self.segments, self.tally]).encode())
 
     @classmethod
     def from_json(cls, body: str) -> Self:

@@ -63,7 +63,8 @@ def _run() -> int:
         point_at(error.query, error.position)
         return 2
     except fragidx.Error as error:
-        complain(f"{error}; `fragidx verify` says more" if isinstance(error, fragidx.DamagedError) else str(error))
+        may_say_more = isinstance(error, fragidx.DamagedError) and sys.argv[1:2] != ["verify"]
+        complain(f"{error}; `fragidx verify` says more" if may_say_more else str(error))
         return 2 if isinstance(error, fragidx.UsageError) else 1
     except (click.Abort, KeyboardInterrupt):
         complain("interrupted; the index is as it was at its last commit")

@@ -55,7 +55,13 @@ def _opening_option(*names: str, **how: Any) -> Callable[[Any], Any]:
 
 def opening() -> dict[str, Any]:
     """What the options below say about opening the index."""
-    return dict(click.get_current_context().meta.get("opening", {}))
+    given = dict(click.get_current_context().meta.get("opening", {}))
+    if "scheduler" in given:  # Dask logs tracebacks for what we report as errors
+        import logging
+
+        for name in ("client", "batched", "core", "comm"):
+            logging.getLogger(f"distributed.{name}").disabled = True
+    return given
 
 
 def opened(index: str, **more: Any) -> fragidx.Index:

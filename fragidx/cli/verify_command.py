@@ -4,6 +4,7 @@ import click
 
 import fragidx
 from fragidx.catalog.addresses import is_published
+from fragidx.catalog.layout import OF_SOURCES
 from fragidx.cli import options
 from fragidx.cli.output import moment, one_line, say, say_json
 from fragidx.cli.progress import Progress
@@ -57,7 +58,7 @@ def _say_verdict(index: str, verdict: fragidx.Verdict) -> None:
     elif verdict.set_aside:
         say(f"Repaired what could be. The damaged files are in {one_line(verdict.set_aside)}.")
         say("Adding the sources again brings back what is lost, such as captures and titles from a damaged catalog.")
-        if any(problem.source.endswith("catalog.db") for problem in verdict.problems):
+        if any(p.place == OF_SOURCES or (p.source.endswith("catalog.db") and not p.place) for p in verdict.problems):
             say("The list of what was forgotten may be lost too; forget it again after any add.")
     else:
         say("Repaired; nothing is lost.")

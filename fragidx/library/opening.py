@@ -109,7 +109,9 @@ def _crew(scheduler: Any, folder: str) -> Crew | None:
 
 def _refuse_scheduler(scheduler: Any, folder: str, create: bool) -> None:
     if scheduler is not None and holds_an_index(folder):
-        raise UsageError(f"a scheduler needs a partitioned index; `compact --partitions N` makes {folder} one")
+        raise UsageError(
+            f"a scheduler needs a partitioned index; `compact --partitions N` with no scheduler makes {folder} one"
+        )
     if scheduler is not None and create:
         raise UsageError("a scheduler needs a partitioned index; say how many partitions the new one is to have")
 

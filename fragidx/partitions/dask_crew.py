@@ -3,6 +3,7 @@
 import os
 import pickle
 import queue
+import re
 import secrets
 import threading
 import time
@@ -25,6 +26,9 @@ from fragidx.views.spread import Answer, Question, answer
 CONNECTING = 10  # seconds
 WITHOUT_WORKERS = 60.0
 _MEMBERS_TRUSTED = 2.0  # seconds for which the list of workers is taken as it was
+_REFUSAL_TRUSTED = 5.0  # and a scheduler as unreachable, so that requests do not queue up to try it
+SLOW = 5.0  # seconds after which another worker is asked the same
+_SHUNNED = 60.0
 _ATTEMPTS = 3
 
 _open: dict[tuple[str, Part], View] = {}  # in a worker
@@ -76,24 +80,29 @@ class Cluster:
         """`scheduler` is an address, or a Client that stays its owner's."""
         if not isinstance(scheduler, str | Client):
             raise UsageError(f"a scheduler is an address or a distributed.Client, not {scheduler!r:.60}")
+        if isinstance(scheduler, str) and not re.fullmatch(r"((tcp|tls|wss?)://)?[^/\s]+:\d{1,5}", scheduler):
+            raise UsageError(f"{scheduler!r} is not an address like tcp://host:8786")
         self._address = scheduler if isinstance(scheduler, str) else None
         self._client: Any = None if self._address else scheduler
         self._name = scheduler if isinstance(scheduler, str) else scheduler.scheduler.address
         self._folder = os.path.abspath(folder)
         self._members: tuple[float, dict[str, int]] = (0, {})
+        self._refused: tuple[float, str] = (-_REFUSAL_TRUSTED, "")
+        self._slow: dict[str, float] = {}  # when another worker last answered in its place
         self._lock = threading.Lock()
 
     def connect(self) -> Any:
         with self._lock:
             if self._address and (self._client is None or self._client.status != "running"):
                 self._close()
-                try:
-                    self._client = Client(self._address, timeout=CONNECTING, set_as_default=False)
-                except ValueError:
-                    raise UsageError(f"{self._address!r} is not an address like tcp://host:8786") from None
-                except (OSError, TimeoutError, RuntimeError, TypeError) as error:
-                    cause = error.__cause__ or error
-                    raise NetworkError(f"cannot reach the Dask scheduler at {self._name}: {cause}") from None
+                if time.monotonic() - self._refused[0] > _REFUSAL_TRUSTED:
+                    try:
+                        self._client = Client(self._address, timeout=CONNECTING, set_as_default=False)
+                    except (OSError, TimeoutError, RuntimeError, TypeError, ValueError) as error:
+                        cause = re.sub(r"^in <.*?>: ", "", str(error.__cause__ or error))
+                        self._refused = time.monotonic(), cause or "it does not answer"
+                if self._client is None:
+                    raise NetworkError(f"cannot reach the Dask scheduler at {self._name}: {self._refused[1]}")
             return self._client
 
     @contextmanager
@@ -106,6 +115,7 @@ class Cluster:
             raise NetworkError("one task has killed every worker that tried it; do they have enough memory?") from None
         except Exception as error:  # Dask raises all sorts, also for a worker that cannot import fragidx
             reason = str(error).strip().partition("\n")[0] or type(error).__name__
+            reason = "the connection to its scheduler is lost" if "scheduler-connection-lost" in reason else reason
             raise NetworkError(f"the cluster at {self._name} has failed: {reason}") from error
 
     def _workers(self) -> dict[str, int]:
@@ -120,58 +130,73 @@ class Cluster:
         return sum(self._workers().values()) or 1
 
     def ask(self, folder: str, parts: dict[int, Part], question: Question, arguments: tuple[Any, ...]) -> list[Answer]:
-        shares = _shares(tuple(parts), frozenset(self._workers()))
+        workers = frozenset(self._workers())
+        prompt = frozenset(w for w in workers if time.monotonic() - self._slow.get(w, -_SHUNNED) >= _SHUNNED)
+        shares = _shares(tuple(parts), prompt or workers)
         calls = [(folder, [parts[number] for number in share], question, arguments) for share in shares.values()]
         numbers, found = list(shares.values()), dict[int, Answer]()
-        for at, answers in self._run(_answers, calls, list(shares), priority=1):
+        for at, answers in self._run(_answers, calls, list(shares)):
             found |= zip(numbers[at], answers, strict=True)
         return [found[number] for number in parts]
 
     def run(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
-        return self._run(function, calls, [None] * len(calls), priority=0)
+        return self._run(function, calls, [None] * len(calls))
 
     def _run(
-        self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], places: list[str | None], priority: int
+        self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], places: list[str | None]
     ) -> Iterator[tuple[int, Any]]:
-        client, pending = self.connect(), dict[int, Any]()
-        finished: queue.SimpleQueue[tuple[int, int]] = queue.SimpleQueue()
+        """A call with a place is a query's. If that worker is silent, it goes to the others too: Dask waits minutes."""
+        client, began = self.connect(), time.monotonic()
+        futures: dict[int, list[Any]] = {at: [] for at in range(len(calls))}  # of the calls with no result yet
+        finished: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
 
-        def submit(at: int, attempt: int) -> None:
+        def submit(at: int, workers: list[str]) -> None:
             key = f"fragidx-{function.__name__.strip('_')}-{secrets.token_hex(16)}"
-            where = {"workers": [places[at]], "allow_other_workers": True} if places[at] else {}
+            where = {"workers": workers, "allow_other_workers": True, "priority": 1} if workers else {}
             call = pickle.dumps((function, calls[at]), 5)
-            pending[at] = client.submit(
-                _perform, fragidx.__version__, self._folder, call, key=key, priority=priority, **where
-            )
-            pending[at].add_done_callback(lambda _: finished.put((at, attempt)))
+            futures[at].append(client.submit(_perform, fragidx.__version__, self._folder, call, key=key, **where))
+            futures[at][-1].add_done_callback(lambda future: finished.put((at, future)))
+
+        def ask_others() -> None:
+            silent = {place for at in futures if (place := places[at])}
+            if time.monotonic() - began > SLOW and (others := sorted(self._workers().keys() - silent)):
+                self._slow |= dict.fromkeys(silent, time.monotonic())
+                for at in futures:
+                    if places[at] and len(futures[at]) == 1:
+                        submit(at, others)
 
         try:
             with self._reporting():
-                for at in range(len(calls)):
-                    submit(at, 1)
-            while pending:
+                for at, place in enumerate(places):
+                    submit(at, [place] if place else [])
+            while futures:
                 with self._reporting():
-                    at, attempt = self._next(finished)
-                    try:
-                        result = pickle.loads(pending.pop(at).result())
-                    except (CancelledError, KeyError):  # its worker went just as the result was being fetched
-                        if attempt == _ATTEMPTS or client.status != "running":
-                            raise
-                        submit(at, attempt + 1)
+                    at, future = self._next(finished, ask_others)
+                    if at not in futures:
                         continue
+                    try:
+                        result = pickle.loads(future.result())
+                    except (CancelledError, KeyError):  # its worker went just as the result was being fetched
+                        if len(futures[at]) >= _ATTEMPTS or client.status != "running":
+                            raise
+                        submit(at, [])
+                        continue
+                    for future in futures.pop(at):
+                        future.release()
                 if isinstance(result, Error):
                     raise result
                 yield at, result
         finally:
-            if pending:
+            if futures:
                 with suppress(Exception):
-                    client.cancel(list(pending.values()))
+                    client.cancel([future for own in futures.values() for future in own])
 
-    def _next(self, finished: "queue.SimpleQueue[tuple[int, int]]") -> tuple[int, int]:
+    def _next(self, finished: "queue.SimpleQueue[tuple[int, Any]]", meanwhile: Callable[[], None]) -> tuple[int, Any]:
         staffed = time.monotonic()
         while True:
             with suppress(queue.Empty):
                 return finished.get(timeout=min(1.0, WITHOUT_WORKERS))
+            meanwhile()
             if self._workers():
                 staffed = time.monotonic()
             elif time.monotonic() - staffed > WITHOUT_WORKERS:

@@ -69,7 +69,7 @@ def empty_part(folder: str, kind: str, settings: Settings) -> Part:
     files.WriteLock(os.path.join(folder, name), 0).close()
     create_catalog(os.path.join(folder, name), Manifest(settings))
     files.sync_folder(folder)
-    return Part(name, 0)
+    return Part(name, Manifest(settings).stamp())
 
 
 def empty_layout(folder: str, settings: Settings, sharing_is_chosen: bool, count: int) -> Layout:
@@ -86,19 +86,32 @@ def create(folder: str, settings: Settings, sharing_is_chosen: bool, count: int,
             layouts.write_layout(folder, empty_layout(folder, settings, sharing_is_chosen, count))
 
 
+def unlisted(folder: str, layout: Layout) -> list[str]:
+    listed = {part.name for part in (layout.sources, *layout.partitions)}
+    with files.reporting("read", folder):
+        return [name for name in os.listdir(folder) if re.fullmatch(FOLDER, name) and name not in listed]
+
+
+def absent(folder: str, layout: Layout) -> list[str]:
+    paths = (os.path.join(folder, part.name) for part in (*layout.partitions, layout.sources))
+    return [path for path in paths if not os.path.isdir(path)]
+
+
 def sweep(folder: str, spared: str = "") -> None:
     """Remove what the last commit does not list. Only the holder of the lock may."""
-    layout = layouts.read_layout(folder)
-    listed = {spared, *(part.name for part in (layout.sources, *layout.partitions))}
-    if not layouts.has_spare(folder, layout):  # a crash came between the two
+    layout, spare = layouts.read_layout(folder), layouts.read_spare(folder)
+    if spare and spare.generation > layout.generation:
+        raise DamagedError(f"{os.path.join(folder, layouts.NAME)} is damaged: it is older than its spare")
+    for path in absent(folder, layout):  # the list may be an old one, and the unlisted folders those that count
+        raise DamagedError(f"{folder} is damaged: its part {os.path.basename(path)} is missing")
+    if spare != layout:  # a crash came between the two
         layouts.write_layout(folder, layout)
+    for name in set(unlisted(folder, layout)) - {spared}:
+        discard(folder, name)
     with files.reporting("read", folder):
-        names = os.listdir(folder)
-    for name in names:
-        if re.fullmatch(FOLDER, name) and name not in listed:
-            discard(folder, name)
-        elif re.fullmatch(_OF_AN_INDEX, name):  # of the ordinary index that this one was
-            files.remove(os.path.join(folder, name))
+        for name in os.listdir(folder):
+            if re.fullmatch(_OF_AN_INDEX, name):  # of the ordinary index that this one was
+                files.remove(os.path.join(folder, name))
 
 
 class Staged:
@@ -121,7 +134,7 @@ class Staged:
         path = os.path.join(folder, self.name)
         try:
             catalog = Catalog(path)
-            if catalog.manifest().generation != base.generation:
+            if catalog.manifest().stamp() != base.stamp:
                 raise DamagedError(f"{path} is damaged: it is not the partition that the index lists")
             self.writer = Writer(catalog, Snapshot(path, ()), budget, 0)
         except DamagedError as error:
@@ -141,8 +154,11 @@ class Staged:
     def finish(self) -> Part:
         """The part as it is now, which is the base if nothing has changed."""
         self.writer.commit()
-        generation = self.writer.manifest.generation
-        return self._base if generation == self._base.generation else Part(self.name, generation)
+        return self.committed()
+
+    def committed(self) -> Part:
+        stamp = self.writer.catalog.manifest().stamp()
+        return self._base if stamp == self._base.stamp else Part(self.name, stamp)
 
     def close(self) -> None:
         with closing(self.writer.catalog):

@@ -2,17 +2,30 @@
 
 import os
 import re
-from contextlib import closing, suppress
-from itertools import groupby
+from contextlib import closing
+from itertools import islice
 
 from fragidx import files
 from fragidx.care import backup, repairing, verifying
+from fragidx.catalog.addresses import holds_an_index
 from fragidx.catalog.database import Catalog
-from fragidx.catalog.layout import FOLDER, NAME, SPARE, Layout, Part, read_layout, write_layout
+from fragidx.catalog.layout import (
+    FOLDER,
+    MOST_PARTITIONS,
+    NAME,
+    OF_SOURCES,
+    Layout,
+    Part,
+    owner_of,
+    read_layout,
+    read_spare,
+    write_layout,
+)
 from fragidx.errors import DamagedError, NotFoundError
 from fragidx.partitions.building import run
-from fragidx.partitions.staging import Staged, copy_of, empty_part, sweep
+from fragidx.partitions.staging import Staged, absent, copy_of, empty_part, sweep, unlisted
 from fragidx.records import Problem, Progress, Verdict
+from fragidx.views.local import open_whole
 from fragidx.views.partitioned import Crew, Partitioned, open_part
 
 
@@ -40,7 +53,7 @@ def _verdicts(folder: str, layout: Layout, crew: Crew | None, progress: Progress
     found, count = {}, len(_listed(layout))
     calls = [(os.path.abspath(folder) if crew else folder, layout, number) for number in range(count)]
     for number, verdict in run(crew, _verify_part, calls):
-        place = f"partition {number}" * (number < count - 1)
+        place = f"partition {number}" if number < count - 1 else OF_SOURCES
         found[number] = verdict._replace(problems=[p._replace(place=p.place or place) for p in verdict.problems])
         progress(min(len(found), count - 1), count - 1, "partition")
     return [found[number] for number in range(count)]
@@ -56,27 +69,42 @@ def _combined(problems: list[Problem], verdicts: list[Verdict]) -> Verdict:
 
 
 def _layout_by_folders(folder: str) -> Layout:
-    """With both copies lost, the folders tell as much, unless an unfinished write has left others beside them."""
-    names = sorted(name for name in os.listdir(folder) if re.fullmatch(FOLDER, name) and not name.startswith("work"))
-    kinds = [kind for kind, _ in groupby(name.partition("-")[0] for name in names)]
-    if len(names) < 2 or kinds != [*(f"{number:04}" for number in range(len(names) - 1)), "sources"]:
-        raise DamagedError(f"{folder} has lost its list of partitions; add each of its folders to a new index")
-    manifests = []
-    for name in names:
-        with closing(Catalog(os.path.join(folder, name))) as catalog:
-            manifests.append(catalog.manifest())
-    *partitions, sources = (Part(name, manifest.generation) for name, manifest in zip(names, manifests, strict=True))
-    return Layout(max(manifests, key=lambda manifest: manifest.captures).settings, True, 1, sources, tuple(partitions))
+    """With both copies lost, the folders tell as much, unless an unfinished write has left others beside them.
+
+    The last ones may be gone too, so the count is the least that puts some ids of each where they are.
+    """
+    names = [name for name in os.listdir(folder) if re.fullmatch(FOLDER, name) and not name.startswith("work")]
+    paths = {name: os.path.join(folder, name) for name in names}
+    views = {
+        name.partition("-")[0]: (name, open_whole(paths[name]).parts()[0])
+        for name in names
+        if holds_an_index(paths[name])
+    }
+    held = {int(kind): list(islice(view.captures.ids(), 200)) for kind, (_, view) in views.items() if kind.isdigit()}
+    if held and len(views) == sum(map(holds_an_index, paths.values())):
+        settings = max((view.manifest for _, view in views.values()), key=lambda manifest: manifest.captures).settings
+        for count in range(max(held) + 1, MOST_PARTITIONS + 1):
+            if all(owner_of(id, settings.sharing, count) == number for number, ids in held.items() for id in ids):
+                *partitions, sources = (
+                    Part(views[kind][0], views[kind][1].manifest.stamp())
+                    if kind in views
+                    else Part(f"{kind}-{0:016}", "")
+                    for kind in (*(f"{number:04}" for number in range(count)), "sources")
+                )
+                return Layout(settings, True, 1, sources, tuple(partitions))
+    raise DamagedError(f"{folder} has lost its list of partitions; add each of its folders to a new index")
 
 
 def _any_layout(folder: str) -> tuple[Layout, list[Problem]]:
+    spare = read_spare(folder)  # first, since a commit writes it last
     try:
-        return read_layout(folder), []
+        layout = read_layout(folder)
+        if not spare or spare.generation <= layout.generation:
+            return layout, []
+        cause = "it is older than its spare"
     except DamagedError as error:
-        problems = [Problem(os.path.join(folder, NAME), "", str(error).partition(" is damaged: ")[2])]
-    with suppress(DamagedError):
-        return read_layout(folder, SPARE), problems
-    return _layout_by_folders(folder), problems
+        cause = str(error).partition(" is damaged: ")[2]
+    return spare or _layout_by_folders(folder), [Problem(os.path.join(folder, NAME), "", cause)]
 
 
 def verify(folder: str, crew: Crew | None, progress: Progress) -> Verdict:
@@ -100,7 +128,7 @@ def _repaired(folder: str, layout: Layout, number: int, aside: str, budget: int)
             files.make_folder(aside)
             files.rename(verdict.set_aside, os.path.join(aside, old.name))
         with closing(Catalog(path)) as catalog:
-            return Part(os.path.basename(path), catalog.manifest().generation)
+            return Part(os.path.basename(path), catalog.manifest().stamp())
     files.make_folder(aside)  # it is gone, or it is sound and some other partition
     files.rename(path, os.path.join(aside, old.name))
     return empty_part(folder, old.name.partition("-")[0], layout.settings)
@@ -113,6 +141,9 @@ def repair(folder: str, crew: Crew | None, budget: int, patience: float, progres
         verdict, aside = _combined(problems, verdicts), repairing.aside_name(folder)
         if verdict.is_sound:
             return verdict
+        for name in unlisted(folder, layout) if absent(folder, layout) else ():  # they may be newer than the list
+            files.make_folder(aside)
+            files.rename(os.path.join(folder, name), os.path.join(aside, name))
         *partitions, sources = (
             part if verdicts[number].is_sound else _repaired(folder, layout, number, aside, budget)
             for number, part in enumerate(_listed(layout))

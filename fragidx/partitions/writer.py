@@ -1,13 +1,14 @@
 """One transaction on a partitioned index. It ends by replacing the layout, and so in all partitions or in none."""
 
 import os
+import re
 from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
 from itertools import groupby
 from typing import Any
 
 from fragidx import files
-from fragidx.catalog.layout import Layout, read_layout, write_layout
+from fragidx.catalog.layout import FOLDER, Layout, read_layout, write_layout
 from fragidx.catalog.ledger import Ledger
 from fragidx.catalog.settings import Settings
 from fragidx.catalog.takedowns import Takedowns
@@ -123,8 +124,7 @@ class RoutingWriter:
         self.state = self.state.with_parts(parts) if parts else self.state
         if self._sources.writer.catalog.connection.has_changes:  # its own copy stays in use, so the layout gets another
             self._sources.writer.checkpoint()
-            written = self.state.sources._replace(name=self._sources.name, generation=self.state.sources.generation + 1)
-            self.state = self.state._replace(sources=copy_of(self._folder, written))
+            self.state = self.state._replace(sources=copy_of(self._folder, self._sources.committed()))
         if self._has_new_responses:
             self.state, self._has_new_responses = building.settled(self._job(), self.crew), False
 
@@ -195,10 +195,16 @@ def partition_in_place(
             raise LockedError(f"another writer has just partitioned {folder}")
         (view,) = old.parts()
         is_chosen = view.manifest.sharing_is_chosen or bool(view.manifest.captures) or settings != old.settings
-        layout = empty_layout(folder, settings, is_chosen, count)
-        with Staged(folder, layout.sources, None, budget, is_private=True) as staged:
-            staged.writer.ledger.copy_from(old.sources().ledger)
-            staged.writer.catalog.connection.copy_table("takedowns", old.sources().connection)
-            layout = layout._replace(sources=staged.finish(), generation=1)
-        write_layout(folder, building.moved(Job(os.path.abspath(folder), layout, budget), None, old, progress))
+        try:
+            layout = empty_layout(folder, settings, is_chosen, count)
+            with Staged(folder, layout.sources, None, budget, is_private=True) as staged:
+                staged.writer.ledger.copy_from(old.sources().ledger)
+                staged.writer.catalog.connection.copy_table("takedowns", old.sources().connection)
+                layout = layout._replace(sources=staged.finish(), generation=1)
+            layout = building.moved(Job(os.path.abspath(folder), layout, budget), None, old, progress)
+        except BaseException:
+            for name in filter(re.compile(FOLDER).fullmatch, os.listdir(folder)):
+                discard(folder, name)
+            raise
+        write_layout(folder, layout)
         sweep(folder)

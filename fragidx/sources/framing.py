@@ -37,7 +37,9 @@ def framed_records(
             record = read_header(stream, location)
             yield from _with_block(record, stream, opening)
         except (Gap, UsageError) as error:
-            if not (source.context.options.watching and _is_at_end(stream)):
+            if source.context.options.watching and _is_at_end(stream):
+                source.checkpoint = tuple  # the next look must not go on from the middle of this record
+            else:
                 yield Problem(stream.name, record.place if record else str(location), str(error))
             lost = True
 

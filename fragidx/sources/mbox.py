@@ -80,5 +80,6 @@ def read(source: Input) -> Items:
             yield from [Problem(stream.name, place, "its start is missing")] * bool(separator)
         else:
             yield message_job(re.sub(rb"\n>(>*From )", rb"\n\1", raw), separator.decode("latin-1"), source, place)
-        if stream is source.stream:
+        may_go_on = is_last and (source.context.options.watching or not whole.endswith((b"\n\n", b"\n\r\n")))
+        if stream is source.stream and not may_go_on:
             yield from source.checkpoint()

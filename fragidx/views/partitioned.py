@@ -38,7 +38,7 @@ def open_part(folder: str, part: Part, previous: Snapshot | None = None) -> View
         raise DamagedError(f"{path} is damaged: {'its catalog' if os.path.isdir(path) else 'it'} is missing")
     catalog = Catalog(path, read_only=True)
     manifest = catalog.manifest()
-    if manifest.generation != part.generation:
+    if manifest.stamp() != part.stamp:
         raise DamagedError(f"{path} is damaged: it is not the partition that the index lists")
     return View(catalog, manifest, Snapshot(path, manifest.segments, previous))
 

@@ -1,6 +1,10 @@
-"""Writes a tiny index in today's format. Run it once for each format, when that is released."""
+"""Writes a tiny index in today's format. Run it once for each format, when that is released.
+
+python make_sample.py FOLDER [partitioned | published]
+"""
 
 import sys
+import tempfile
 from pathlib import Path
 
 import fragidx
@@ -19,8 +23,13 @@ COMMITS = [
 ]
 
 if __name__ == "__main__":
-    with fragidx.open(Path(sys.argv[1]), create=True, window=16) as index:
-        for captures in COMMITS:
-            index.add_source(captures)
-            index.commit()
-        index.forget("https://example.org/private/", prefix=True)
+    target, kind = Path(sys.argv[1]), "".join(sys.argv[2:])
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = scratch if kind == "published" else target
+        with fragidx.open(folder, create=True, window=16, partitions=3 if kind == "partitioned" else None) as index:
+            for captures in COMMITS:
+                index.add_source(captures)
+                index.commit()
+            index.forget("https://example.org/private/", prefix=True)
+            if kind == "published":
+                index.publish(target, blowup=100)

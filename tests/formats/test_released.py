@@ -17,7 +17,7 @@ HERE = Path(__file__).parent
 SAMPLE = runpy.run_path(HERE / "make_sample.py")
 
 
-@pytest.mark.parametrize("format", ["1"])
+@pytest.mark.parametrize("format", ["1", "partitioned-1", "published-1"])
 def test_an_index_of_each_format_opens_whole_and_takes_more(format, folder):
     shutil.copytree(HERE / format, folder)
     with fragidx.open(folder) as index:
@@ -26,6 +26,9 @@ def test_an_index_of_each_format_opens_whole_and_takes_more(format, folder):
         assert [hit.begin.year for hit in index.search('"STRASSE cafe" 東京', versions=True)] == [2003, 2001]
         assert index.search('"word1 word4 word9"', versions=True).total == 103
         assert [hit.id for hit in index.search("word1", at="2006")] == ["https://example.org/"]
+        if format.startswith("published"):
+            assert fragidx.verify(folder).is_sound
+            return
         assert not index.add("https://example.org/private/a", "refused")
         before = index.stats().indexed_words
         index.add("log", f"{SAMPLE['PROSE']} entry7", "2007")

@@ -144,6 +144,16 @@ def test_a_worker_is_killed_in_mid_query_and_commits_pass_by(dask, folder, singl
             assert index.search("the").total == found.total + 1
 
 
+def test_a_frozen_worker_does_not_hold_up_a_query(dask, folder, monkeypatch):
+    monkeypatch.setattr(dask_crew, "SLOW", 0.5)
+    with fragidx.open(folder, create=True, partitions=4, scheduler=dask.address) as index:
+        index.add_source((f"d{n}", "2001", "text") for n in range(20))
+        index.commit()
+        dask.set_trap("ranking", signal.SIGSTOP)
+        assert index.search("text").total == index.changes("text").total == 20
+        dask.victim().send_signal(signal.SIGCONT)
+
+
 def test_a_worker_that_was_thought_dead_does_no_harm(dask, folder, single):
     with fragidx.open(folder, create=True, partitions=4, scheduler=dask.address) as index, ThreadPoolExecutor() as pool:
         addresses = {pid: address for address, pid in dask.client.run(os.getpid).items()}

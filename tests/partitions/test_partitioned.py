@@ -4,6 +4,7 @@ import io
 import json
 import random
 import shutil
+from pathlib import Path
 
 import mmh3
 import pytest
@@ -153,16 +154,15 @@ def test_a_partition_that_cannot_be_read(filled, single, run, harm):
         shutil.copytree(other, victim)
     elif harm != "folder":
         next(victim.glob("catalog.db" if harm == "catalog" else "*.seg")).write_bytes(b"rubbish" * 1000)
-    if harm != "swap":  # only a check of all its ids can tell
-        assert "partition 2 of" in run("search", filled, "the", status=1).err
-        done = run("search", filled, "*", "--partial", "--json", status=3)
-        found = json.loads(done.out)
-        assert (found["total"], found["partial"], found["missing"][0]["place"]) == (rest - lost, True, "partition 2")
-        assert "partial" in done.err
-        with fragidx.open(filled, partial=True) as index:
-            assert index.changes("the").missing and index.timeline("the").missing and index.stats().missing
-            with pytest.raises(fragidx.DamagedError, match="partition 2"):
-                list(index.export())
+    assert "partition 2 of" in run("search", filled, "the", status=1).err
+    done = run("search", filled, "*", "--partial", "--json", status=3)
+    found = json.loads(done.out)
+    assert (found["total"], found["partial"], found["missing"][0]["place"]) == (rest - lost, True, "partition 2")
+    assert "partial" in done.err
+    with fragidx.open(filled, partial=True) as index:
+        assert index.changes("the").missing and index.timeline("the").missing and index.stats().missing
+        with pytest.raises(fragidx.DamagedError, match="partition 2"):
+            list(index.export())
     assert {problem.place for problem in fragidx.verify(filled).problems} >= {"partition 2"}
     assert fragidx.verify(filled, repair=True).set_aside
     with fragidx.open(filled) as index:
@@ -180,6 +180,33 @@ def test_a_lost_layout_is_repaired(filled, single, names):
     assert verdict.repaired and not verdict.set_aside
     with fragidx.open(filled) as index:
         assert answers(index) == single.answers
+
+
+def test_a_layout_lost_with_the_last_partition_costs_only_that_one(filled, single):
+    with fragidx.open(filled) as index:
+        counts = index.stats().partitions
+    shutil.rmtree(partitions_of(filled)[-1])
+    for path in filled.glob("partitions.*"):
+        path.unlink()
+    assert [problem.place for problem in fragidx.verify(filled, repair=True).problems] == ["", "partition 3"]
+    with fragidx.open(filled) as index:
+        assert index.stats().partitions == (*counts[:3], 0)
+
+
+@pytest.mark.parametrize("names", [["partitions.json"], ["partitions.json", "partitions.spare"]])
+def test_an_old_layout_never_costs_a_newer_partition(filled, names):
+    old = (filled / "partitions.json").read_bytes()
+    with fragidx.open(filled) as index:
+        index.add("new", "newcomer")
+    for name in names:
+        (filled / name).write_bytes(old)
+    with pytest.raises(fragidx.DamagedError), fragidx.open(filled) as index:
+        index.add("other", "text")
+    aside = fragidx.verify(filled, repair=True).set_aside
+    with fragidx.open(filled) as index:
+        for path in Path(aside).glob("0*/catalog.db") if aside else ():
+            index.add_source(path.parent)
+        assert index.search("newcomer").total == 1 and bool(aside) == (len(names) == 2)
 
 
 def test_the_commands(filled, single, run):
