@@ -30,6 +30,11 @@ _KEPT = 32  # chunks
 Record = tuple[list[Sighting], list[Response]]
 
 
+def _response_row(response: Response) -> tuple[Any, ...]:
+    found = None if response.found is None else response.found.hex()
+    return response.time, response.payload.hex(), *response[3:6], response.is_revisit, found
+
+
 def publish_catalog(part: View, put: Callable[[str, Any, bool], Volume]) -> Volume:
     """Returns the directory: each chunk's first id and volume."""
     directory: list[tuple[str, Volume]] = []
@@ -42,18 +47,7 @@ def publish_catalog(part: View, put: Callable[[str, Any, bool], Volume]) -> Volu
 
     for id, _ in groupby(heapq.merge(part.catalog.ids(), part.catalog.web.ids())):
         rows = [(*seen[:2], seen.digest.hex(), seen.details) for seen in part.captures.rows(id)]
-        responses = [
-            (
-                r.time,
-                r.payload.hex(),
-                r.address,
-                r.status,
-                r.media,
-                r.is_revisit,
-                None if r.found is None else r.found.hex(),
-            )
-            for r in part.catalog.web.responses(id)
-        ]
+        responses = list(map(_response_row, part.catalog.web.responses(id)))
         if rows or responses:
             chunk.append(record := (id, rows, responses))
             if xxh32_intdigest(id.encode()) * CHUNK < len(str(record)) << 32:
@@ -67,27 +61,19 @@ def read_directory(data: bytes, url: str) -> list[tuple[str, Volume]]:
         return [(str(first), Volume.from_json(volume)) for first, volume in json.loads(decompressed(data))]
 
 
-def _details(given: Any) -> str | None:
-    return given and json.dumps({name: str(value) for name, value in json.loads(given).items() if name in DETAILS})
+def _sighting(time: Any, rank: Any, digest: Any, details: Any) -> Sighting:
+    known = {name: str(value) for name, value in json.loads(details or "{}").items() if name in DETAILS}
+    return Sighting(int(time), int(rank), bytes.fromhex(digest), json.dumps(known) if known else None)
+
+
+def _response(id: str, row: list[Any]) -> Response:
+    time, payload, address, status, media, is_revisit, found = row
+    described = int(time), bytes.fromhex(payload), str(address), int(status), str(media)
+    return Response(id, *described, NOWHERE, bool(is_revisit), None if found is None else bytes.fromhex(found))
 
 
 def _record(id: str, rows: list[Any], responses: list[Any]) -> Record:
-    return [
-        Sighting(int(time), int(rank), bytes.fromhex(digest), _details(details)) for time, rank, digest, details in rows
-    ], [
-        Response(
-            id,
-            int(time),
-            bytes.fromhex(payload),
-            str(address),
-            int(status),
-            str(media),
-            NOWHERE,
-            bool(is_revisit),
-            None if found is None else bytes.fromhex(found),
-        )
-        for time, payload, address, status, media, is_revisit, found in responses
-    ]
+    return [_sighting(*row) for row in rows], [_response(id, row) for row in responses]
 
 
 class FetchedCatalog:

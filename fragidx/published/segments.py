@@ -1,5 +1,6 @@
 """Lays a segment out as volumes."""
 
+from array import array
 from collections.abc import Callable
 from itertools import accumulate
 from typing import Any
@@ -15,7 +16,9 @@ from fragidx.segments.segment import Segment
 _HEAD = ("amendments", "shard_starts", "text_firsts", "text_offsets", "version_chunks", "document_id_starts")
 _ROWS = ("version_rows", "document_slots", "document_numbers", "document_ids", "document_filter")
 _OF_PHRASES_AND_TEXTS = ("weave_", "borrowed_", "impacts")
-_LEFT_EMPTY = ("term_heads", "terms", "runs", "postings", "key_buckets", "key_prints", "key_placements")
+# Each query brings its own terms, and only writers look for keys.
+_EMPTY = dict.fromkeys(("term_heads", "terms", "runs", "postings"), b"")
+_EMPTY |= dict.fromkeys(("key_buckets", "key_prints", "key_placements"), pack_column(array("I")))
 _UNPUBLISHED_FACTS = ("sections", "checksums", "weight")
 
 
@@ -28,11 +31,9 @@ def publish_segment(
     directory = packed([[first.hex() for first, _ in lists.chunks], list(accumulate(sizes, initial=0))])
     tables = [name for name in container.sections if name.startswith(_OF_PHRASES_AND_TEXTS)]
     parts: dict[str, Any] = {name: container.read(name) for name in (*_HEAD, *_ROWS, "version_digests", *tables)}
-    parts |= {"chunks": directory} | {
-        name: pack_column(memoryview(b"").cast("I")) * ("key" in name) for name in _LEFT_EMPTY
-    }
+    parts |= _EMPTY | {"chunks": directory}
     sections, volumes = {"text": ("text", 0, container.sections["text"][1])}, {}
-    for kind, names in (("front", ("chunks", *_LEFT_EMPTY, *_HEAD, *_ROWS, "version_digests")), ("tables", tables)):
+    for kind, names in (("front", ("chunks", *_EMPTY, *_HEAD, *_ROWS, "version_digests")), ("tables", tables)):
         data = bytearray()
         for name in names:
             sections[name] = kind, len(data), len(parts[name])

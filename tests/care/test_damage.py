@@ -171,7 +171,7 @@ def test_a_backup_of_a_live_index(folder, sound, tmp_path, run):
 
 def test_read_only_media(sound, folder):
     code = """
-import os, sys, tempfile, shutil, fragidx, fragidx.care.repairing, fragidx.query.snippets
+import os, sys, tempfile, shutil, fragidx, fragidx.care.repairing, fragidx.library.changing, fragidx.query.snippets
 with tempfile.TemporaryDirectory() as root:
     copy = shutil.copytree(sys.argv[1], root + "/a.fx")
     for path in (*(f"{copy}/{name}" for name in os.listdir(copy)), copy, root):

@@ -13,8 +13,7 @@ import pytest
 from samples import docx, each_gzipped, mbox, message, odt, page, pdf, response, zipped
 
 import fragidx
-from fragidx import watching
-from fragidx.sources import bookmarks, folders, jsonl, workers
+from fragidx.sources import bookmarks, folders, jsonl, watching, workers
 from fragidx.sources.items import Job
 
 
