@@ -62,6 +62,12 @@ def command(index: str, sources: tuple[str, ...], watch: bool, as_json: bool, **
     if not as_json:
         holdings = f"{count(after.versions, 'version')} of {count(after.documents, 'document')}"
         say(f"{one_line(index)} has {holdings}: {size(after.text_bytes)} of text in {size(after.index_bytes)}.")
+        if (
+            after.sharing == "site"
+            and len(after.partitions) > 1
+            and max(after.partitions) > 0.9 * after.captures > 1000
+        ):
+            note("One site fills one partition. `fragidx compact --sharing global` spreads it over all of them.")
     return 3 if report.damaged else 0
 
 

@@ -5,9 +5,10 @@ import stat
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from fragidx.catalog import layout
+from fragidx.catalog import connection, layout
 from fragidx.catalog.addresses import is_published
 from fragidx.catalog.ledger import printable
+from fragidx.errors import Error, FormatError
 from fragidx.sources.options import Options
 
 
@@ -24,8 +25,18 @@ def is_maildir(path: str) -> bool:
 
 
 def is_index(path: str) -> bool:
-    kinds = (("catalog.db", "lock"), (layout.NAME, layout.SPARE))
-    return any(all(os.path.exists(os.path.join(path, name)) for name in names) for names in kinds)
+    """Other programs have files named catalog.db too."""
+    if os.path.exists(os.path.join(path, layout.SPARE)):
+        return True
+    if not os.path.isfile(os.path.join(path, connection.NAME)):
+        return False
+    if os.path.exists(os.path.join(path, "lock")):
+        return True
+    try:  # a backup has no lock until it is written to
+        connection.Connection(path, read_only=True).close()
+    except Error as error:
+        return isinstance(error, FormatError)
+    return True
 
 
 def walk(root: str, options: Options) -> Iterator[Found]:

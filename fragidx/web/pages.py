@@ -37,10 +37,9 @@ def search(
         return render(request, "welcome.html", stats=index.stats(), axis=Axis(index))
     found = index.search(q, None, start or None, to or None, versions, sort, PAGE, offset)
     elsewhen = index.search(q, versions=versions, limit=0).total if not found.total and (start or to) else 0
-    values = {"found": found, "elsewhen": elsewhen, "noun": "version" if versions else "document"}
-    return render(
-        request, "search.html", offset=offset, size=PAGE, axis=Axis(index), chart=chart(index, q, start, to), **values
-    )
+    bars, lacking = chart(index, q, start, to)
+    values = {"found": found, "lacking": lacking, "elsewhen": elsewhen, "noun": "version" if versions else "document"}
+    return render(request, "search.html", offset=offset, size=PAGE, axis=Axis(index), chart=bars, **values)
 
 
 @router.get("/changes")

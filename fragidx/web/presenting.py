@@ -38,19 +38,19 @@ class Bar(NamedTuple):
     is_chosen: bool
 
 
-def chart(index: fragidx.Index, query: str, start: str, end: str) -> list[Bar]:
-    """By year, or by month or day where the range or the whole index is short."""
+def chart(index: fragidx.Index, query: str, start: str, end: str) -> tuple[list[Bar], list[fragidx.Problem]]:
+    """By year, or by month or day where the range or the whole index is short. With what is missing from it."""
     first, last = index._read(lambda view: view.extent())
     if first > last:
-        return []
+        return [], []
     low, high = times.bounds(None, start or None, end or None)
     zoomed = max(low, first), min(high, last)
     days = (zoomed[1] - zoomed[0]) / 86_400e6
     by, size = ("year", 4) if days > 3 * 366 or days < 0 else ("month", 7) if days > 45 else ("day", 10)
     shown = () if by == "year" else map(times.to_datetime, zoomed)
-    periods = index.timeline(query, by, *shown)[-150:]
+    periods = (timeline := index.timeline(query, by, *shown))[-150:]
     if by != "year" and not any(period.matching for period in periods):  # show where else to look
-        size, periods = 4, index.timeline(query)[-150:]
+        size, periods = 4, (timeline := index.timeline(query))[-150:]
     top, every = max((period.matching for period in periods), default=0), -(-len(periods) // 7)
     bars = []
     for number, period in enumerate(periods if top else ()):
@@ -58,7 +58,7 @@ def chart(index: fragidx.Index, query: str, start: str, end: str) -> list[Bar]:
         begins, ends = times.period(name)
         height = period.matching and max(3, round(100 * period.matching / top, 1))
         bars.append(Bar(name, name * (number % every == 0), period, height, begins <= high and ends >= low))
-    return bars
+    return bars, timeline.missing
 
 
 def _marked(text: str, highlights: list[tuple[int, int]]) -> Iterator[tuple[str, bool]]:

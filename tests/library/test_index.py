@@ -193,3 +193,11 @@ def test_a_segment_of_a_newer_format_is_refused(folder, monkeypatch):
             index.add("a", "text", "2001")
     with pytest.raises(fragidx.FormatError, match="format 99"):
         fragidx.open(folder)
+
+
+def test_a_backup_is_an_index_when_it_is_a_source(index, tmp_path):
+    index.add("a", "text", "2001")
+    index.commit()
+    index.backup(tmp_path / "copy.fx")
+    with fragidx.open(tmp_path / "other.fx", create=True) as other:
+        assert other.add_source(tmp_path / "copy.fx").added == 1 and other.text("a") == "text"
