@@ -166,7 +166,7 @@ def fuzz_times(rng):
     sound = rng.choice(
         (b"2005-03-14T09:00:00.5+01:00", b"Mon, 14 Mar 2005 9:00 pm", b"20050314120000", b"9999-12-31T23:59:59-01")
     )
-    times.to_datetime(times.instant(mutated(rng, sound).decode("latin-1")))
+    assert -62135596800 * 10**6 <= times.instant(mutated(rng, sound).decode("latin-1")) <= times.LAST_KNOWN
 
 
 def fuzz_urls(rng):

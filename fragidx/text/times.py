@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, date, datetime, timedelta
 
-from fragidx.errors import UsageError
+from fragidx.errors import DamagedError, UsageError
 
 When = str | datetime | date
 FOREVER = 2**63 - 1  # the end of a version that is still current
@@ -34,7 +34,10 @@ _FORMS = (
 
 
 def to_datetime(time: int) -> datetime:
-    return _EPOCH + timedelta(microseconds=time)
+    try:
+        return _EPOCH + timedelta(microseconds=time)
+    except OverflowError:  # none gets into an index, but a published copy can hold anything
+        raise DamagedError("the index is damaged: it has a time outside the years 1 to 9999") from None
 
 
 def to_end(time: int) -> datetime | None:
