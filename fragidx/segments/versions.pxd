@@ -67,6 +67,7 @@ cdef class VersionRows:
 cdef class VersionTable:
     cdef Versions table
     cdef object container
+    cdef object memory       # of the table
     cdef Bytes changes
     cdef Bytes dead_runs
     cdef set dead

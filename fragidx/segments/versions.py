@@ -11,8 +11,10 @@ so in an *amendment*: (segment:i64 slot:i64 begin:i64 end:i64). An end before th
 The slot has WIDENS added if the version now covers times that it did not.
 """
 
+import mmap
 from array import array
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import cython
@@ -48,7 +50,6 @@ from cython.cimports.fragidx.segments.ids import IdWalk, find_id, open_ids, walk
 from cython.cimports.fragidx.segments.regions import damaged, open_region, span
 from cython.cimports.fragidx.segments.runs import Run
 from cython.cimports.fragidx.segments.versions import CHUNK_BITS, DIGEST_BYTES, Change, Versions, load_slots
-from cython.cimports.libc.stdlib import calloc, free
 
 from fragidx.segments.columns import pack_column
 from fragidx.segments.container import Container, ContainerWriter
@@ -56,6 +57,7 @@ from fragidx.segments.container import Container, ContainerWriter
 DIGEST_SIZE = DIGEST_BYTES
 KILLED = (1, 0)
 WIDENS = 1 << 32
+_HUGE_PAGE = 2 << 20
 
 NEW_DOCUMENT = cython.declare(u64, 1)
 FOLLOWS = cython.declare(u64, 2)  # it begins where the row before ends
@@ -196,6 +198,16 @@ def read_amendments(container: Container) -> Iterable[tuple[int, int, int, int]]
     return zip(numbers, numbers, numbers, numbers, strict=True)
 
 
+def _zeroed(size: int) -> Any:
+    """A common word unpacks all of a large table, and with small pages most of that time goes to their faults."""
+    if size < 1 << 16:
+        return bytearray(size)
+    memory = mmap.mmap(-1, size if size < _HUGE_PAGE else -(-size // _HUGE_PAGE) * _HUGE_PAGE, mmap.MAP_PRIVATE)
+    with suppress(AttributeError, OSError):  # only Linux has them
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return memory
+
+
 class VersionTable:
     """The table as one snapshot sees it. Apply the amendments of newer segments, then call `settle`."""
 
@@ -213,9 +225,8 @@ class VersionTable:
         chunks: usize = (slots >> CHUNK_BITS) + 1
         if container.sections["version_digests"][1] != DIGEST_BYTES * slots:
             raise container.damage("it has the wrong number of digests")
-        table.begins = cython.cast(i64p, calloc(24 * slots + 9 * chunks, 1))
-        if not table.begins:
-            raise MemoryError
+        self.memory = _zeroed(24 * slots + 9 * chunks)
+        table.begins = cython.cast(i64p, memory_of(self.memory, 1))
         table.ends = table.begins + slots
         table.lengths = cython.cast(u32p, table.ends + slots)
         table.document_of = table.lengths + slots
@@ -230,9 +241,6 @@ class VersionTable:
         table.first_begin, table.last_begin, table.first_end, table.last_end = container.facts["times"]
         table.widened_from = FOREVER
         table.widened_to = -FOREVER
-
-    def __dealloc__(self) -> None:
-        free(self.table.begins)
 
     def settle(self) -> None:
         run = cython.declare(Run)
