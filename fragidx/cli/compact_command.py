@@ -20,7 +20,7 @@ from fragidx.text.wording import count, size
 def command(index: str, memory: int | None, as_json: bool, **settings: Any) -> None:
     """Rewrite INDEX into as few segments as the memory budget allows, with new settings if any are given.
 
-    No answer changes. Searches go on meanwhile, and the disk needs room for a second copy.
+    No match or score changes. Searches go on meanwhile, and the disk needs room for a second copy.
     """
     with options.opened(index, memory=memory) as archive, Progress() as progress:
         before = archive.stats()
