@@ -62,8 +62,7 @@ def remove_if_empty(folder: str) -> None:
             return
         for name in (NAME, layout.SPARE, layout.NAME):
             files.remove(os.path.join(folder, name))
-        for name in os.listdir(folder):
-            if re.fullmatch(layout.FOLDER, name):
-                shutil.rmtree(os.path.join(folder, name), ignore_errors=True)
+        for name in layout.folders_in(folder):
+            shutil.rmtree(os.path.join(folder, name), ignore_errors=True)
         files.remove(os.path.join(folder, "lock"))
     files.remove_folder(folder)

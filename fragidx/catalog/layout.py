@@ -10,8 +10,9 @@ import mmh3
 from xxhash import xxh32_hexdigest
 
 from fragidx import files
+from fragidx.catalog import connection
 from fragidx.catalog.settings import Settings
-from fragidx.errors import DamagedError, FormatError, UsageError
+from fragidx.errors import DamagedError, FormatError, StorageError, UsageError
 from fragidx.text.sites import site_of
 
 NAME = "partitions.json"
@@ -59,16 +60,22 @@ class Layout(NamedTuple):
         return self._replace(partitions=tuple(parts.get(number, part) for number, part in enumerate(self.partitions)))
 
 
+def folders_in(folder: str) -> list[str]:
+    """The names of those that a partitioned index has made, whether or not its layout lists them."""
+    with files.reporting("read", folder):
+        return [name for name in os.listdir(folder) if re.fullmatch(FOLDER, name)]
+
+
 def is_partitioned(folder: str) -> bool:
     """Also if it has lost both copies of its layout. Partitions with no segments are left from a failed creation."""
     if any(os.path.exists(os.path.join(folder, name)) for name in (NAME, SPARE)):
         return True
-    if os.path.exists(os.path.join(folder, "catalog.db")):
+    if os.path.exists(os.path.join(folder, connection.NAME)):
         return False
     try:
-        parts = (os.path.join(folder, name) for name in os.listdir(folder) if re.fullmatch(FOLDER, name))
+        parts = (os.path.join(folder, name) for name in folders_in(folder))
         return any(name.endswith(".seg") for part in parts for name in os.listdir(part))
-    except OSError:
+    except (OSError, StorageError):
         return False
 
 

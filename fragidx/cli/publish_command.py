@@ -7,6 +7,7 @@ import click
 from fragidx.cli import options
 from fragidx.cli.output import one_line, say, say_json
 from fragidx.cli.progress import Progress
+from fragidx.published.cuts import STRATEGIES
 from fragidx.text.wording import count, size
 
 
@@ -23,7 +24,7 @@ from fragidx.text.wording import count, size
 )
 @click.option(
     "--strategy",
-    type=click.Choice(["reading", "replication", "reconstruction"]),
+    type=click.Choice(STRATEGIES),
     default="reading",
     show_default=True,
     help="What that growth is spent on.",

@@ -212,12 +212,16 @@ class Pending:
             self.catalog.remove(id, sighting)
             self.retracted.setdefault(index, set()).add(sighting._replace(details=None))
 
-    def memory(self) -> int:
+    @cython.cfunc
+    def _held(self) -> usize:
         held: usize = self.ids.memory() + self.documents.size + self.captures.memory() + 8 * self.earlier.size
-        return self.batch.memory + held + self.object_memory
+        return held + self.object_memory
+
+    def memory(self) -> int:
+        return self.batch.memory + self._held()
 
     def is_full(self) -> bool:
-        return self.batch.is_full(self.memory() - self.batch.memory)
+        return self.batch.is_full(self._held())
 
     def settle(self) -> None:
         """Put the new versions, and the amendments to old ones, into the batch, and fill `rows`."""

@@ -18,13 +18,14 @@ from fragidx.catalog.addresses import holds_an_index
 from fragidx.catalog.connection import NAME
 from fragidx.catalog.database import Catalog, create_catalog
 from fragidx.catalog.folder import check_is_free
-from fragidx.catalog.layout import FOLDER, Layout, Part
+from fragidx.catalog.layout import Layout, Part
 from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.settings import Settings
 from fragidx.catalog.takedowns import Takedowns
 from fragidx.errors import DamagedError
 from fragidx.indexing.writer import Writer
 from fragidx.segments.snapshot import Snapshot
+from fragidx.views.partitioned import listed_catalog
 
 _OF_AN_INDEX = rf"\d{{6,}}\.seg|{re.escape(NAME)}"
 
@@ -88,8 +89,7 @@ def create(folder: str, settings: Settings, sharing_is_chosen: bool, count: int,
 
 def unlisted(folder: str, layout: Layout) -> list[str]:
     listed = {part.name for part in (layout.sources, *layout.partitions)}
-    with files.reporting("read", folder):
-        return [name for name in os.listdir(folder) if re.fullmatch(FOLDER, name) and name not in listed]
+    return [name for name in layouts.folders_in(folder) if name not in listed]
 
 
 def absent(folder: str, layout: Layout) -> list[str]:
@@ -126,19 +126,14 @@ class Staged:
         takedowns: Takedowns | None = None,
         is_private: bool = False,
     ) -> None:
-        original = os.path.join(folder, base.name)
-        if not os.path.exists(os.path.join(original, NAME)):
-            raise DamagedError(f"{original} is damaged: it is missing")
-        self._folder, self._base = folder, base
+        listed_catalog(folder, base)[0].close()
+        self._base = base
         self.name = base.name if is_private else copy_of(folder, base).name
         path = os.path.join(folder, self.name)
         try:
-            catalog = Catalog(path)
-            if catalog.manifest().stamp() != base.stamp:
-                raise DamagedError(f"{path} is damaged: it is not the partition that the index lists")
-            self.writer = Writer(catalog, Snapshot(path, ()), budget, 0)
+            self.writer = Writer(Catalog(path), Snapshot(path, ()), budget, 0)
         except DamagedError as error:
-            raise DamagedError(str(error).replace(path, original)) from error
+            raise DamagedError(str(error).replace(path, os.path.join(folder, base.name))) from error
         self.writer.settles_revisits = False  # that takes all the partitions
         if takedowns is not None:
             self.writer.takedowns = takedowns

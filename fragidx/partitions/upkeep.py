@@ -1,7 +1,6 @@
 """Verifying, repairing and copying a partitioned index, one ordinary index at a time."""
 
 import os
-import re
 from contextlib import closing
 from itertools import islice
 
@@ -10,12 +9,12 @@ from fragidx.care import backup, repairing, verifying
 from fragidx.catalog.addresses import holds_an_index
 from fragidx.catalog.database import Catalog
 from fragidx.catalog.layout import (
-    FOLDER,
     MOST_PARTITIONS,
     NAME,
     OF_SOURCES,
     Layout,
     Part,
+    folders_in,
     owner_of,
     read_layout,
     read_spare,
@@ -26,7 +25,7 @@ from fragidx.partitions.building import run
 from fragidx.partitions.staging import Staged, absent, copy_of, empty_part, sweep, unlisted
 from fragidx.records import Problem, Progress, Verdict
 from fragidx.views.local import open_whole
-from fragidx.views.partitioned import Crew, Partitioned, open_part
+from fragidx.views.partitioned import SOURCES, Crew, Partitioned, open_part
 
 
 def _listed(layout: Layout) -> list[Part]:
@@ -68,30 +67,30 @@ def _combined(problems: list[Problem], verdicts: list[Verdict]) -> Verdict:
     )
 
 
-def _layout_by_folders(folder: str) -> Layout:
-    """With both copies lost, the folders tell as much, unless an unfinished write has left others beside them.
+def _least_count(held: dict[int, list[str]], sharing: str) -> int | None:
+    """Of partitions, that puts these ids of each where they are. The last partitions may be gone."""
+    for count in range(max(held) + 1, MOST_PARTITIONS + 1):
+        if all(owner_of(id, sharing, count) == number for number, ids in held.items() for id in ids):
+            return count
+    return None
 
-    The last ones may be gone too, so the count is the least that puts some ids of each where they are.
-    """
-    names = [name for name in os.listdir(folder) if re.fullmatch(FOLDER, name) and not name.startswith("work")]
-    paths = {name: os.path.join(folder, name) for name in names}
-    views = {
-        name.partition("-")[0]: (name, open_whole(paths[name]).parts()[0])
-        for name in names
-        if holds_an_index(paths[name])
-    }
-    held = {int(kind): list(islice(view.captures.ids(), 200)) for kind, (_, view) in views.items() if kind.isdigit()}
-    if held and len(views) == sum(map(holds_an_index, paths.values())):
-        settings = max((view.manifest for _, view in views.values()), key=lambda manifest: manifest.captures).settings
-        for count in range(max(held) + 1, MOST_PARTITIONS + 1):
-            if all(owner_of(id, settings.sharing, count) == number for number, ids in held.items() for id in ids):
-                *partitions, sources = (
-                    Part(views[kind][0], views[kind][1].manifest.stamp())
-                    if kind in views
-                    else Part(f"{kind}-{0:016}", "")
-                    for kind in (*(f"{number:04}" for number in range(count)), "sources")
-                )
-                return Layout(settings, True, 1, sources, tuple(partitions))
+
+def _layout_by_folders(folder: str) -> Layout:
+    """With both copies lost, the folders tell as much, unless an unfinished write has left others beside them."""
+    names = [n for n in folders_in(folder) if not n.startswith("work") and holds_an_index(os.path.join(folder, n))]
+    parts, manifests, held = {}, [], {}
+    for name in names:
+        kind, (view,) = name.partition("-")[0], open_whole(os.path.join(folder, name)).parts()
+        parts[kind] = Part(name, view.manifest.stamp())
+        manifests.append(view.manifest)
+        if kind.isdigit():
+            held[int(kind)] = list(islice(view.captures.ids(), 200))
+    if held and len(parts) == len(names):
+        settings = max(manifests, key=lambda manifest: manifest.captures).settings
+        if count := _least_count(held, settings.sharing):
+            kinds = *(f"{number:04}" for number in range(count)), "sources"
+            *partitions, sources = (parts.get(kind, Part(f"{kind}-{0:016}", "")) for kind in kinds)
+            return Layout(settings, True, 1, sources, tuple(partitions))
     raise DamagedError(f"{folder} has lost its list of partitions; add each of its folders to a new index")
 
 
@@ -159,7 +158,7 @@ def repair(folder: str, crew: Crew | None, budget: int, patience: float, progres
 
 def back_up(view: Partitioned, destination: str) -> None:
     """From the open files, which no later commit can take away."""
-    parts = [*view.parts(), view.open_part(-1)]
+    parts = [*view.parts(), view.open_part(SOURCES)]
     with backup.drafting(destination) as draft:
         for listed, part in zip(_listed(view.layout), parts, strict=True):
             files.make_folder(path := os.path.join(draft, listed.name))

@@ -1,14 +1,13 @@
 """One transaction on a partitioned index. It ends by replacing the layout, and so in all partitions or in none."""
 
 import os
-import re
 from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
 from itertools import groupby
 from typing import Any
 
 from fragidx import files
-from fragidx.catalog.layout import FOLDER, Layout, read_layout, write_layout
+from fragidx.catalog.layout import Layout, folders_in, read_layout, write_layout
 from fragidx.catalog.ledger import Ledger
 from fragidx.catalog.settings import Settings
 from fragidx.catalog.takedowns import Takedowns
@@ -203,7 +202,7 @@ def partition_in_place(
                 layout = layout._replace(sources=staged.finish(), generation=1)
             layout = building.moved(Job(os.path.abspath(folder), layout, budget), None, old, progress)
         except BaseException:
-            for name in filter(re.compile(FOLDER).fullmatch, os.listdir(folder)):
+            for name in folders_in(folder):
                 discard(folder, name)
             raise
         write_layout(folder, layout)

@@ -84,7 +84,7 @@ class Fetcher:
                     )
                     cause = "it is cut short, or fails its checksum"
                 except (NotFoundError, NetworkError, StorageError) as error:
-                    at, data, cause = 0, b"", str(error).removeprefix(f"cannot read {store.url}/{path}: ")
+                    at, data, cause = 0, b"", store.cause_of(error, path)
                     if isinstance(error, NetworkError) and not cause.startswith("HTTP 4"):  # the host, not the object
                         self.shun(store)
                         lost = lost or LostError(f"{store.url}/{path}", cause)

@@ -1,6 +1,5 @@
 """Publishes a commit: the objects that the store lacks, then the manifest, and then the removal of what is unused."""
 
-import math
 import tempfile
 from collections import Counter
 from contextlib import closing, suppress
@@ -22,6 +21,7 @@ from fragidx.segments.segment import Segment
 from fragidx.segments.snapshot import Snapshot
 from fragidx.segments.texts import BlockCache
 from fragidx.views.part import View
+from fragidx.views.partitioned import Partitioned
 from fragidx.views.whole import Whole
 
 MOST_BLOWUP = 100
@@ -79,7 +79,7 @@ class _Publisher:
 def publish(
     whole: Whole, url: str, blowup: float, strategy: str, check: bool, budget: int, progress: Progress
 ) -> Publication:
-    if not isinstance(blowup, int | float) or math.isnan(blowup) or not 1 <= blowup <= MOST_BLOWUP:
+    if not isinstance(blowup, int | float) or not 1 <= blowup <= MOST_BLOWUP:
         raise UsageError(f"the blowup must be a number from 1 to {MOST_BLOWUP}, not {blowup!r}")
     if strategy not in STRATEGIES:
         raise UsageError(f"the strategy must be one of {', '.join(STRATEGIES)}, not {strategy!r}")
@@ -95,7 +95,9 @@ def publish(
         with suppress(NotFoundError, DamagedError):
             former = Manifest.from_bytes(before := read_bytes(store), f"{store.url}/{NAME}")
         publisher = _Publisher(shelf, former, strategy, float(blowup), budget)
-        manifest = Manifest(whole.settings, hasattr(whole, "layout"), [publisher.part(view, advance) for view in views])
+        manifest = Manifest(
+            whole.settings, isinstance(whole, Partitioned), [publisher.part(view, advance) for view in views]
+        )
         shelf.finish()
         if (data := manifest.to_bytes()) != before:
             store.write(NAME, data, "no-cache")

@@ -6,10 +6,11 @@ That takes a round trip for the terms' partition tables, and one for the blocks 
 import copy
 from array import array
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from fragidx.errors import Error, LostError
@@ -17,6 +18,7 @@ from fragidx.published.fetching import Range, Reader
 from fragidx.published.lists import CHUNK, Block, Term, read_chunk
 from fragidx.published.manifest import decompressed, distrusting
 from fragidx.published.overlay import chunks_of, joined_runs, with_lists
+from fragidx.query.losses import unless_lost
 from fragidx.query.plan import MOST_EXPANSIONS
 from fragidx.query.results import Results, documents_of
 from fragidx.query.searcher import Searcher, read_query
@@ -183,15 +185,14 @@ class FetchingSearcher:
         )
 
     def periods(self, query: str, tree: Any, ids: list[bytes]) -> Any:
-        try:
+        def read() -> Any:
             return self._searcher(query, tree, EARLIEST, LATEST, ranks_all=False).periods(query, tree, ids)
-        except LostError as lost:
-            self._missing.append(Problem(lost.args[0], "", lost.args[1]))
-            return {id: [] for id in ids}
 
-    def read_ahead(self, versions: list[Stored]) -> dict[str, Any]:
+        return unless_lost(self._missing, {id: [] for id in ids}, read)
+
+    def read_ahead(self, hits: Iterable[Stored]) -> dict[str, Any]:
         """Whoever reads one hit's snippet or title reads the page's, so they are fetched side by side."""
-        versions = versions[:_READ_AHEAD]
+        versions = list(islice(hits, _READ_AHEAD))
         containers = {self.snapshot.segments[version.place].container for version in versions}
 
         def describe(version: Stored) -> None:

@@ -115,6 +115,10 @@ class Store:
             kind = StorageError if self.is_local else NetworkError
             raise kind(f"cannot {action} {self.url}/{name}: {_cause(error)}") from None
 
+    def cause_of(self, error: Error, name: str) -> str:
+        """Why reading failed, without the address."""
+        return str(error).removeprefix(f"cannot read {self.url}/{name}: ")
+
     def _persisting(self, name: str, get: Callable[[], bytes]) -> bytes:
         """obstore goes on after a connection breaks in mid-body only if the host gave a tag."""
         with self._reporting("read", name):

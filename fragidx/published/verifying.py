@@ -33,7 +33,7 @@ def _verdict(store: Store, manifest: Manifest, progress: Progress) -> Verdict:
         try:
             return fault_in(store, path, objects[path][1])
         except (NetworkError, StorageError) as error:
-            return str(error).removeprefix(f"cannot read {store.url}/{path}: ")
+            return store.cause_of(error, path)
 
     pool = ThreadPoolExecutor(8)
     try:

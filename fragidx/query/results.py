@@ -123,9 +123,8 @@ class Hit:
             from fragidx.query.snippets import passage_of
 
             self.context.read_ahead("texts")
-            self.passage = passage_of(unless_lost(self.context.missing, b"", self._bytes), self.context.tree.sought())[
-                :2
-            ]
+            text = unless_lost(self.context.missing, b"", self._bytes)
+            self.passage = passage_of(text, self.context.tree.sought())[:2]
         return self.passage
 
     def __repr__(self) -> str:
@@ -180,7 +179,7 @@ def hits_at(searcher: Any, query: str, searched: Any, rows: list, missing: list)
     context.start, context.stop = searched
     context.missing, context.places = missing, array("Q")
     if hasattr(searcher, "read_ahead"):
-        context.ahead = searcher.read_ahead([Stored(row[1], 0, *row[3:]) for row in rows[:100]])
+        context.ahead = searcher.read_ahead(Stored(row[1], 0, *row[3:]) for row in rows)
     hits: list[Hit] = []
     for score, _, _, place, slot in rows:
         hit: Hit = Hit.__new__(Hit)

@@ -7,14 +7,16 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, Protocol
 
+from fragidx.catalog.connection import NAME
 from fragidx.catalog.database import Catalog
 from fragidx.catalog.layout import Layout, Part, read_layout
+from fragidx.catalog.manifest import Manifest
 from fragidx.errors import DamagedError, OutdatedError
 from fragidx.segments.snapshot import Snapshot
 from fragidx.views.part import View
 from fragidx.views.spread import UNREADABLE, Answer, Question, Spread, answer
 
-_SOURCES = -1
+SOURCES = -1  # in place of a partition's number
 
 
 class Crew(Protocol):
@@ -32,15 +34,21 @@ class Crew(Protocol):
     def close(self) -> None: ...
 
 
-def open_part(folder: str, part: Part, previous: Snapshot | None = None) -> View:
+def listed_catalog(folder: str, part: Part) -> tuple[Catalog, Manifest]:
+    """For reading. Raises unless the part is the one that a layout lists."""
     path = os.path.join(folder, part.name)
-    if not os.path.exists(os.path.join(path, "catalog.db")):
+    if not os.path.exists(os.path.join(path, NAME)):
         raise DamagedError(f"{path} is damaged: {'its catalog' if os.path.isdir(path) else 'it'} is missing")
     catalog = Catalog(path, read_only=True)
     manifest = catalog.manifest()
     if manifest.stamp() != part.stamp:
         raise DamagedError(f"{path} is damaged: it is not the partition that the index lists")
-    return View(catalog, manifest, Snapshot(path, manifest.segments, previous))
+    return catalog, manifest
+
+
+def open_part(folder: str, part: Part, previous: Snapshot | None = None) -> View:
+    catalog, manifest = listed_catalog(folder, part)
+    return View(catalog, manifest, Snapshot(os.path.join(folder, part.name), manifest.segments, previous))
 
 
 def allow_open_files() -> None:
@@ -60,7 +68,7 @@ class Partitioned(Spread):
         self._opened: dict[int, View] = {}
 
     def _listed(self, number: int) -> Part:
-        return self.layout.sources if number == _SOURCES else self.layout.partitions[number]
+        return self.layout.sources if number == SOURCES else self.layout.partitions[number]
 
     def open_part(self, number: int) -> View:
         if number not in self._opened:
@@ -69,7 +77,7 @@ class Partitioned(Spread):
 
     def sources(self) -> Catalog:
         try:
-            return self.open_part(_SOURCES).catalog
+            return self.open_part(SOURCES).catalog
         except DamagedError:
             self.check_is_current()
             raise
@@ -92,7 +100,7 @@ class Partitioned(Spread):
 
     def _opening(self, previous: "Partitioned | None") -> "Partitioned":
         known = dict(previous._opened) if previous else {}
-        for number in range(_SOURCES, self.count):
+        for number in range(SOURCES, self.count):
             if previous and number in known and previous._listed(number) == self._listed(number):
                 self._opened[number] = known[number]
             elif not self.crew:
