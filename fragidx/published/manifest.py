@@ -1,6 +1,9 @@
 """The one object that changes. It lists all the others, and so is written last.
 
 manifest = "fragidx\\x1b" format:u64 zstd(JSON)
+
+The JSON holds values by position. Each position is spelled out here, so that the library's own values
+can gain fields, or change their order, with no effect on the format.
 """
 
 import json
@@ -22,6 +25,11 @@ FORMAT = 1
 LANES = 4
 _HEADER = struct.Struct("<8sQ")
 _MAGIC = b"fragidx\x1b"
+_STORED_SETTINGS = ("sharing", "window", "eta", "keep")
+_STORED_COUNTS = (
+    *("documents", "captures", "versions", "waiting_revisits", "segments", "shards", "fragments"),
+    *("words", "indexed_words", "text_bytes", "stored_text_bytes", "index_bytes"),
+)
 _LARGEST = 1 << 30  # of any JSON, unpacked
 _PACKING: dict[int, int] = {zstd.CompressionParameter.compression_level: 9, zstd.CompressionParameter.checksum_flag: 1}
 
@@ -82,13 +90,16 @@ class PartEntry(NamedTuple):
     extent: tuple[int, int]
     stats: Stats
 
+    def to_json(self) -> list[Any]:
+        counts = [getattr(self.stats, name) for name in (*_STORED_COUNTS, "parts", *_STORED_SETTINGS)]
+        return [self.segments, self.catalog, self.extent, [*counts, [], []]]
+
     @classmethod
-    def from_json(cls, fields: list[Any]) -> Self:
-        segments, records, (first, last), counts = fields
-        *numbers, parts = counts[: Stats._fields.index("parts") + 1]
-        sizes = {str(name): int(size) for name, size in parts.items()}
-        checked: list[Any] = [*map(int, numbers), sizes, *counts[len(numbers) + 1 :][: len(Settings._fields)]]
-        stats = Stats(*checked)
+    def from_json(cls, fields: list[Any], settings: Settings) -> Self:
+        segments, records, (first, last), stored = fields
+        counts: dict[str, Any] = {name: int(stored[at]) for at, name in enumerate(_STORED_COUNTS)}
+        sizes = {str(name): int(size) for name, size in stored[len(_STORED_COUNTS)].items()}
+        stats = Stats(**counts, parts=sizes, **{name: getattr(settings, name) for name in _STORED_SETTINGS})
         return cls(
             list(map(SegmentEntry.from_json, segments)), Volume.from_json(records), (int(first), int(last)), stats
         )
@@ -100,7 +111,9 @@ class Manifest(NamedTuple):
     parts: list[PartEntry]
 
     def to_bytes(self) -> bytes:
-        return _HEADER.pack(_MAGIC, FORMAT) + packed(self)
+        settings = [getattr(self.settings, name) for name in _STORED_SETTINGS]
+        body = [settings, self.is_partitioned, [part.to_json() for part in self.parts]]
+        return _HEADER.pack(_MAGIC, FORMAT) + packed(body)
 
     @classmethod
     def from_bytes(cls, data: bytes, address: str) -> Self:
@@ -113,7 +126,7 @@ class Manifest(NamedTuple):
             if format != FORMAT or not parts:
                 raise ValueError("it has no valid format number, or no parts")
             settings = choose_settings(sharing, window, eta, Settings(), keep)
-            return cls(settings, bool(is_partitioned), list(map(PartEntry.from_json, parts)))
+            return cls(settings, bool(is_partitioned), [PartEntry.from_json(part, settings) for part in parts])
 
 
 def read_bytes(store: Store) -> bytes:
