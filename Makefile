@@ -22,7 +22,7 @@ fuzz: setup
 	sh tools/fuzz.sh $(SECONDS)
 
 soak: setup
-	$(VENV)/bin/python tests/care/soak.py 1000
+	$(VENV)/bin/python tests/maintenance/soak.py 1000
 
 # CORPORA="a.jsonl b.jsonl.zst" measures those in place of generated text; ONLY=peers,growth chooses parts.
 bench: setup

@@ -16,7 +16,7 @@ from report import Report, megabytes
 from workload import queries, sample
 
 import fragidx
-from fragidx.published.cuts import STRATEGIES
+from fragidx.backends.published.cuts import STRATEGIES
 
 BLOWUPS = (1, 1.25, 1.5, 2, 3, 5)
 DELAY = 0.04  # seconds, so that requests which are sent together overlap
@@ -84,9 +84,9 @@ def _cold(report: Report, name: str, index: fragidx.Index, corpus: Path, store: 
 def _list_bytes(store: Path, asked: list[tuple[int, str]]) -> float:
     """The mean size of the block that a query needs. The store is read in pages, which hides it for short lists."""
     with fragidx.open(store) as copy:
-        searcher, total = copy._view.part(0).noting([]).searcher, 0
+        searcher, total = copy._handle.committed().partition(0).noting([]).searcher, 0
         for seconds, word in asked:
-            tree, moment = fragidx.query.parsing.parse(word)[0], seconds * 10**6
+            tree, moment = fragidx.search.parser.parse(word)[0], seconds * 10**6
             blocks, _ = searcher._wanted(tree, searcher._vocabulary(tree), moment, moment)
             total += sum(end - start for _, start, end in blocks.values())
     return total / len(asked)

@@ -11,7 +11,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from fragidx.text.documents import HTML, TEXT, extract, kind_of
+from fragidx.extract.documents import HTML, TEXT, extract, kind_of
 
 DIGITS = string.ascii_uppercase + string.ascii_lowercase + string.digits + "+/"
 PROSE = (".html", ".txt", ".rst", ".pod", ".md", ".2", ".3")

@@ -8,6 +8,9 @@ from winnow._installed import compiled_folder
 
 __path__[0] = compiled_folder(__path__[0], "native/vectors")
 
+from fragidx.api.index import Index
+from fragidx.api.network import capture, crawl, push, web_app
+from fragidx.api.opening import open, verify
 from fragidx.errors import (
     DamagedError,
     Error,
@@ -23,11 +26,8 @@ from fragidx.errors import (
 )
 from fragidx.history.changes import Change, Changes
 from fragidx.history.timelines import Timeline
-from fragidx.library.index import Index
-from fragidx.library.opening import open, verify
-from fragidx.network import capture, crawl, push, web_app
-from fragidx.query.results import Hit, Results
-from fragidx.records import (
+from fragidx.search.results import Hit, Results
+from fragidx.values import (
     Capture,
     Diff,
     Document,
@@ -44,8 +44,9 @@ from fragidx.records import (
     Verdict,
     Version,
 )
+from fragidx.version import VERSION
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "Capture",

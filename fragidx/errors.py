@@ -1,8 +1,18 @@
-"""What can go wrong. Each message is complete and meant for the user."""
+"""What can go wrong. Each message is complete and meant for the user, and code reads the fields instead."""
 
 
 class Error(Exception):
-    """The base of every error that fragidx raises on purpose."""
+    """The base of every error that fragidx raises on purpose.
+
+    `source` is the file, folder or address that the error is about, and `place` says where in it. Either may
+    be empty. `cause` is the reason without those two; it is the whole message if they are not known.
+    """
+
+    def __init__(self, *message: object, source: str = "", place: str = "", cause: str = "") -> None:
+        super().__init__(*message)
+        self.source = source
+        self.place = place
+        self.cause = cause or str(self)
 
 
 class UsageError(Error, ValueError):
@@ -13,10 +23,10 @@ class QueryError(UsageError):
     """A query cannot be understood. `position` is the offset of the fault in `query`."""
 
     def __init__(self, reason: str, query: str, position: int) -> None:
-        super().__init__(reason, query, position)
         self.reason = reason
         self.query = query
         self.position = position
+        super().__init__(reason, query, position, cause=reason)
 
     def __str__(self) -> str:
         return f"bad query at character {self.position + 1}: {self.reason}"
@@ -54,8 +64,13 @@ class OutdatedError(Error):
     """A later commit has taken away what an earlier result still had to read. Asking again gives the new one."""
 
 
-class LostError(DamagedError):
-    """Internal: an object of a published copy is not to be had. Its arguments are the address and the cause."""
+class LostObjectError(DamagedError):
+    """Internal: an object of a published copy cannot be had from its store, nor from a spare or a mirror."""
 
-    def __str__(self) -> str:
-        return f"cannot read {self.args[0]}: {self.args[1]}"
+
+def damage(source: str, cause: str) -> DamagedError:
+    return DamagedError(f"{source} is damaged: {cause}", source=source, cause=cause)
+
+
+def lost_object(address: str, cause: str) -> LostObjectError:
+    return LostObjectError(f"cannot read {address}: {cause}", source=address, cause=cause)

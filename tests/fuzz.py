@@ -21,23 +21,23 @@ from histories import random_captures, random_query, typed
 from reference import Reference, moment
 
 import fragidx
-from fragidx.care.structure import check_structure
-from fragidx.indexing import inverting
-from fragidx.published import searching
-from fragidx.published.fetching import Fetcher
-from fragidx.query.searcher import Searcher
+from fragidx.analysis import times
+from fragidx.analysis.urls import canonical_url
+from fragidx.backends.published import prefetch
+from fragidx.backends.published.fetcher import RangeFetcher
+from fragidx.extract.documents import extract
+from fragidx.extract.mail import read_mail
+from fragidx.indexing import inverter
+from fragidx.maintenance.structure import check_structure
+from fragidx.search.searcher import Searcher
 from fragidx.segments import snapshot
-from fragidx.segments.container import Container
-from fragidx.sources import http
-from fragidx.sources.context import Context
+from fragidx.segments.container import FileContainer
+from fragidx.sources.context import SourceContext
 from fragidx.sources.options import Options
-from fragidx.sources.plain_rows import plain_rows
-from fragidx.sources.reading import read_source
+from fragidx.sources.rows.plain_rows import plain_rows
+from fragidx.sources.source import read_source
 from fragidx.sources.ties import Ties
-from fragidx.text import times
-from fragidx.text.documents import extract
-from fragidx.text.mail import read_mail
-from fragidx.text.urls import canonical_url
+from fragidx.sources.web import http
 
 TOKENS = [
     b"\r\n",
@@ -72,11 +72,11 @@ def sound_index():
     captures = [(f"{id}{copy}", *rest) for copy in range(40) for id, *rest in random_captures(rng, 20)]
     rng.shuffle(captures)
     index = fragidx.open(f"{_scratch.name}/index", create=True, window=8, eta=20)
-    usual, inverting.STITCH_FROM = inverting.STITCH_FROM, 400
+    usual, inverter.STITCH_FROM = inverter.STITCH_FROM, 400
     for part in (captures[:600], captures[600:]):
         index.add_source((id, moment(time), text) for id, time, text in part)
         index.commit()
-    inverting.STITCH_FROM = usual
+    inverter.STITCH_FROM = usual
     index.forget(captures[0][0])
     index.commit()
     return index, Reference({(id, time, 0, text) for id, time, text in captures[:50]}).versions
@@ -85,11 +85,11 @@ def sound_index():
 def fuzz_segments(rng):
     """Damage that has valid checksums, in memory from the heap, where the sanitizer sees a read past the end."""
     index, versions = sound_index()
-    sound = index._view.view.snapshot
+    sound = index._handle.committed().view.snapshot
     victim = rng.choice(sound.segments[:2]).container
 
     def reopened(path, checksum):
-        container = Container(path, checksum, bytearray(open(path, "rb").read()) if path == victim.path else None)
+        container = FileContainer(path, checksum, bytearray(open(path, "rb").read()) if path == victim.path else None)
         container.checked[:] = b"\1" * len(container.checked)
         start, size = container.sections[rng.choice([name for name, (_, size) in container.sections.items() if size])]
         for _ in range(rng.choice((1, 3, 30)) if path == victim.path else 0):
@@ -97,11 +97,11 @@ def fuzz_segments(rng):
             container.data[at] = rng.choice((0, 255, rng.randrange(256), container.data[at] ^ 1 << rng.randrange(8)))
         return container
 
-    snapshot.Container = reopened
+    snapshot.FileContainer = reopened
     try:
         damaged = snapshot.Snapshot(sound.folder, sound.listed)
     finally:
-        snapshot.Container = Container
+        snapshot.FileContainer = FileContainer
     searcher = Searcher(damaged, lambda *_: ("", {}))
     for _ in range(12):
         with suppress(fragidx.DamagedError):
@@ -138,10 +138,10 @@ def fuzz_published(rng):
             data[rng.randrange(len(data))] = rng.choice((0, 255, rng.randrange(256)))
         return bytes(data)
 
-    read, unpack = Fetcher.read, searching.decompressed
+    read, unpack = RangeFetcher.read, prefetch.decompressed
     with (
-        mock.patch.object(Fetcher, "read", lambda *arguments: list(map(harmed, read(*arguments)))),
-        mock.patch.object(searching, "decompressed", lambda data: harmed(unpack(data))),
+        mock.patch.object(RangeFetcher, "read", lambda *arguments: list(map(harmed, read(*arguments)))),
+        mock.patch.object(prefetch, "decompressed", lambda data: harmed(unpack(data))),
         fragidx.open(url) as copy,
     ):
         for _ in range(8):
@@ -215,7 +215,7 @@ def fuzz_files(rng):
     rows = b'{"id": "a", "time": "2001-01-01T00:00:00Z", "text": "x"}\n' * 4
     data = rng.choice((arc, warc, dump, rows, samples.mbox(*[samples.message("text")] * 3)))
     data = mutated(rng, gzip.compress(data, mtime=0) * 2) if rng.random() < 0.3 else mutated(rng, data)
-    context = Context(
+    context = SourceContext(
         Options(name="x" if rng.random() < 0.1 else None), None, fragidx.Report(), Ties(), None, lambda _: None, False
     )
     assert sum(1 for _ in read_source(io.BytesIO(data), context)) < 1000

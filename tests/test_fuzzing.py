@@ -2,7 +2,7 @@ import fuzz
 import pytest
 
 import fragidx
-from fragidx.text import times
+from fragidx.analysis import times
 
 
 @pytest.mark.parametrize("target", fuzz.TARGETS)

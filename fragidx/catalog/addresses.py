@@ -3,7 +3,7 @@
 import os
 import re
 
-from fragidx.catalog import layout
+from fragidx.catalog import partitions
 from fragidx.catalog.connection import NAME
 
 MANIFEST = "fragidx.manifest"
@@ -12,7 +12,7 @@ OBJECT = r"[0-9a-f]{32}(\.spare)?"
 
 
 def holds_an_index(folder: str) -> bool:
-    return os.path.exists(os.path.join(folder, NAME)) or layout.is_partitioned(folder)
+    return os.path.exists(os.path.join(folder, NAME)) or partitions.is_partitioned(folder)
 
 
 def is_published(address: str) -> bool:

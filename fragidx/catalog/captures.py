@@ -8,33 +8,41 @@ a row has its time and digest.
 import heapq
 from collections.abc import Iterator
 from itertools import groupby
+from typing import NamedTuple
 
-from fragidx.catalog.database import Catalog
-from fragidx.catalog.timeline import Sighting
-from fragidx.segments.snapshot import Snapshot, Stored
-from fragidx.text.times import EARLIEST, LATEST
+from fragidx.analysis.times import EARLIEST, LATEST
+from fragidx.catalog.protocol import CatalogReader
+from fragidx.catalog.spans import CaptureRow
+from fragidx.errors import damage
+from fragidx.segments.snapshot import Snapshot, VersionRef
 
 
-def in_order(sighting: Sighting) -> tuple[int, int, bytes]:
-    return sighting[:3]
+def in_order(capture_row: CaptureRow) -> tuple[int, int, bytes]:
+    return capture_row[:3]
+
+
+class CaptureHistory(NamedTuple):
+    id: str
+    rows: list[CaptureRow]
+    holders: dict[bytes, VersionRef]  # for each digest, a version that has that text
 
 
 class Captures:
-    def __init__(self, catalog: Catalog, snapshot: Snapshot, generation: int) -> None:
+    def __init__(self, catalog: CatalogReader, snapshot: Snapshot, generation: int) -> None:
         self._catalog = catalog
         self._snapshot = snapshot
         self._generation = generation
 
-    def rows(self, id: str, start: int = EARLIEST, stop: int = LATEST) -> list[Sighting]:
-        return self._catalog.sightings(id, self._generation, start, stop)
+    def rows(self, id: str, start: int = EARLIEST, stop: int = LATEST) -> list[CaptureRow]:
+        return self._catalog.capture_rows(id, self._generation, start, stop)
 
-    def implied(self, versions: list[Stored], rows: list[Sighting]) -> list[Sighting]:
+    def implied(self, versions: list[VersionRef], rows: list[CaptureRow]) -> list[CaptureRow]:
         """`rows` must cover the times at which the versions begin."""
         listed = {(row.time, row.digest) for row in rows}
         begun = ((version.begin, self._snapshot.digest(version)) for version in versions)
-        return [Sighting(time, 0, digest, None) for time, digest in begun if (time, digest) not in listed]
+        return [CaptureRow(time, 0, digest, None) for time, digest in begun if (time, digest) not in listed]
 
-    def between(self, id: str, start: int = EARLIEST, stop: int = LATEST) -> list[Sighting]:
+    def between(self, id: str, start: int = EARLIEST, stop: int = LATEST) -> list[CaptureRow]:
         """A document's captures from `start` to `stop`, in order."""
         rows = self.rows(id, start, stop)
         versions = [
@@ -42,9 +50,9 @@ class Captures:
         ]
         return sorted(rows + self.implied(versions, rows), key=in_order)
 
-    def last(self, id: str, time: int) -> Sighting | None:
+    def last(self, id: str, time: int) -> CaptureRow | None:
         """The last capture of a document up to a time."""
-        row = self._catalog.last_sighting(id, self._generation, time)
+        row = self._catalog.last_capture(id, self._generation, time)
         versions = self._snapshot.versions_of(id.encode(), time, time)
         if not versions or (row and row.time > versions[-1].begin):
             return row
@@ -56,3 +64,14 @@ class Captures:
     def ids(self, first: str = "") -> Iterator[str]:
         stored = (id.decode() for id, _ in self._snapshot.histories(first.encode()))
         return (id for id, _ in groupby(heapq.merge(stored, self._catalog.ids(first))))
+
+    def histories(self, keep: str) -> Iterator[CaptureHistory]:
+        """Every document's captures, by id. `keep` is the index's setting."""
+        for id in self.ids():
+            holders = {self._snapshot.digest(version): version for version in self._snapshot.versions_of(id.encode())}
+            rows = self.between(id)
+            if keep == "latest" and len(rows) > 1 and not rows[0].digest:
+                del rows[0]  # no real deletion: it stands for what was replaced
+            if any(row.digest and row.digest not in holders for row in rows):
+                raise damage(self._snapshot.folder, f"a version of {id} has no text")
+            yield CaptureHistory(id, rows, holders)

@@ -16,7 +16,7 @@ from typing import Any
 from xxhash import xxh3_64_intdigest
 
 from fragidx import files
-from fragidx.errors import DamagedError, Error, FormatError, LockedError, StorageError
+from fragidx.errors import Error, FormatError, LockedError, StorageError, damage
 
 NAME = "catalog.db"
 FORMAT = 1
@@ -81,7 +81,7 @@ def _reporting(path: str) -> Iterator[None]:
             raise LockedError(f"{path} is locked by another program") from error
         if code.startswith(("SQLITE_IOERR", "SQLITE_FULL", "SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PERM")):
             raise StorageError(f"cannot use {path}: {error}") from error
-        raise DamagedError(f"{path} is damaged: {error}") from error
+        raise damage(path, str(error)) from error
 
 
 def create_database(folder: str, manifest_row: dict[str, Any]) -> None:
@@ -124,10 +124,10 @@ class Connection:
 
     def _check_format(self) -> None:
         if self.value("pragma application_id") != _APPLICATION:
-            raise DamagedError(f"{self.path} is damaged: it is not a fragidx catalog")
+            raise damage(self.path, "it is not a fragidx catalog")
         version = self.value("pragma user_version")
         if version != FORMAT and not 1 < version < 1000:
-            raise DamagedError(f"{self.path} is damaged: it has no valid format number")
+            raise damage(self.path, "it has no valid format number")
         if version != FORMAT:
             raise FormatError(f"{self.path} has format {version}, and this fragidx reads {FORMAT}; upgrade fragidx")
 
@@ -224,7 +224,7 @@ class Connection:
         try:
             return json.loads(value)
         except (ValueError, TypeError):
-            raise DamagedError(f"{self.path} is damaged: it has a value that is not JSON") from None
+            raise damage(self.path, "it has a value that is not JSON") from None
 
     def label_number(self, label: str) -> int:
         """A small number that stands for a long string, such as a URL or a path."""
@@ -241,7 +241,7 @@ class Connection:
     def label(self, number: int) -> str:
         label = self.value("select label from labels where number = ?", (number,))
         if not isinstance(label, str):
-            raise DamagedError(f"{self.path} is damaged: it has no label {number}")
+            raise damage(self.path, f"it has no label {number}")
         return label
 
     def end(self, commit: bool) -> None:

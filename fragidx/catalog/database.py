@@ -10,22 +10,22 @@ from typing import Any
 
 from xxhash import xxh32_intdigest
 
+from fragidx.analysis.times import EARLIEST, LATEST
 from fragidx.catalog.connection import Connection, create_database
-from fragidx.catalog.ledger import Ledger
+from fragidx.catalog.crawl import CrawlRecords
 from fragidx.catalog.manifest import Manifest
+from fragidx.catalog.source_state import SourceState
+from fragidx.catalog.spans import CaptureRow
 from fragidx.catalog.takedowns import Takedowns
-from fragidx.catalog.timeline import Sighting
-from fragidx.catalog.web import Web
-from fragidx.errors import DamagedError
+from fragidx.errors import DamagedError, damage
 from fragidx.segments.container import is_whole_tail
 from fragidx.segments.snapshot import Snapshot
-from fragidx.text.times import EARLIEST, LATEST
 
 _OF_DOCUMENT = "document = (select number from documents where id = ?)"
 
 
-def _checksum(id: str, sighting: Sighting, generation: int) -> int:
-    time, rank, digest, details = sighting
+def _checksum(id: str, capture_row: CaptureRow, generation: int) -> int:
+    time, rank, digest, details = capture_row
     row = f"{id}\0{time}\0{rank}\0{details or ''}\0{generation}\0".encode() + digest
     return xxh32_intdigest(row) - 2**31  # signed, so that SQLite keeps it in four bytes
 
@@ -43,8 +43,8 @@ class Catalog:
     def __init__(self, folder: str, read_only: bool = False) -> None:
         self.connection = Connection(folder, read_only)
         self.path = self.connection.path
-        self.ledger = Ledger(self.connection)
-        self.web = Web(self.connection)
+        self.source_state = SourceState(self.connection)
+        self.crawl = CrawlRecords(self.connection)
 
     def close(self) -> None:
         self.connection.close()
@@ -55,7 +55,7 @@ class Catalog:
     def manifest(self) -> Manifest:
         rows = self.connection.rows("select cast(body as blob), checksum from manifest")
         if len(rows) != 1 or xxh32_intdigest(rows[0][0] or b"") != rows[0][1]:
-            raise DamagedError(f"{self.path} is damaged: its list of segments fails its checksum")
+            raise damage(self.path, "its list of segments fails its checksum")
         return Manifest.from_json(rows[0][0])
 
     def number_of(self, id: str) -> int | None:
@@ -71,34 +71,34 @@ class Catalog:
             f"select id from documents where id {after} ? order by id limit 1000", (last,)
         ):
             if not all(isinstance(id, str) and id >= last for (id,) in page) or page[-1][0] == last != first:
-                raise DamagedError(f"{self.path} is damaged: its ids are out of order")
+                raise damage(self.path, "its ids are out of order")
             yield from (id for (id,) in page)
             after, last = ">", page[-1][0]
 
-    def sightings(self, id: str, generation: int, start: int = EARLIEST, stop: int = LATEST) -> list[Sighting]:
+    def capture_rows(self, id: str, generation: int, start: int = EARLIEST, stop: int = LATEST) -> list[CaptureRow]:
         """A document's rows from `start` to `stop`, in order, as of a generation."""
         return self._checked(id, generation, "time between ? and ? order by time, rank, digest", (start, stop))
 
-    def last_sighting(self, id: str, generation: int, time: int) -> Sighting | None:
+    def last_capture(self, id: str, generation: int, time: int) -> CaptureRow | None:
         where = "time <= ? and generation <= ? order by time desc, rank desc, digest desc limit 1"
         return next(iter(self._checked(id, generation, where, (time, generation))), None)
 
-    def _checked(self, id: str, generation: int, where: str, values: Sequence[int]) -> list[Sighting]:
+    def _checked(self, id: str, generation: int, where: str, values: Sequence[int]) -> list[CaptureRow]:
         select = f"select time, rank, digest, details, generation, checksum from captures where {_OF_DOCUMENT}"
         found = []
         for *fields, added, checksum in self.connection.rows(f"{select} and {where}", (id, *values)):
-            sighting = Sighting(*fields)
+            capture_row = CaptureRow(*fields)
             if (
-                not isinstance(sighting.digest, bytes)
+                not isinstance(capture_row.digest, bytes)
                 or not isinstance(added, int)
-                or _checksum(id, sighting, added) != checksum
+                or _checksum(id, capture_row, added) != checksum
             ):
-                raise DamagedError(f"{self.path} is damaged: a capture of {id} fails its checksum")
+                raise damage(self.path, f"a capture of {id} fails its checksum")
             if added <= generation:
-                found.append(sighting)
+                found.append(capture_row)
         return found
 
-    def insert(self, rows: Iterable[tuple[str, Sighting]], first_number: int, generation: int) -> int:
+    def insert(self, rows: Iterable[tuple[str, CaptureRow]], first_number: int, generation: int) -> int:
         """Documents that had no row are numbered from `first_number`; returns the next free number."""
         documents: list[tuple[str, int]] = []
         captures: list[tuple[Any, ...]] = []
@@ -111,9 +111,9 @@ class Catalog:
         self.connection.change_many("insert into captures values (?, ?, ?, ?, ?, ?, ?)", captures)
         return first_number + len(documents)
 
-    def remove(self, id: str, sighting: Sighting) -> None:
+    def remove(self, id: str, capture_row: CaptureRow) -> None:
         statement = f"delete from captures where {_OF_DOCUMENT} and time = ? and rank = ? and digest = ?"
-        self.connection.change(statement, (id, *sighting[:3]))
+        self.connection.change(statement, (id, *capture_row[:3]))
         unused = "not exists (select 1 from captures where document = number)"
         self.connection.change(f"delete from documents where id = ? and {unused}", (id,))
 
@@ -138,9 +138,9 @@ class Catalog:
 
     def check(self, manifest: Manifest) -> None:
         if (fault := self.connection.value("pragma integrity_check(1)")) != "ok":
-            raise DamagedError(f"{self.path} is damaged: {' '.join(str(fault).split())}")
+            raise damage(self.path, f"{' '.join(str(fault).split())}")
         if self.connection.count_tally() != manifest.tally:
-            raise DamagedError(f"{self.path} is damaged: its rows fail their checksum")
+            raise damage(self.path, "its rows fail their checksum")
 
     def commit(self, manifest: Manifest) -> Manifest:
         """Make all changes and this manifest live, at once and durably. Returns it as it is stored."""

@@ -6,14 +6,14 @@ import shutil
 from contextlib import closing
 
 from fragidx import files
-from fragidx.catalog import layout
+from fragidx.catalog import partitions
 from fragidx.catalog.addresses import holds_an_index
 from fragidx.catalog.connection import NAME
 from fragidx.catalog.database import Catalog, create_catalog
 from fragidx.catalog.manifest import Manifest
-from fragidx.errors import DamagedError, LockedError, NotFoundError, UsageError
+from fragidx.errors import LockedError, NotFoundError, UsageError, damage
 
-_BEFORE_CREATION = rf"lock|{NAME}\.new(-journal)?|{layout.NAME}\.new|{layout.FOLDER}|lost\+found|\.DS_Store"
+_BEFORE_CREATION = rf"lock|{NAME}\.new(-journal)?|{partitions.NAME}\.new|{partitions.FOLDER}|lost\+found|\.DS_Store"
 
 
 def check_is_free(folder: str, may_create: bool) -> None:
@@ -24,10 +24,10 @@ def check_is_free(folder: str, may_create: bool) -> None:
             names = {name for name in os.listdir(folder) if not re.fullmatch(_BEFORE_CREATION, name)}
     elif os.path.lexists(folder):
         raise UsageError(f"{folder} is a file, and an index is a folder")
-    if names & {NAME, layout.NAME}:
+    if names & {NAME, partitions.NAME}:
         return
     if any(name.endswith(".seg") for name in names):
-        raise DamagedError(f"{folder} is damaged: {NAME} is missing")
+        raise damage(folder, f"{NAME} is missing")
     if not may_create:
         raise NotFoundError(f"there is no index at {folder}")
     if names:
@@ -41,7 +41,7 @@ def open_catalog(folder: str, create_with: Manifest | None, patience: float) -> 
         if create_with and not os.path.exists(path):
             files.make_folder(folder)
             with closing(files.WriteLock(folder, patience)):
-                if layout.is_partitioned(folder):
+                if partitions.is_partitioned(folder):
                     raise LockedError(f"another writer has just made a partitioned index at {folder}")
                 if not os.path.exists(path):
                     create_catalog(folder, create_with)
@@ -53,16 +53,16 @@ def remove_if_empty(folder: str) -> None:
     if not holds_an_index(folder):
         return
     with closing(files.WriteLock(folder, 0)):
-        if layout.is_partitioned(folder):
-            generation = layout.read_layout(folder).generation
+        if partitions.is_partitioned(folder):
+            generation = partitions.read_partition_map(folder).generation
         else:
             with closing(Catalog(folder)) as catalog:
                 generation = catalog.manifest().generation
         if generation:
             return
-        for name in (NAME, layout.SPARE, layout.NAME):
+        for name in (NAME, partitions.SPARE, partitions.NAME):
             files.remove(os.path.join(folder, name))
-        for name in layout.folders_in(folder):
+        for name in partitions.folders_in(folder):
             shutil.rmtree(os.path.join(folder, name), ignore_errors=True)
         files.remove(os.path.join(folder, "lock"))
     files.remove_folder(folder)

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable
 
-from fragidx.catalog.web import BEST_MERIT, GOOD, GUESSED, Response, Revisit, Web, merit_of
+from fragidx.catalog.crawl import BEST_MERIT, GOOD, GUESSED, CrawlRecords, CrawlResponse, Revisit, merit_of
 
 _SECOND = 1_000_000
 
 
-def best_holder(webs: Iterable[Web], key: bytes) -> Response | None:
+def best_holder(webs: Iterable[CrawlRecords], key: bytes) -> CrawlResponse | None:
     """The first of the best responses that hold a payload. It asks no further once none can be better."""
     best = None
     for web in webs:
@@ -20,21 +20,21 @@ def best_holder(webs: Iterable[Web], key: bytes) -> Response | None:
 
 
 class Originals:
-    def __init__(self, owner: Callable[[str], Web], everyone: Callable[[], Iterable[Web]]) -> None:
+    def __init__(self, owner: Callable[[str], CrawlRecords], everyone: Callable[[], Iterable[CrawlRecords]]) -> None:
         self._owner, self._everyone = owner, everyone
 
-    def _with_payload(self, key: bytes, *likely: str) -> Response | None:
-        def webs() -> Iterable[Web]:
+    def _with_payload(self, key: bytes, *likely: str) -> CrawlResponse | None:
+        def webs() -> Iterable[CrawlRecords]:
             asked = dict.fromkeys(map(self._owner, likely))
             yield from asked
             yield from (web for web in self._everyone() if web not in asked)
 
         return best_holder(webs(), key)
 
-    def _first(self, id: str, where: str, *values: object) -> Response | None:
+    def _first(self, id: str, where: str, *values: object) -> CrawlResponse | None:
         return self._owner(id).first(id, where, *values)
 
-    def of(self, waiting: Revisit) -> tuple[Response | None, bool]:
+    def of(self, waiting: Revisit) -> tuple[CrawlResponse | None, bool]:
         """The best original so far, and whether no later run can bring a better one."""
         revisit, key, target, time, guessing = waiting
         named = self._with_payload(key, revisit.id, target) if key else None
@@ -60,7 +60,7 @@ class Originals:
                 return self._holder(last), False
         return None, False
 
-    def _holder(self, response: Response) -> Response | None:
+    def _holder(self, response: CrawlResponse) -> CrawlResponse | None:
         if not response.is_revisit:
             return response
         holder = self._with_payload(response.payload, response.id)

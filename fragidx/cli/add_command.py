@@ -14,7 +14,7 @@ from fragidx.cli import options
 from fragidx.cli.output import complain, note, one_line, say, say_json
 from fragidx.cli.progress import Progress
 from fragidx.cli.reports import report_fields, say_report
-from fragidx.indexing.intake import going_on
+from fragidx.indexing.ingest import skip_bad_source
 from fragidx.text.wording import count, size
 
 
@@ -83,7 +83,7 @@ def _add(archive: fragidx.Index, sources: tuple[str, ...], how: dict[str, Any]) 
             for source, readable in zip(sources, readables, strict=True):
                 name = "standard input" if source == "-" else os.path.basename(os.path.abspath(source))
                 progress.begin(f"Reading {name}")
-                with going_on(source, report, progress.warn, len(sources) > 1):
+                with skip_bad_source(source, report, progress.warn, len(sources) > 1):
                     report += read(readable)
         if report.damaged and not (report.added or report.unchanged or report.skipped):
             raise fragidx.SourceError("nothing could be read, and nothing was added")

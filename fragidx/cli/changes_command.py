@@ -3,9 +3,9 @@ from typing import Any
 import click
 
 import fragidx
+from fragidx.api.fields import changes_fields
 from fragidx.cli import options
 from fragidx.cli.output import is_terminal, moment, one_line, say, say_json, say_paging, status_of, styled, wrapped
-from fragidx.history.fields import changes_fields
 
 
 @click.command("changes", short_help="Find when something appeared, and when it was taken out.", **options.QUERYING)

@@ -3,10 +3,10 @@ from typing import Any
 import click
 
 import fragidx
+from fragidx.api.fields import stats_fields
 from fragidx.cli import options
 from fragidx.cli.output import say, say_json
 from fragidx.cli.progress import Progress
-from fragidx.history.fields import stats_fields
 from fragidx.text.wording import count, size
 
 

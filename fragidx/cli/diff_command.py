@@ -1,10 +1,10 @@
 import click
 
 import fragidx
+from fragidx.api.fields import diff_fields
 from fragidx.cli import options
 from fragidx.cli.output import is_coloured, many_lines, moment, one_line, say, say_json, styled
 from fragidx.history.excerpts import with_context
-from fragidx.history.fields import diff_fields
 
 
 @click.command("diff", short_help="Compare two versions of a document, word by word.")

@@ -4,9 +4,9 @@ from itertools import zip_longest
 import click
 
 import fragidx
+from fragidx.api.fields import version_fields
 from fragidx.cli import options
 from fragidx.cli.output import is_terminal, moment, say_json, say_table
-from fragidx.history.fields import version_fields
 from fragidx.text.wording import revision_of
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import click
 
 import fragidx
-from fragidx.catalog.layout import MOST_PARTITIONS
+from fragidx.analysis import times
+from fragidx.catalog.partitions import MOST_PARTITIONS
 from fragidx.catalog.settings import SHARING, Settings
 from fragidx.errors import NotFoundError, UsageError
-from fragidx.text import times
 
 
 class _Time(click.ParamType):

@@ -12,7 +12,7 @@ from unicodedata import east_asian_width
 
 import click
 
-from fragidx.text.times import iso
+from fragidx.analysis.times import iso
 from fragidx.text.wording import count
 
 _MISSING_SHOWN = 10

@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
+from fragidx.backends.published.cuts import STRATEGIES
 from fragidx.cli import options
 from fragidx.cli.output import one_line, say, say_json
 from fragidx.cli.progress import Progress
-from fragidx.published.cuts import STRATEGIES
 from fragidx.text.wording import count, size
 
 

@@ -10,10 +10,10 @@ from fragidx.cli import options
 from fragidx.cli.output import say, say_json
 from fragidx.cli.progress import Progress
 from fragidx.cli.reports import report_fields, say_report
-from fragidx.indexing.intake import going_on
+from fragidx.indexing.ingest import skip_bad_source
 from fragidx.sources.options import make_options
-from fragidx.sources.watching import changed_sources
-from fragidx.sync import pushing
+from fragidx.sources.watcher import changed_sources
+from fragidx.sync import push as pushing
 from fragidx.text.wording import size
 
 
@@ -50,7 +50,7 @@ def _push(url: str, sources: list[str], how: Any, patience: float, goes_on: bool
     with Progress() as progress:
         for source in sources:
             progress.begin(f"Pushing {os.path.basename(os.path.abspath(source))}")
-            with going_on(source, total.report, progress.warn, goes_on):
+            with skip_bad_source(source, total.report, progress.warn, goes_on):
                 readable = sys.stdin.buffer if source == "-" else source
                 total += pushing.push(url, readable, how, None, patience, progress, progress.warn)
     return total

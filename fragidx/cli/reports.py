@@ -4,8 +4,8 @@ from typing import Any
 
 import fragidx
 from fragidx.cli.output import one_line, say
-from fragidx.records import WAITING
 from fragidx.text.wording import count
+from fragidx.values import WAITING
 
 
 def report_fields(report: fragidx.Report) -> dict[str, Any]:

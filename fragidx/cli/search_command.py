@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 import fragidx
+from fragidx.api.fields import results_fields
 from fragidx.cli import options
 from fragidx.cli.output import (
     is_terminal,
@@ -16,7 +17,6 @@ from fragidx.cli.output import (
     styled,
     wrapped,
 )
-from fragidx.history.fields import results_fields
 from fragidx.text.wording import revision_of
 
 _PERIODS_SHOWN = 3

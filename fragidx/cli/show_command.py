@@ -2,9 +2,9 @@ import sys
 
 import click
 
+from fragidx.api.fields import version_fields
 from fragidx.cli import options
 from fragidx.cli.output import is_terminal, many_lines, say, say_json
-from fragidx.history.fields import version_fields
 
 
 @click.command("show", short_help="Print a document as it was at a time.")

@@ -1,9 +1,9 @@
 import click
 
 import fragidx
+from fragidx.api.fields import stats_fields
 from fragidx.cli import options
 from fragidx.cli.output import say, say_aligned, say_json, status_of
-from fragidx.history.fields import stats_fields
 from fragidx.text.wording import count, size
 
 

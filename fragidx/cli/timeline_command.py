@@ -4,9 +4,9 @@ from typing import Any
 import click
 
 import fragidx
+from fragidx.api.fields import timeline_fields
 from fragidx.cli import options
 from fragidx.cli.output import is_terminal, say, say_json, status_of, styled
-from fragidx.history.fields import timeline_fields
 from fragidx.history.timelines import UNITS
 
 _LABEL_SIZES = {"year": 4, "month": 7, "week": 10, "day": 10}

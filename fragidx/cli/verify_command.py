@@ -4,7 +4,7 @@ import click
 
 import fragidx
 from fragidx.catalog.addresses import is_published
-from fragidx.catalog.layout import OF_SOURCES
+from fragidx.catalog.partitions import OF_SOURCES
 from fragidx.cli import options
 from fragidx.cli.output import moment, one_line, say, say_json
 from fragidx.cli.progress import Progress

@@ -6,9 +6,9 @@ from urllib.parse import quote, urljoin, urlsplit
 
 from selectolax.lexbor import LexborHTMLParser
 
+from fragidx.analysis.urls import canonical_url
+from fragidx.extract.html import as_utf8
 from fragidx.text.charsets import codec_for
-from fragidx.text.html import as_utf8
-from fragidx.text.urls import canonical_url
 
 _LONGEST_URL = 2000
 _SAFE = "%/:?[]@!$&'()*+,;=~|"

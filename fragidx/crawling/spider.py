@@ -11,13 +11,13 @@ from urllib.parse import urljoin, urlsplit
 
 from protego import Protego
 
-from fragidx.crawling.fetching import AGENT, Fetched, Fetcher, FetchError
+from fragidx.crawling.fetcher import AGENT, Fetched, FetchError, PageFetcher
 from fragidx.crawling.links import Scope, fetchable, from_header, links_in
-from fragidx.crawling.spool import Spool
+from fragidx.crawling.spool import WarcSpool
 from fragidx.errors import StorageError
-from fragidx.records import PROBLEMS_KEPT, Problem, Progress, Report, Warn
-from fragidx.sources.http import decoded_body
-from fragidx.text.documents import media_type
+from fragidx.extract.documents import media_type
+from fragidx.sources.web.http import decoded_body
+from fragidx.values import PROBLEMS_KEPT, Problem, Progress, Report, Warn
 
 _MOST_REDIRECTS = 5
 _LARGEST_ROBOTS = 500 << 10  # as RFC 9309 allows
@@ -42,7 +42,7 @@ class _Known(NamedTuple):
 
 
 class Spider:
-    def __init__(self, spool: Spool, fetcher: Fetcher, starts: list[str], warn: Warn) -> None:
+    def __init__(self, spool: WarcSpool, fetcher: PageFetcher, starts: list[str], warn: Warn) -> None:
         self._spool, self._fetcher, self._starts, self._warn = spool, fetcher, starts, warn
         self._scope = Scope(starts)
         self._robots: dict[str, Any] = {}

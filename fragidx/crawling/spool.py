@@ -12,24 +12,25 @@ from warcio.warcwriter import WARCWriter
 
 import fragidx
 from fragidx import files
-from fragidx.records import WAITING
+from fragidx.analysis import times
 from fragidx.sources.options import Options
-from fragidx.sync.link import Link, is_url
-from fragidx.sync.pushing import push
-from fragidx.text import times
+from fragidx.sync.client import SyncClient, is_url
+from fragidx.sync.push import push
+from fragidx.values import WAITING
+from fragidx.version import VERSION
 
 _LARGEST_FILE = 1 << 30
 _PROFILES = "http://netpreserve.org/warc/1.1/revisits/"
 
 
-class Spool:
+class WarcSpool:
     """Any thread may write. It is locked against other processes."""
 
     def __init__(self, folder: str, target: str, token: str | None, warn: Callable[[fragidx.Problem], None]) -> None:
         self.folder, self._target, self._token, self._warn = Path(folder), target, token, warn
         is_new = not is_url(target) and not os.path.exists(target)
         if is_url(target):
-            Link(target, token, 0)  # a mistake should show before any work is done
+            SyncClient(target, token, 0)  # a mistake should show before any work is done
         else:
             fragidx.open(target, create=True).close()
         files.make_folder(folder)
@@ -76,7 +77,7 @@ class Spool:
             self._file = path.open("xb")
         writer = WARCWriter(self._file, warc_version="1.1")
         if is_new:
-            about = {"software": f"fragidx/{fragidx.__version__}", "format": "WARC File Format 1.1"}
+            about = {"software": f"fragidx/{VERSION}", "format": "WARC File Format 1.1"}
             writer.write_record(writer.create_warcinfo_record(os.path.basename(self._file.name), about))
         return writer
 
@@ -107,7 +108,7 @@ class Spool:
                 with fragidx.open(self._target) as index:
                     report += index.add_source(path, warn=self._warn)
                     index.commit()
-                    report.notes[WAITING] = index._current().waiting_revisits()
+                    report.notes[WAITING] = index._handle.reader().writable().waiting_revisits()
             marker.unlink()
         return report + fragidx.Report()  # which drops a count of 0
 

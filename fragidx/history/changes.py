@@ -5,12 +5,12 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
+from fragidx.analysis.times import to_datetime
 from fragidx.catalog.captures import Captures
-from fragidx.query.losses import unless_lost
-from fragidx.query.searcher import Searcher
-from fragidx.records import Problem
-from fragidx.segments.snapshot import Stored
-from fragidx.text.times import to_datetime
+from fragidx.search.losses import unless_lost
+from fragidx.search.searcher import Searcher
+from fragidx.segments.snapshot import VersionRef
+from fragidx.values import Problem
 
 Line = tuple[str, list[tuple[int, int]]]
 Origin = tuple[Searcher, Captures, Any, list[Problem] | None]  # with the query's tree, and what is missing
@@ -74,7 +74,7 @@ class Change:
         return list(line[1]) if line else []
 
     @cached_property
-    def _sides(self) -> tuple[Stored | None, Stored | None]:
+    def _sides(self) -> tuple[VersionRef | None, VersionRef | None]:
         time = self._found[0]
         near = self._searcher.snapshot.versions_of(self.id.encode(), time, time)
         return next((v for v in near if v.begin < time), None), next((v for v in near if v.end > time), None)
@@ -84,8 +84,8 @@ class Change:
         return unless_lost(self._origin[3], (("", []), ("", [])), self._passages)
 
     def _passages(self) -> tuple[Line | None, Line | None]:
-        from fragidx.history.aligning import Layout, common
-        from fragidx.query.snippets import passage_of
+        from fragidx.history.alignment import Layout, common
+        from fragidx.search.snippets import passage_of
 
         snapshot, is_added = self._searcher.snapshot, self._found[1]
         matching, other = self._sides[::-1] if is_added else self._sides

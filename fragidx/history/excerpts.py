@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from datetime import datetime
 
-from fragidx.records import Edit, Passage
+from fragidx.values import Edit, Passage
 
 CONTEXT = 160  # characters on each side of an edit
 

@@ -6,11 +6,11 @@ from datetime import UTC, datetime, timedelta
 from itertools import accumulate, islice, takewhile
 from typing import Any, NamedTuple, overload
 
+from fragidx.analysis.times import EARLIEST, LAST_KNOWN, LATEST, When, bounds, from_datetime, to_datetime
 from fragidx.errors import UsageError
-from fragidx.query.parsing import parse
-from fragidx.query.searcher import read_query
-from fragidx.records import Period, Problem
-from fragidx.text.times import EARLIEST, LAST_KNOWN, LATEST, When, bounds, from_datetime, to_datetime
+from fragidx.search.parser import parse
+from fragidx.search.searcher import read_query
+from fragidx.values import Period, Problem
 
 UNITS = ("year", "month", "week", "day")
 MOST_PERIODS = 20_000

@@ -4,12 +4,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import mmh3
 
+from fragidx.analysis.sites import site_of
 from fragidx.catalog.settings import Settings
-from fragidx.indexing.cutting import Cutter, Handover
 from fragidx.indexing.draft import Draft
+from fragidx.indexing.fragmenter import Fragmenter, Handover
 from fragidx.segments.segment import address_shift
 from fragidx.segments.versions import VersionRows
-from fragidx.text.sites import site_of
 
 _LARGEST_HANDOVER = 2 << 20
 _BYTES_PER_VERSION = 160
@@ -21,7 +21,7 @@ class Batch:
         self.rows = VersionRows()
         self.draft = Draft()
         self._budget = budget
-        self._cutter = Cutter(self.draft, settings.window)
+        self._fragmenter = Fragmenter(self.draft, settings.window)
         self._pool = ThreadPoolExecutor(1, "fragidx-cut")
         self._running: Future[None] | None = None
         self._handover = Handover(settings.window)
@@ -42,7 +42,7 @@ class Batch:
             while self._running and not self._running.done() and self._handover.prepare_some():
                 pass
             self._wait()
-            self._running = self._pool.submit(self._cutter.cut, self._take_jobs())
+            self._running = self._pool.submit(self._fragmenter.cut, self._take_jobs())
         self._layouts += 1
         return self._layouts - 1
 
@@ -56,7 +56,7 @@ class Batch:
     def finish(self) -> None:
         """Wait until every text is cut."""
         self._wait()
-        self._cutter.cut(self._take_jobs())
+        self._fragmenter.cut(self._take_jobs())
         self._wait()
 
     def close(self) -> None:

@@ -5,11 +5,11 @@ document's own under local sharing, its site's under site sharing, and 0 under g
 """
 
 import cython
+from cython.cimports.fragidx.analysis.words import Scanner, next_word, scan
 from cython.cimports.fragidx.indexing.draft import Word, words_in
 from cython.cimports.fragidx.native.bits import cint, i64, mix, prefetch, u8, u8p, u32, u32p, u64, u64p, usize
 from cython.cimports.fragidx.native.interner import Interner, hash_bytes, string_at, string_size
 from cython.cimports.fragidx.native.vectors import U32s, U64s, push32, push64, room32, room64
-from cython.cimports.fragidx.text.words import Scanner, next_word, scan
 from cython.cimports.libc.string import memcmp, memset
 
 

@@ -15,22 +15,22 @@ from cython.cimports.fragidx.segments.versions import DIGEST_BYTES, VersionRows,
 from cython.cimports.fragidx.sources.ties import Ties
 from cython.cimports.libc.string import memcpy, memset
 
+from fragidx.analysis.times import LATEST
 from fragidx.catalog.captures import Captures, in_order
 from fragidx.catalog.database import Catalog
 from fragidx.catalog.manifest import Manifest
-from fragidx.catalog.timeline import GONE, Sighting
+from fragidx.catalog.spans import GONE, CaptureRow
 from fragidx.indexing.batch import Batch
-from fragidx.indexing.revising import revise
+from fragidx.indexing.revision import revise
 from fragidx.segments.snapshot import Snapshot
 from fragidx.segments.versions import WIDENS
-from fragidx.text.times import LATEST
 
 # `newest` is the document's capture that came last, and `latest` the greatest time among them.
-Document = cython.struct(number=u32, newest=u32, layout=u32, known=cython.bint, scope=u64, since=i64, latest=i64)
-Capture = cython.struct(document=u32, is_gone=u32, time=i64, rank=i64, digest=u8[16])
+PendingDocument = cython.struct(number=u32, newest=u32, layout=u32, known=cython.bint, scope=u64, since=i64, latest=i64)
+PendingCapture = cython.struct(document=u32, is_gone=u32, time=i64, rank=i64, digest=u8[16])
 
 
-def _is_same_revision(known: Sighting, digest: bytes, details: str | None) -> bool:
+def _is_same_revision(known: CaptureRow, digest: bytes, details: str | None) -> bool:
     """A revision or a commit is one capture, even where another source, such as an export, ranks it otherwise."""
     same = (known.digest, known.details) == (digest, details)
     return same and not {"revision", "commit"}.isdisjoint(json.loads(details or "{}"))
@@ -76,17 +76,17 @@ class Pending:
 
     @cython.cfunc
     @cython.exceptval(check=False)
-    def _document(self, index: u32) -> cython.pointer[Document]:
-        return cython.cast(cython.pointer[Document], self.documents.at) + index
+    def _document(self, index: u32) -> cython.pointer[PendingDocument]:
+        return cython.cast(cython.pointer[PendingDocument], self.documents.at) + index
 
     @cython.cfunc
     def _open(self, id: str) -> i64:
         encoded: bytes = id.encode()
         hashed: u64 = hash_bytes(0, encoded, len(encoded))
         index: usize = self.ids.add(hashed, encoded, len(encoded))
-        if index * cython.sizeof(Document) < self.documents.size:
+        if index * cython.sizeof(PendingDocument) < self.documents.size:
             return index
-        document = cython.cast(cython.pointer[Document], zeroed8(self.documents, cython.sizeof(Document)))
+        document = cython.cast(cython.pointer[PendingDocument], zeroed8(self.documents, cython.sizeof(PendingDocument)))
         document.newest = document.layout = document.number = NONE
         document.since, document.latest = FOREVER, -FOREVER
         document.scope = self.batch.scope_of(encoded)
@@ -103,10 +103,10 @@ class Pending:
         return index
 
     @cython.cfunc
-    def _sighting(self, number: u32) -> object:
-        capture = cython.cast(cython.pointer[Capture], string_at(self.captures, number))
+    def _capture_row(self, number: u32) -> object:
+        capture = cython.cast(cython.pointer[PendingCapture], string_at(self.captures, number))
         digest = GONE if capture.is_gone else capture.digest[:DIGEST_BYTES]
-        return Sighting(capture.time, capture.rank, digest, self.details.get(number))
+        return CaptureRow(capture.time, capture.rank, digest, self.details.get(number))
 
     @cython.cfunc
     def _numbers(self, index: u32) -> list:
@@ -118,11 +118,11 @@ class Pending:
             number = self.earlier.at[number]
         return found
 
-    def sightings(self, id: str) -> list[Sighting]:
+    def capture_rows(self, id: str) -> list[CaptureRow]:
         """A document's new captures, in no order."""
         encoded: bytes = id.encode()
         index: i64 = self.ids.find(hash_bytes(0, encoded, len(encoded)), encoded, len(encoded))
-        return [self._sighting(number) for number in self._numbers(index)] if index >= 0 else []
+        return [self._capture_row(number) for number in self._numbers(index)] if index >= 0 else []
 
     def take(self, entries: list, start: cython.Py_ssize_t, ties: Ties | None) -> tuple[int, int]:
         """Add entries from `start` on, until memory is full. Returns how far it came, and how many were new."""
@@ -152,14 +152,14 @@ class Pending:
                 texts_at_once = [seen for seen in at_once or () if seen.digest]
                 if not floor.digest and time <= floor.time and not texts_at_once:
                     return 0
-        capture = cython.declare(Capture)
-        memset(cython.address(capture), 0, cython.sizeof(Capture))
+        capture = cython.declare(PendingCapture)
+        memset(cython.address(capture), 0, cython.sizeof(PendingCapture))
         capture.document, capture.time, capture.is_gone = index, time, not digest
         memcpy(capture.digest, cython.cast(u8p, digest), min(len(digest), DIGEST_BYTES))
         if rank is not None or ties is None:
             capture.rank = rank or 0
         elif ties.resumed and time <= document.latest:
-            others = [sighting for sighting in self.sightings(id) if sighting.time == time]
+            others = [capture_row for capture_row in self.capture_rows(id) if capture_row.time == time]
             capture.rank = ties.rank(self.ids.hashes.at[index], time, digest, others + (at_once or []))
         else:
             capture.rank = ties.rank(self.ids.hashes.at[index], time, digest, at_once)
@@ -168,7 +168,9 @@ class Pending:
             if is_same and known._replace(details=None) not in self.retracted.get(index, ()):
                 return 0
         key: u8p = cython.cast(u8p, cython.address(capture))
-        number: usize = self.captures.add(hash_bytes(0, key, cython.sizeof(Capture)), key, cython.sizeof(Capture))
+        number: usize = self.captures.add(
+            hash_bytes(0, key, cython.sizeof(PendingCapture)), key, cython.sizeof(PendingCapture)
+        )
         if number < self.earlier.size:
             if number not in self.dropped:
                 return 0
@@ -185,10 +187,10 @@ class Pending:
         return 1
 
     @cython.cfunc
-    def _layout_for(self, document: cython.pointer[Document], text: Any, digest: bytes, before: Any) -> i64:
+    def _layout_for(self, document: cython.pointer[PendingDocument], text: Any, digest: bytes, before: Any) -> i64:
         """NONE if the text is that of the stored capture before it."""
         if document.newest != NONE and self.layouts.at[document.newest] != NONE:
-            newest = cython.cast(cython.pointer[Capture], string_at(self.captures, document.newest))
+            newest = cython.cast(cython.pointer[PendingCapture], string_at(self.captures, document.newest))
             if newest.digest[:DIGEST_BYTES] == digest:
                 self.object_memory += 300  # it will need a row
                 return self.layouts.at[document.newest]
@@ -197,20 +199,20 @@ class Pending:
         return self._lay_out(document, text if isinstance(text, bytes) else text())
 
     @cython.cfunc
-    def _lay_out(self, document: cython.pointer[Document], text: bytes) -> i64:
+    def _lay_out(self, document: cython.pointer[PendingDocument], text: bytes) -> i64:
         document.layout = self.batch.lay_out(text, document.scope, -1 if document.layout == NONE else document.layout)
         return document.layout
 
-    def retract(self, id: str, sighting: Sighting) -> None:
+    def retract(self, id: str, capture_row: CaptureRow) -> None:
         """Take a capture back, whether it is new or stored."""
         index: u32 = self._open(id)
-        self._document(index).since = min(self._document(index).since, sighting.time)
-        new = [number for number in self._numbers(index) if self._sighting(number)[:3] == sighting[:3]]
+        self._document(index).since = min(self._document(index).since, capture_row.time)
+        new = [number for number in self._numbers(index) if self._capture_row(number)[:3] == capture_row[:3]]
         self.dropped.update(new)
-        if new or sighting[:3] in map(in_order, self.stored.between(id, sighting.time, sighting.time)):
+        if new or capture_row[:3] in map(in_order, self.stored.between(id, capture_row.time, capture_row.time)):
             self.capture_count -= 1
-            self.catalog.remove(id, sighting)
-            self.retracted.setdefault(index, set()).add(sighting._replace(details=None))
+            self.catalog.remove(id, capture_row)
+            self.retracted.setdefault(index, set()).add(capture_row._replace(details=None))
 
     @cython.cfunc
     def _held(self) -> usize:
@@ -239,12 +241,12 @@ class Pending:
                 self.next_number += 1
             is_simple: cython.bint = not document.known and number != NONE and self.earlier.at[number] == NONE
             if is_simple and self.layouts.at[number] != NONE and not self.dropped:  # the most usual case, quickly
-                capture = cython.cast(cython.pointer[Capture], string_at(self.captures, number))
+                capture = cython.cast(cython.pointer[PendingCapture], string_at(self.captures, number))
                 id = string_at(self.ids, index)
                 size: usize = string_size(self.ids, index)
                 rows.append(id, size, document.number, capture.time, FOREVER, capture.digest, self.layouts.at[number])
                 if capture.rank or (self.details and number in self.details):
-                    self.rows.append((id[:size].decode(), self._sighting(number)))
+                    self.rows.append((id[:size].decode(), self._capture_row(number)))
             else:
                 self._settle(index, string_at(self.ids, index)[: string_size(self.ids, index)], rows)
 
@@ -254,9 +256,9 @@ class Pending:
         id: str = encoded.decode()
         fresh, layouts = [], {}
         for number in self._numbers(index):
-            fresh.append(sighting := self._sighting(number))
+            fresh.append(capture_row := self._capture_row(number))
             if self.layouts.at[number] != NONE:
-                layouts[sighting.digest] = self.layouts.at[number]
+                layouts[capture_row.digest] = self.layouts.at[number]
         retracted = self.retracted.get(index, ())
         spans, amendments, listed, dropped, count_change, holders = revise(
             id,
@@ -268,14 +270,14 @@ class Pending:
             self.only_latest,
         )
         self.capture_count += count_change
-        for sighting in dropped:
-            self.catalog.remove(id, sighting)
+        for capture_row in dropped:
+            self.catalog.remove(id, capture_row)
         for version, times in amendments:
             widens = times[0] < version.begin or times[1] > version.end
-            rows.amend(self.snapshot.segments[version.place].number, version.slot + WIDENS * widens, *times)
+            rows.amend(self.snapshot.segments[version.segment_ord].number, version.slot + WIDENS * widens, *times)
         for begin, end, digest in spans:
             if digest not in layouts:
                 layouts[digest] = self._lay_out(document, self.snapshot.text(holders[digest]))
             rows.add(encoded, document.number, begin, end, digest, layouts[digest])
-        self.rows += [(id, sighting) for sighting in listed]
+        self.rows += [(id, capture_row) for capture_row in listed]
         return 0

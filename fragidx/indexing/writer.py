@@ -13,25 +13,25 @@ from functools import partial
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from fragidx import files
-from fragidx.catalog import layout
+from fragidx.catalog import partitions
 from fragidx.catalog.captures import Captures, in_order
+from fragidx.catalog.commit import IndexCommit
 from fragidx.catalog.database import Catalog
-from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.settings import Settings
+from fragidx.catalog.spans import CaptureRow
 from fragidx.catalog.takedowns import Takedowns
-from fragidx.catalog.timeline import Sighting
 from fragidx.errors import Error, OutdatedError
-from fragidx.indexing.assembling import write_segment
 from fragidx.indexing.batch import Batch
-from fragidx.indexing.merging import first_to_clear, first_to_merge, merged_batches
+from fragidx.indexing.merges import first_to_clear, first_to_merge, merged_batches
 from fragidx.indexing.pending import Pending
 from fragidx.indexing.revisits import Revisits
-from fragidx.records import Progress
+from fragidx.indexing.segment_writer import write_segment
 from fragidx.segments.container import segment_path
 from fragidx.segments.snapshot import Snapshot
 from fragidx.sources.entries import Entry
 from fragidx.sources.items import Repeat
 from fragidx.sources.ties import Ties
+from fragidx.values import Progress
 
 SCAFFOLD = "repair.unfinished"
 
@@ -50,7 +50,7 @@ def breaks_on_error(method: Callable[Concatenate[Any, P], R]) -> Callable[Concat
     return guarded
 
 
-class Writer:
+class PartitionWriter:
     """If an error leaves it `broken`, call `close`: the transaction is lost, and the last commit stands."""
 
     def __init__(self, catalog: Catalog, snapshot: Snapshot, budget: int, patience: float) -> None:
@@ -61,10 +61,10 @@ class Writer:
         self._compacted = False
         self.broken = False
         self.settles_revisits = True
-        self.ledger = catalog.ledger
+        self.source_state = catalog.source_state
         self._lock = files.WriteLock(self._folder, patience)
         try:
-            if layout.is_partitioned(self._folder):
+            if partitions.is_partitioned(self._folder):
                 raise OutdatedError(f"{self._folder} has been partitioned; open it again")
             committed = catalog.manifest()
             self.manifest = self._unchanged = committed._replace(generation=committed.generation + 1)
@@ -83,17 +83,17 @@ class Writer:
         return self.manifest.settings
 
     @property
-    def state(self) -> tuple[Manifest, Snapshot]:
-        return self.manifest, self.snapshot
+    def state(self) -> IndexCommit:
+        return IndexCommit(self.catalog, self.manifest, self.snapshot)
 
     @property
     def memory(self) -> int:
         return self._pending.memory() if self._pending else 0
 
-    def owner(self, id: str) -> "Writer":
+    def owner(self, id: str) -> "PartitionWriter":
         return self
 
-    def part(self, number: int) -> "Writer":
+    def partition(self, number: int) -> "PartitionWriter":
         return self
 
     @property
@@ -105,16 +105,18 @@ class Writer:
             settings = self.manifest.settings._replace(sharing=sharing)
             self.manifest = self.manifest._replace(settings=settings, sharing_is_chosen=True)
 
-    def last_sighting(self, id: str, time: int) -> Sighting | None:
+    def last_capture(self, id: str, time: int) -> CaptureRow | None:
         """The last capture of a document up to a time, with those that are pending."""
-        found = [seen for seen in self._pending.sightings(id) if seen.time <= time] if self._pending else []
+        found = [seen for seen in self._pending.capture_rows(id) if seen.time <= time] if self._pending else []
         if seen := self.captures.last(id, time):
             found.append(seen)
         return max(found, key=in_order, default=None)
 
-    def captures_of(self, id: str) -> list[Sighting]:
+    def captures_of(self, id: str) -> list[CaptureRow]:
         """In order, with those that are pending."""
-        return sorted((self._pending.sightings(id) if self._pending else []) + self.captures.between(id), key=in_order)
+        return sorted(
+            (self._pending.capture_rows(id) if self._pending else []) + self.captures.between(id), key=in_order
+        )
 
     @property
     def captures(self) -> Captures:
@@ -143,19 +145,19 @@ class Writer:
         return bool(self._pending and self._pending.is_full())
 
     @breaks_on_error
-    def retract(self, id: str, sightings: list[Sighting], gone_at: int | None) -> None:
-        for sighting in sightings:
-            self.take_back(id, sighting)
+    def retract(self, id: str, capture_rows: list[CaptureRow], gone_at: int | None) -> None:
+        for capture_row in capture_rows:
+            self.take_back(id, capture_row)
         self.add([] if gone_at is None else [Entry(id, gone_at, None, None, 0)], is_vetted=True)
         if self.is_full():
             self._write_pending()
 
-    def take_back(self, id: str, sighting: Sighting) -> None:
-        self._open_pending().retract(id, sighting)
+    def take_back(self, id: str, capture_row: CaptureRow) -> None:
+        self._open_pending().retract(id, capture_row)
 
     def repeat(self, repeat: Repeat) -> None:
         id, time, of = repeat
-        if self._pending and of in self._pending.sightings(id):
+        if self._pending and of in self._pending.capture_rows(id):
             self._write_pending()
         fetch = partial(self.snapshot.text_with, id, of.digest, of.time) if of.digest else None
         self.add([(id, time, fetch, of.details, 0, of.digest)])
@@ -179,9 +181,9 @@ class Writer:
             return
         self._write(self._pending)
         self._pending = None  # frees its memory before a merge needs as much
-        weights = [segment.container.facts["weight"] for segment in self.snapshot.segments]
+        weights = [segment.container.metadata["weight"] for segment in self.snapshot.segments]
         dead = [
-            1 - s.versions.live_words / s.container.facts["words"] if s.container.facts["words"] else 0
+            1 - s.versions.live_words / s.container.metadata["words"] if s.container.metadata["words"] else 0
             for s in self.snapshot.segments
         ]
         first = first_to_clear(weights, dead)
@@ -202,7 +204,7 @@ class Writer:
     @breaks_on_error
     def compact(self, settings: Settings, progress: Progress) -> None:
         self.flush()
-        total = sum(segment.container.facts["text_bytes"] for segment in self.snapshot.segments)
+        total = sum(segment.container.metadata["text_bytes"] for segment in self.snapshot.segments)
         self.manifest = self.manifest._replace(settings=settings)
         self._merge(0, lambda done: progress(done, total, "byte"))
         self._compacted = True
@@ -264,5 +266,5 @@ class Writer:
             path = os.path.join(self._folder, name)
             if re.fullmatch(r"\d{6,}\.seg", name) and path not in live:
                 files.remove(path)
-            elif name == SCAFFOLD or re.fullmatch(layout.FOLDER, name):  # of a repair or a partitioning that failed
+            elif name == SCAFFOLD or re.fullmatch(partitions.FOLDER, name):  # of a repair or a partitioning that failed
                 shutil.rmtree(path, ignore_errors=True)

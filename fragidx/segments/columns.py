@@ -112,7 +112,7 @@ def pack_column(values: Any) -> bytes:
 
 def open_column(column: cython.pointer[Column], container: Container, name: str) -> cint:
     open_region(cython.address(column.region), container, name)
-    column.count, column.step = struct.unpack("<II", container.opening(name))
+    column.count, column.step = struct.unpack("<II", container.first_bytes(name))
     column.packed = 16 + 8 * ((cython.cast(usize, column.count) + COLUMN_BLOCK - 1) // COLUMN_BLOCK)
     return damaged(cython.address(column.region)) if column.step > 34 else 0
 

@@ -4,14 +4,15 @@ import json
 import mmap
 import os
 import struct
+from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, NotRequired, Self, TypedDict
 
 from xxhash import xxh3_64, xxh3_64_intdigest
 
 from fragidx import files
-from fragidx.errors import DamagedError, FormatError
+from fragidx.errors import DamagedError, FormatError, damage
 
 FORMAT = 1
 MAGIC = b"fragidx\x1a"
@@ -19,6 +20,32 @@ PAGE_BITS = 15
 PAGE = 1 << PAGE_BITS
 HEADER = struct.Struct("<8sQ")  # magic, format
 TRAILER = struct.Struct("<QQQ8s")  # where the checksums start, where the directory starts, a checksum of both, magic
+
+
+class SegmentMetadata(TypedDict):
+    """A segment's directory. docs/format.md explains each key."""
+
+    documents: int
+    versions: int
+    terms: int
+    fragments: int
+    pieces: int
+    words: int
+    positions: int
+    text_bytes: int
+    stored_bytes: int
+    numbers: list[int]  # the least and the greatest number of a document
+    times: list[int]  # the first and the last begin, and the first and the last end
+    fragments_lenders: list[tuple[int, int]]  # the number of each lending segment, and how many it lends
+    pieces_lenders: list[tuple[int, int]]
+    sharing: str
+    window: int
+    eta: int
+    keep: str
+    weight: NotRequired[int]  # a published segment lacks these three
+    sections: NotRequired[dict[str, tuple[int, int]]]
+    checksums: NotRequired[dict[str, int]]
+    entries: NotRequired[list[int]]  # only a published segment has this
 
 
 def segment_path(folder: str, number: int) -> str:
@@ -87,7 +114,7 @@ class ContainerWriter:
         self._sections[name] = (start, self._size - start)
         self._write(bytes(-self._size % 8))
 
-    def finish(self, facts: dict[str, Any]) -> str:
+    def finish(self, metadata: dict[str, Any]) -> str:
         """Make the file durable and return its checksum, by which the catalog knows it."""
         if self._size % PAGE:
             self._checksums.append(self._page.intdigest())
@@ -95,7 +122,7 @@ class ContainerWriter:
         tail = (
             checksums
             + json.dumps(
-                facts | {"sections": self._sections, "checksums": self._section_checksums}, separators=(",", ":")
+                metadata | {"sections": self._sections, "checksums": self._section_checksums}, separators=(",", ":")
             ).encode()
         )
         checksum = xxh3_64_intdigest(tail)
@@ -105,7 +132,57 @@ class ContainerWriter:
         return f"{checksum:016x}"
 
 
-class Container:
+class Container(ABC):
+    """The named sections of one segment, wherever they are kept.
+
+    Compiled code reads `data` directly, but only pages whose flag in `checked` is set. For any other it calls `check`.
+    """
+
+    page_bits: int
+    is_remote = False  # checking a page takes a round trip
+    path: str  # for messages
+    checksum: str  # tells it from every other segment
+    size: int
+    data: memoryview
+    checked: bytearray
+    sections: dict[str, tuple[int, int]]  # the offset in `data`, and the size
+    metadata: SegmentMetadata
+
+    @abstractmethod
+    def check(self, start: int, size: int) -> None:
+        """Makes these bytes of `data` safe to read, or raises DamagedError."""
+
+    def check_all(self) -> None:
+        for start, size in self.sections.values():
+            self.check(start, size)
+
+    def prefetch(self, name: str, spans: Iterable[tuple[int, int]]) -> None:  # noqa: B027
+        """A hint that these ranges of a section are about to be read. Only a remote container needs it."""
+
+    def release_pages(self) -> None:  # noqa: B027
+        """A hint that what has been read will not be needed again soon."""
+
+    def damage(self, cause: str) -> DamagedError:
+        return damage(self.path, cause)
+
+    def first_bytes(self, name: str) -> bytes:
+        """The first 8 bytes of a section, which a remote container knows without a round trip."""
+        return bytes(self.read(name, 0, 8))
+
+    def read(self, name: str, offset: int = 0, size: int | None = None) -> memoryview:
+        """A section, or a part of it, checked."""
+        start, whole = self.sections[name]
+        size = whole - offset if size is None else size
+        if size < 0 or offset + size > whole:
+            raise self.damage(f"a read goes past the end of its section {name}")
+        return self._read_checked(name, start + offset, size)
+
+    def _read_checked(self, name: str, start: int, size: int) -> memoryview:
+        self.check(start, size)
+        return self.data[start : start + size]
+
+
+class FileContainer(Container):
     """A mapped file. Each page is checked before its first use, so opening costs little at any size."""
 
     page_bits = PAGE_BITS
@@ -135,8 +212,8 @@ class Container:
         self.check(0, HEADER.size * (copy is None))
         if version != FORMAT:
             raise FormatError(f"{path} has format {version}, and this fragidx reads format {FORMAT}; upgrade fragidx")
-        self.facts: dict[str, Any] = json.loads(bytes(self.data[directory : -TRAILER.size]))
-        self.sections: dict[str, tuple[int, int]] = self.facts["sections"]
+        self.metadata = json.loads(bytes(self.data[directory : -TRAILER.size]))
+        self.sections = self.metadata["sections"]
         if not all(start >= 0 and size >= 0 and start + size <= self._body for start, size in self.sections.values()):
             raise self.damage("a section lies outside the file")
 
@@ -165,18 +242,15 @@ class Container:
 
     def is_intact(self, name: str) -> bool:
         start, size = self.sections[name]
-        return xxh3_64_intdigest(self.data[start : start + size]) == self.facts["checksums"][name]
+        return xxh3_64_intdigest(self.data[start : start + size]) == self.metadata["checksums"][name]
 
     def check_all(self) -> None:
         self.check(0, self._body)
 
-    def let_go(self) -> None:
+    def release_pages(self) -> None:
         """Take the pages that have been read out of this process's memory. The system still caches them."""
         if self.size > 8 << 20 and self.data.readonly:
             self._map.madvise(mmap.MADV_DONTNEED)
-
-    def damage(self, cause: str) -> DamagedError:
-        return DamagedError(f"{self.path} is damaged: {cause}")
 
     def check(self, start: int, size: int) -> None:
         for page in range(start // PAGE, -(-(start + size) // PAGE)):
@@ -185,16 +259,3 @@ class Container:
                 if xxh3_64_intdigest(data) != checksum:
                     raise self.damage(f"bytes {page * PAGE} to {page * PAGE + len(data)} fail their checksum")
                 self.checked[page] = 1
-
-    def opening(self, name: str) -> bytes:
-        """The first 8 bytes of a section. A container that is far away has those at hand."""
-        return bytes(self.read(name, 0, 8))
-
-    def read(self, name: str, offset: int = 0, size: int | None = None) -> memoryview:
-        """A section, or a part of it, checked."""
-        start, whole = self.sections[name]
-        size = whole - offset if size is None else size
-        if size < 0 or offset + size > whole:
-            raise self.damage(f"a read goes past the end of its section {name}")
-        self.check(start + offset, size)
-        return self.data[start + offset : start + offset + size]

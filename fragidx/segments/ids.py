@@ -59,7 +59,7 @@ def write_ids(out: ContainerWriter, ids: Interner) -> cint:
 
 
 def open_ids(ids: cython.pointer[Ids], container: Container) -> cint:
-    ids.count = container.facts["documents"]
+    ids.count = container.metadata["documents"]
     open_region(cython.address(ids.blocks), container, "document_ids")
     open_region(cython.address(ids.filter), container, "document_filter")
     return open_column(cython.address(ids.starts), container, "document_id_starts")

@@ -228,8 +228,8 @@ def _select(word: u64, n: u32) -> u32:
     sums: u64 = word - ((word >> 1) & (EACH_BYTE * 0x55))
     sums = (sums & (EACH_BYTE * 0x33)) + ((sums >> 2) & (EACH_BYTE * 0x33))
     sums = ((sums + (sums >> 4)) & (EACH_BYTE * 0x0F)) * EACH_BYTE
-    place: u32 = 8 * popcount(((n * EACH_BYTE | EACH_BYTE * 0x80) - sums) & (EACH_BYTE * 0x80))
-    return place + _NTH_BIT[8 * ((word >> place) & 255) + n - (((sums << 8) >> place) & 255)]
+    segment_ord: u32 = 8 * popcount(((n * EACH_BYTE | EACH_BYTE * 0x80) - sums) & (EACH_BYTE * 0x80))
+    return segment_ord + _NTH_BIT[8 * ((word >> segment_ord) & 255) + n - (((sums << 8) >> segment_ord) & 255)]
 
 
 def contains(postings: cython.pointer[Postings], address: u32) -> cint:

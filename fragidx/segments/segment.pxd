@@ -13,7 +13,7 @@ from fragidx.segments.weave cimport Weave
 
 # A segment numbers its own fragments (or pieces) first, then those that it borrows, lender by lender.
 cdef struct Lender:
-    u32 place         # in the snapshot
+    u32 segment_ord         # in the snapshot
     u32 first         # the entries of `Loans.ids` that are this lender's
     u32 end
 
@@ -23,8 +23,8 @@ cdef struct Loans:
     Lender* lenders
     Column ids        # the lenders' numbers for what they lend, ascending for each
 
-cdef struct Tables:
-    u32 place
+cdef struct SegmentTables:
+    u32 segment_ord
     u32 shift
     f64 mean_length
     Versions* versions
@@ -38,12 +38,12 @@ cdef struct Tables:
     Loans pieces
 
 cdef i64 lender_of(Loans* loans, u32 number) except -1 nogil
-cdef i64 origin_of(Loans* loans, u32 place, u32 number) except -1 nogil
+cdef i64 origin_of(Loans* loans, u32 segment_ord, u32 number) except -1 nogil
 
 
 @cython.final
 cdef class Segment:
-    cdef Tables tables
+    cdef SegmentTables tables
     cdef readonly object number
     cdef readonly object container
     cdef readonly VersionTable versions

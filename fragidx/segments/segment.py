@@ -16,7 +16,7 @@ from cython.cimports.fragidx.segments.regions import damaged, open_region, reche
 from cython.cimports.fragidx.segments.segment import Lender, Loans
 from cython.cimports.fragidx.segments.shards import open_shards
 from cython.cimports.fragidx.segments.terms import TermWalk, next_term, open_dictionary, seek_term
-from cython.cimports.fragidx.segments.texts import Block, TextStore, piece_at
+from cython.cimports.fragidx.segments.texts import TextBlock, TextStore, piece_at
 from cython.cimports.fragidx.segments.versions import VersionTable
 from cython.cimports.fragidx.segments.weave import open_weave, read_layout
 
@@ -42,11 +42,11 @@ def lender_of(loans: cython.pointer[Loans], number: u32) -> i64:
     return low if low < loans.count else damaged(cython.address(loans.ids.region))
 
 
-def origin_of(loans: cython.pointer[Loans], place: u32, number: u32) -> i64:
+def origin_of(loans: cython.pointer[Loans], segment_ord: u32, number: u32) -> i64:
     """The place of the segment that holds a fragment or piece, shifted up by 32, and its number there."""
     if number < loans.own:
-        return cython.cast(i64, place) << 32 | number
-    lender: i64 = loans.lenders[lender_of(loans, number)].place
+        return cython.cast(i64, segment_ord) << 32 | number
+    lender: i64 = loans.lenders[lender_of(loans, number)].segment_ord
     return lender << 32 | value_at(cython.address(loans.ids), number - loans.own)
 
 
@@ -60,18 +60,18 @@ class Segment:
         self.texts = TextStore(container, cache)
         self.stores = [cython.cast(Segment, segment).texts for segment in older] + [self.texts]
         tables = cython.address(self.tables)
-        tables.place = len(older)
-        tables.shift = min(address_shift(container.facts["window"]), 16)
-        tables.mean_length = container.facts["words"] / (container.facts["versions"] or 1)
+        tables.segment_ord = len(older)
+        tables.shift = min(address_shift(container.metadata["window"]), 16)
+        tables.mean_length = container.metadata["words"] / (container.metadata["versions"] or 1)
         tables.versions = cython.address(self.versions.table)
         self._open_lists(container)
         open_shards(cython.address(tables.shards), container)
         open_weave(cython.address(tables.weave), container, tables.versions.slots)
         open_keys(cython.address(tables.keys), container)
         self.lenders = Bytes()
-        lenders: usize = len(container.facts["fragments_lenders"]) + len(container.facts["pieces_lenders"])
+        lenders: usize = len(container.metadata["fragments_lenders"]) + len(container.metadata["pieces_lenders"])
         room8(self.lenders, lenders * cython.sizeof(Lender))
-        places = {segment.number: place for place, segment in enumerate(older)}
+        places = {segment.number: segment_ord for segment_ord, segment in enumerate(older)}
         self._open_loans(cython.address(tables.fragments), "fragments", places)
         self._open_loans(cython.address(tables.pieces), "pieces", places)
 
@@ -90,14 +90,14 @@ class Segment:
         return other
 
     def _open_loans(self, loans: cython.pointer[Loans], kind: str, places: dict) -> cint:
-        listed = self.container.facts[f"{kind}_lenders"]
-        loans.own = self.container.facts[kind]
+        listed = self.container.metadata[f"{kind}_lenders"]
+        loans.own = self.container.metadata[kind]
         loans.count = len(listed)
         loans.lenders = cython.cast(cython.pointer[Lender], zeroed8(self.lenders, loans.count * cython.sizeof(Lender)))
         for i, (number, count) in enumerate(listed):
             if number not in places:
                 raise self.container.damage(f"it needs segment {number}, which the catalog does not list")
-            loans.lenders[i].place = places[number]
+            loans.lenders[i].segment_ord = places[number]
             loans.lenders[i].first = loans.lenders[i - 1].end if i else 0
             loans.lenders[i].end = loans.lenders[i].first + count
         return open_column(cython.address(loans.ids), self.container, f"borrowed_{kind}")
@@ -130,13 +130,13 @@ class Segment:
         with cython.nogil:
             read_layout(cython.address(self.tables.weave), slot, placements)
         joined = Bytes()
-        block: Block = None
+        block: TextBlock = None
         holder: i64 = -1
         size: usize = 0
         i: usize
         for i in range(placements.size):
             piece: u32 = value_at(cython.address(self.tables.weave.piece), placements.at[i])
-            origin: i64 = origin_of(cython.address(self.tables.pieces), self.tables.place, piece)
+            origin: i64 = origin_of(cython.address(self.tables.pieces), self.tables.segment_ord, piece)
             piece = cython.cast(u32, origin)
             if origin >> 32 != holder or not block.first <= piece < block.end:
                 holder = origin >> 32
@@ -145,7 +145,7 @@ class Segment:
             append(joined, start, size)
             if fragments is not None and ends is not None:
                 fragment: u32 = value_at(cython.address(self.tables.weave.fragment), placements.at[i])
-                fragments.append(origin_of(cython.address(self.tables.fragments), self.tables.place, fragment))
+                fragments.append(origin_of(cython.address(self.tables.fragments), self.tables.segment_ord, fragment))
                 ends.append(joined.size)
         return joined.tobytes()
 

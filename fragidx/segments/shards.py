@@ -123,7 +123,7 @@ def open_shards(shards: cython.pointer[Shards], container: Container) -> cint:
     shards.starts = cython.cast(
         u32p, whole_section(container, "shard_starts", 4 * cython.cast(usize, shards.count) + 4)
     )
-    shards.stride = stride_for(container.facts["eta"])
+    shards.stride = stride_for(container.metadata["eta"])
     return open_region(cython.address(shards.impacts), container, "impacts")
 
 

@@ -6,14 +6,14 @@ from contextlib import suppress
 from hashlib import sha256
 from itertools import count, dropwhile, groupby, pairwise, repeat
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from fragidx.errors import DamagedError
-from fragidx.segments.container import PAGE, Container, segment_path
+from fragidx.analysis.times import EARLIEST, LATEST
+from fragidx.errors import DamagedError, damage
+from fragidx.segments.container import PAGE, Container, FileContainer, segment_path
 from fragidx.segments.segment import Segment
 from fragidx.segments.texts import BlockCache
 from fragidx.segments.versions import DIGEST_SIZE, VersionTable, apply_amendments
-from fragidx.text.times import EARLIEST, LATEST
 
 _CACHED_TEXT = 48 << 20
 _WARMED_AT_ONCE = 4 << 20
@@ -24,12 +24,12 @@ def digest_of(text: bytes) -> bytes:
     return sha256(text).digest()[:DIGEST_SIZE]
 
 
-class Stored(NamedTuple):
+class VersionRef(NamedTuple):
     """A version, and where it is kept."""
 
     begin: int
     end: int
-    place: int
+    segment_ord: int
     slot: int
 
 
@@ -39,7 +39,7 @@ class Snapshot:
         folder: str,
         listed: Sequence[tuple[int, str]],
         previous: "Snapshot | None" = None,
-        containers: Mapping[int, Any] | None = None,
+        containers: Mapping[int, Container] | None = None,
     ) -> None:
         """`listed` has the number and checksum of each segment, oldest first. Open files carry over.
 
@@ -55,7 +55,7 @@ class Snapshot:
         for number, checksum in listed:
             known = opened.get((number, checksum))
             container = known.container if known else (containers or {}).get(number)
-            container = container or Container(segment_path(folder, number), checksum)
+            container = container or FileContainer(segment_path(folder, number), checksum)
             self.segments.append(Segment(number, container, self.segments, self._cache))
             apply_amendments(container, tables)
             tables[number] = self.segments[-1].versions
@@ -68,6 +68,8 @@ class Snapshot:
         """Each step checks a little more of what queries read, so that they need not stop for it."""
         allowance = _WARMED
         for segment in self.segments:
+            if segment.container.is_remote:
+                continue
             end = min(segment.container.sections["text"][0], allowance)
             allowance -= end
             for start in range(0, end, _WARMED_AT_ONCE):
@@ -79,7 +81,7 @@ class Snapshot:
 
     def splits_documents(self) -> bool:
         """Whether a document may have versions in more than one segment."""
-        numbers = sorted(segment.container.facts["numbers"] for segment in self.segments if len(segment.versions))
+        numbers = sorted(segment.container.metadata["numbers"] for segment in self.segments if len(segment.versions))
         return any(earlier[1] >= later[0] for earlier, later in pairwise(numbers))
 
     def moved_to(self, listed: Sequence[tuple[int, str]]) -> "Snapshot":
@@ -88,67 +90,69 @@ class Snapshot:
     def has(self, id: bytes) -> bool:
         return bool(self.versions_of(id, LATEST) or self.versions_of(id))
 
-    def versions_of(self, id: bytes, since: int = EARLIEST, until: int = LATEST) -> list[Stored]:
+    def versions_of(self, id: bytes, since: int = EARLIEST, until: int = LATEST) -> list[VersionRef]:
         """A document's versions that end at `since` or later and begin by `until`, oldest first."""
-        found = [(place, segment.versions.find(id)) for place, segment in enumerate(self.segments)]
-        return self._gather([(place, document) for place, document in found if document >= 0], since, until)
+        found = [(segment_ord, segment.versions.find(id)) for segment_ord, segment in enumerate(self.segments)]
+        return self._gather([(segment_ord, document) for segment_ord, document in found if document >= 0], since, until)
 
-    def _gather(self, parts: list[tuple[int, int]], since: int = EARLIEST, until: int = LATEST) -> list[Stored]:
+    def _gather(self, parts: list[tuple[int, int]], since: int = EARLIEST, until: int = LATEST) -> list[VersionRef]:
         return sorted(
-            Stored(begin, end, place, slot)
-            for place, document in parts
-            for begin, end, slot in self.segments[place].versions.live(document, since, until)
+            VersionRef(begin, end, segment_ord, slot)
+            for segment_ord, document in parts
+            for begin, end, slot in self.segments[segment_ord].versions.live(document, since, until)
         )
 
-    def entries(self, place: int) -> Iterator[tuple[bytes, int, int]]:
+    def entries(self, segment_ord: int) -> Iterator[tuple[bytes, int, int]]:
         """The id, the place and the position there of each document in a segment."""
-        return zip(self.segments[place].versions.ids(), repeat(place), count())
+        return zip(self.segments[segment_ord].versions.ids(), repeat(segment_ord), count())
 
     def _grouped(
-        self, first_place: int, first_id: bytes = b""
-    ) -> Iterator[tuple[bytes, tuple[int, int], list[Stored]]]:
-        entries = heapq.merge(*map(self.entries, range(first_place, len(self.segments))))
+        self, first_ord: int, first_id: bytes = b""
+    ) -> Iterator[tuple[bytes, tuple[int, int], list[VersionRef]]]:
+        entries = heapq.merge(*map(self.entries, range(first_ord, len(self.segments))))
         for id, group in groupby(dropwhile(lambda entry: entry[0] < first_id, entries), itemgetter(0)):
-            parts = [(place, document) for _, place, document in group]
+            parts = [(segment_ord, document) for _, segment_ord, document in group]
             if versions := self._gather(parts):
                 yield id, parts[0], versions
 
-    def histories(self, first_id: bytes = b"") -> Iterator[tuple[bytes, list[Stored]]]:
+    def histories(self, first_id: bytes = b"") -> Iterator[tuple[bytes, list[VersionRef]]]:
         """The id and the versions of each document, by id."""
         return ((id, versions) for id, _, versions in self._grouped(0, first_id))
 
-    def documents(self, first_place: int) -> Iterator[tuple[bytes, int, list[Stored]]]:
-        """The id, number and versions of each document in the segments from `first_place` on, by id."""
-        for id, (place, document), versions in self._grouped(first_place):
-            yield id, self.segments[place].versions.number(document), versions
+    def documents(self, first_ord: int) -> Iterator[tuple[bytes, int, list[VersionRef]]]:
+        """The id, number and versions of each document in the segments from `first_ord` on, by id."""
+        for id, (segment_ord, document), versions in self._grouped(first_ord):
+            yield id, self.segments[segment_ord].versions.number(document), versions
 
-    def id_of(self, place: int, slot: int) -> bytes:
-        versions = self.segments[place].versions
+    def id_of(self, segment_ord: int, slot: int) -> bytes:
+        versions = self.segments[segment_ord].versions
         return versions.id(versions.document(slot))
 
-    def digest(self, version: Stored) -> bytes:
-        return self.segments[version.place].versions.digest(version.slot)
+    def digest(self, version: VersionRef) -> bytes:
+        return self.segments[version.segment_ord].versions.digest(version.slot)
 
     def text_with(self, id: str, digest: bytes, time: int) -> bytes:
         """The text of a document's capture."""
         for version in self.versions_of(id.encode(), time, time):
             if self.digest(version) == digest:
                 return self.text(version)
-        raise DamagedError(f"{self.folder} is damaged: a version of {id} has no text")
+        raise damage(self.folder, f"a version of {id} has no text")
 
     def document_count(self) -> int:
-        if not self.splits_documents() and self.versions == sum(s.container.facts["versions"] for s in self.segments):
+        if not self.splits_documents() and self.versions == sum(
+            s.container.metadata["versions"] for s in self.segments
+        ):
             return sum(len(segment.versions) for segment in self.segments)
         seen = bytearray()
         return sum(segment.versions.count_unseen(seen) for segment in self.segments)
 
-    def text(self, version: Stored) -> bytes:
+    def text(self, version: VersionRef) -> bytes:
         """A version's text, checked against its digest."""
-        return self._checked(version, self.segments[version.place].text(version.slot))
+        return self._checked(version, self.segments[version.segment_ord].text(version.slot))
 
-    def layout(self, version: Stored) -> tuple[list[int], list[bytes]]:
+    def layout(self, version: VersionRef) -> tuple[list[int], list[bytes]]:
         """A version's fragments, and its text in their pieces."""
-        text, fragments, ends = self.segments[version.place].layout(version.slot)
+        text, fragments, ends = self.segments[version.segment_ord].layout(version.slot)
         self._checked(version, text)
         return fragments, [text[start:end] for start, end in pairwise([0, *ends])]
 
@@ -159,9 +163,9 @@ class Snapshot:
             self._extent = min(first for first, _ in extents), max(last for _, last in extents)
         return self._extent
 
-    def _checked(self, version: Stored, text: bytes) -> bytes:
-        segment = self.segments[version.place]
+    def _checked(self, version: VersionRef, text: bytes) -> bytes:
+        segment = self.segments[version.segment_ord]
         if digest_of(text) != self.digest(version):
-            id = self.id_of(version.place, version.slot).decode(errors="replace")
+            id = self.id_of(version.segment_ord, version.slot).decode(errors="replace")
             raise segment.container.damage(f"a version of {id} does not match its digest")
         return text

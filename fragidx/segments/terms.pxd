@@ -4,7 +4,7 @@ from fragidx.native.bits cimport u8, u32, u64, usize
 from fragidx.native.interner cimport Interner
 from fragidx.native.vectors cimport Bytes, U32s, U64s
 from fragidx.segments.regions cimport Region
-from fragidx.text.words cimport TERM_ROOM
+from fragidx.analysis.words cimport TERM_ROOM
 
 cdef enum:
     TERMS_BLOCK = 16

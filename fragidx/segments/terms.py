@@ -9,12 +9,12 @@ versions differs from that, 2 if any postings are borrowed, and 1 if the term is
 """
 
 import cython
+from cython.cimports.fragidx.analysis.words import TERM_ROOM
 from cython.cimports.fragidx.native.bits import cint, get_varint, load64, swap_bytes, u8, u8p, u32, u64, usize
 from cython.cimports.fragidx.native.interner import Interner, string_at, string_size
 from cython.cimports.fragidx.native.vectors import Bytes, U32s, U64s, append, push32, push64, put_varint, room8, zeroed8
 from cython.cimports.fragidx.segments.regions import damaged, open_region, span
 from cython.cimports.fragidx.segments.terms import TERMS_BLOCK, Dictionary, TermInfo, TermWalk
-from cython.cimports.fragidx.text.words import TERM_ROOM
 from cython.cimports.libc.stdlib import qsort
 from cython.cimports.libc.string import memcmp, memcpy, memset
 
@@ -34,15 +34,15 @@ def compare_bytes(
     return order if order else (left_size > right_size) - (left_size < right_size)
 
 
-Entry = cython.struct(head=u64, text=u8p, size=u32, number=u32)
+SortKey = cython.struct(head=u64, text=u8p, size=u32, number=u32)
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
 def _compare(left: cython.p_const_void, right: cython.p_const_void) -> cint:
-    a = cython.cast(cython.pointer[Entry], left)
-    b = cython.cast(cython.pointer[Entry], right)
+    a = cython.cast(cython.pointer[SortKey], left)
+    b = cython.cast(cython.pointer[SortKey], right)
     if a.head != b.head:
         return 1 if a.head > b.head else -1
     return compare_bytes(a.text, a.size, b.text, b.size)
@@ -54,11 +54,11 @@ def sort_strings(strings: Interner) -> U32s:
     order: U32s = U32s()
     i: usize
     with cython.nogil:
-        entries = cython.cast(cython.pointer[Entry], room8(scratch, strings.count * cython.sizeof(Entry)))
+        entries = cython.cast(cython.pointer[SortKey], room8(scratch, strings.count * cython.sizeof(SortKey)))
         for i in range(strings.count):
             entries[i].text, entries[i].size, entries[i].number = string_at(strings, i), string_size(strings, i), i
             entries[i].head = term_head(entries[i].text, entries[i].size)
-        qsort(entries, strings.count, cython.sizeof(Entry), _compare)
+        qsort(entries, strings.count, cython.sizeof(SortKey), _compare)
         for i in range(strings.count):
             push32(order, entries[i].number)
     return order

@@ -6,7 +6,7 @@ from fragidx.native.vectors cimport U32s
 
 
 @cython.final
-cdef class Block:
+cdef class TextBlock:
     cdef readonly bytes data
     cdef u32 first
     cdef u32 end
@@ -21,9 +21,9 @@ cdef class TextStore:
     cdef const u32* firsts
     cdef const u64* offsets
 
-    cdef Block block_of(self, u32 piece)
+    cdef TextBlock block_of(self, u32 piece)
 
 
-cdef inline const u8* piece_at(Block block, u32 piece, usize* size):
+cdef inline const u8* piece_at(TextBlock block, u32 piece, usize* size):
     size[0] = block.starts.at[piece - block.first + 1] - block.starts.at[piece - block.first]
     return <const u8*>block.data + block.starts.at[piece - block.first]

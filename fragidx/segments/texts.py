@@ -66,7 +66,7 @@ def write_texts(out: ContainerWriter, firsts: array, frames: Iterable[bytes]) ->
     out.add("text_offsets", offsets)
 
 
-class Block:
+class TextBlock:
     """A decompressed frame, with the pieces from `first` to before `end`."""
 
     def __init__(self, data: bytes, first: u32, end: u32) -> None:
@@ -95,17 +95,17 @@ class BlockCache:
 
     def __init__(self, room: int) -> None:
         self._room = room
-        self._blocks: OrderedDict[tuple[str, int], Block] = OrderedDict()
+        self._blocks: OrderedDict[tuple[str, int], TextBlock] = OrderedDict()
         self._lock = threading.Lock()
 
-    def get(self, key: tuple[str, int]) -> Block | None:
+    def get(self, key: tuple[str, int]) -> TextBlock | None:
         with self._lock:
             block = self._blocks.get(key)
             if block is not None:
                 self._blocks.move_to_end(key)
             return block
 
-    def put(self, key: tuple[str, int], block: Block) -> None:
+    def put(self, key: tuple[str, int], block: TextBlock) -> None:
         with self._lock:
             if self._blocks.setdefault(key, block) is block:
                 self._room -= len(block.data)
@@ -121,7 +121,7 @@ class TextStore:
         self.firsts = cython.cast(u32p, whole_section(container, "text_firsts", 4 * self.blocks + 4))
         self.offsets = cython.cast(u64p, whole_section(container, "text_offsets", 8 * self.blocks + 8))
 
-    def block_of(self, piece: u32) -> Block:
+    def block_of(self, piece: u32) -> TextBlock:
         low: usize = 0
         high: usize = self.blocks
         while high - low > 1:
@@ -138,7 +138,7 @@ class TextStore:
             frame = self.container.read("text", self.offsets[low], self.offsets[low + 1] - self.offsets[low])
             try:
                 data = zstd.ZstdDecompressor().decompress(frame, _LARGEST_BLOCK)
-                block = Block(data, self.firsts[low], self.firsts[low + 1])
+                block = TextBlock(data, self.firsts[low], self.firsts[low + 1])
             except (zstd.ZstdError, ValueError) as error:
                 raise self.container.damage(f"text block {low} cannot be read ({error})") from None
             self.cache.put(key, block)

@@ -12,7 +12,7 @@ cdef enum:
     CHUNK_BITS = 9
     DIGEST_BYTES = 16
 
-cdef struct Change:
+cdef struct Amendment:
     i64 begin
     i64 end
     u32 slot
@@ -36,7 +36,7 @@ cdef struct Versions:
     i64 first_end
     i64 last_end
     # What newer segments have changed.
-    Change* changes          # applied as their chunks are loaded
+    Amendment* changes          # applied as their chunks are loaded
     u32* first_changes       # these two have a value per chunk, plus one
     u32* last_changes
     const Run* dead

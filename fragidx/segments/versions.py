@@ -49,7 +49,7 @@ from cython.cimports.fragidx.segments.columns import open_column, value_at
 from cython.cimports.fragidx.segments.ids import IdWalk, find_id, open_ids, walk_on, walk_to, write_ids
 from cython.cimports.fragidx.segments.regions import damaged, open_region, span
 from cython.cimports.fragidx.segments.runs import Run
-from cython.cimports.fragidx.segments.versions import CHUNK_BITS, DIGEST_BYTES, Change, Versions, load_slots
+from cython.cimports.fragidx.segments.versions import CHUNK_BITS, DIGEST_BYTES, Amendment, Versions, load_slots
 
 from fragidx.segments.columns import pack_column
 from fragidx.segments.container import Container, ContainerWriter
@@ -217,10 +217,10 @@ class VersionTable:
         self.container = container
         self.dead: set = set()
         self.dead_runs, self.changes = Bytes(), Bytes()
-        self.live_versions = container.facts["versions"]
-        self.live_words = container.facts["words"]
+        self.live_versions = container.metadata["versions"]
+        self.live_words = container.metadata["words"]
         table = cython.address(self.table)
-        table.slots = container.facts["versions"]
+        table.slots = container.metadata["versions"]
         slots: usize = table.slots
         chunks: usize = (slots >> CHUNK_BITS) + 1
         if container.sections["version_digests"][1] != DIGEST_BYTES * slots:
@@ -238,7 +238,7 @@ class VersionTable:
         open_column(cython.address(table.first_slots), container, "document_slots")
         open_column(cython.address(table.numbers), container, "document_numbers")
         open_ids(cython.address(table.ids), container)
-        table.first_begin, table.last_begin, table.first_end, table.last_end = container.facts["times"]
+        table.first_begin, table.last_begin, table.first_end, table.last_end = container.metadata["times"]
         table.widened_from = FOREVER
         table.widened_to = -FOREVER
 
@@ -369,10 +369,10 @@ def apply_amendments(container: Container, older: dict[int, VersionTable]) -> No
         if table.loaded[chunk]:
             _change_loaded(table, slot, begin, end)
             continue
-        change = cython.cast(cython.pointer[Change], zeroed8(target.changes, cython.sizeof(Change)))
+        change = cython.cast(cython.pointer[Amendment], zeroed8(target.changes, cython.sizeof(Amendment)))
         change.slot, change.begin, change.end = slot, begin, end
-        table.changes = cython.cast(cython.pointer[Change], target.changes.at)
-        number: u32 = target.changes.size // cython.sizeof(Change)
+        table.changes = cython.cast(cython.pointer[Amendment], target.changes.at)
+        number: u32 = target.changes.size // cython.sizeof(Amendment)
         if table.last_changes[chunk]:
             table.changes[table.last_changes[chunk] - 1].following = number
         else:

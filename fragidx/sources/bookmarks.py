@@ -9,9 +9,9 @@ from typing import Any
 
 from xxhash import xxh3_64
 
-from fragidx.sources.context import Input, Reader
+from fragidx.sources.context import Format, Input
 from fragidx.sources.items import Item, Items, Unchanged, later
-from fragidx.sources.streams import Location
+from fragidx.sources.streams.stream import Location
 
 SMALLEST = 1 << 16  # a smaller file is simply read again
 EVERY = 16 << 20
@@ -37,8 +37,8 @@ class Bookmark:
             self._hashed += len(data)
         return self._hash.hexdigest()
 
-    def read(self, reader: Reader) -> Items:
-        mark = self._context.ledger.recall(self._key)
+    def read(self, reader: Format) -> Items:
+        mark = self._context.source_state.recall(self._key)
         if mark and self._hash_to(mark["size"]) != mark["hash"]:
             mark, self._hash, self._hashed = None, xxh3_64(), 0
         yield later(self._begin)
@@ -77,6 +77,6 @@ class Bookmark:
             report = self._context.report
             if report.damaged == self._before[1]:
                 captures = report.added + report.unchanged - self._before[0]
-                self._context.ledger.remember(self._key, mark | {"captures": captures})
+                self._context.source_state.remember(self._key, mark | {"captures": captures})
 
         return later(remember)

@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import IO, Protocol
 
-from fragidx.catalog.ledger import Ledger
-from fragidx.catalog.timeline import Sighting
-from fragidx.records import Report
+from fragidx.catalog.source_state import SourceState
+from fragidx.catalog.spans import CaptureRow
 from fragidx.sources.items import Item, Items
 from fragidx.sources.options import Options
-from fragidx.sources.streams import Stream
+from fragidx.sources.streams.stream import Stream
 from fragidx.sources.ties import Ties
+from fragidx.values import Report
 
 
 class Remote(Protocol):
@@ -18,27 +18,27 @@ class Remote(Protocol):
 
     host: str  # this machine's name
 
-    def recall_folder(self, prefix: str, time: int, ledger: Ledger) -> None:
+    def recall_folder(self, prefix: str, time: int, source_state: SourceState) -> None:
         """Put the folder's files into the ledger, and learn their last captures up to a time."""
 
-    def recall_repository(self, prefix: str, key: str, ledger: Ledger) -> None:
+    def recall_repository(self, prefix: str, key: str, source_state: SourceState) -> None:
         """Put its files into the ledger, and under `key` how far its history has been read."""
 
-    def last_sighting(self, id: str, time: int) -> Sighting | None: ...
+    def last_capture(self, id: str, time: int) -> CaptureRow | None: ...
 
 
 @dataclass
-class Context:
+class SourceContext:
     options: Options
-    ledger: Ledger
+    source_state: SourceState
     report: Report  # as far as items have been taken
     ties: Ties
-    last_sighting: Callable[[str, int], Sighting | None]  # of a document, up to a time
+    last_capture: Callable[[str, int], CaptureRow | None]  # of a document, up to a time
     prefer_sharing: Callable[[str], None]
     is_new_index: bool
     is_forgotten: Callable[[str, int], bool] = lambda *_: False  # then not even its path may be noted
     remote: Remote | None = None
-    hands_over: bool = False  # files that stand by themselves are not read, but given as Handed
+    defers_files: bool = False  # files that stand by themselves are not read, but given as Handed
     # For the progress bar.
     counts: str = "byte"
     total: int | None = None
@@ -54,7 +54,7 @@ class Input:
     """One stream for a reader."""
 
     stream: Stream
-    context: Context
+    context: SourceContext
     modified: int  # the file's time
     path: str = ""  # absolute, if it is a file or in one
     member: str = ""  # of an archive
@@ -65,7 +65,7 @@ class Input:
     checkpoint: Callable[[], Sequence[Item]] = lambda: ()
 
 
-class Reader(Protocol):
+class Format(Protocol):
     """A module that reads one format. To add one, list it in options.READERS."""
 
     SHARING: str | None  # for a new index

@@ -1,7 +1,7 @@
 """A capture in the form that the writer takes, checked against the limits."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from fragidx.errors import UsageError
@@ -13,10 +13,16 @@ DETAILS = ("title", "url", "commit", "revision", "fingerprint")
 TOO_LARGE = f"it has more than {LARGEST_TEXT >> 20} MiB"
 
 
+# None if the document was gone. A function gives the text only if the index turns out to need it.
+EntryText = bytes | Callable[[], bytes] | None
+# An Entry, or a plain tuple of its fields, which compiled readers can make much faster.
+EntryRow = tuple[str, int, EntryText, str | None, int | None, bytes | None]
+
+
 class Entry(NamedTuple):
     id: str
     time: int
-    text: bytes | None  # None if the document was gone
+    text: EntryText
     details: str | None  # JSON
     rank: int | None = None  # among the captures at this instant; by default, as they come in the source
     digest: bytes | None = None  # of the text, if that has been worked out

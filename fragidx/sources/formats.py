@@ -3,14 +3,14 @@
 from importlib import import_module
 from typing import cast
 
-from fragidx.sources.context import Input, Reader
+from fragidx.sources.context import Format, Input
 from fragidx.sources.options import READERS
 
 
-def reader_for(source: Input) -> Reader | None:
+def reader_for(source: Input) -> Format | None:
     forced = source.context.options.format
     for name in READERS if forced not in (*READERS, "document") else [forced] * (forced != "document"):
-        reader = cast(Reader, import_module(f"fragidx.sources.{name}"))
+        reader = cast(Format, import_module(f"fragidx.sources.{READERS[name]}"))
         if name == forced or reader.recognises(source):
             return reader
     return None

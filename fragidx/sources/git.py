@@ -8,15 +8,15 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import IO, Any, NamedTuple
 
-from fragidx.catalog.ledger import printable
+from fragidx.analysis import times
+from fragidx.catalog.source_state import printable
 from fragidx.errors import SourceError, UsageError
-from fragidx.records import Problem
-from fragidx.sources.context import Context
+from fragidx.sources.context import SourceContext
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, Entry, make_entry
+from fragidx.sources.files.ids import id_in, prefix_for
 from fragidx.sources.items import Item, Items, Note, Skipped, Unchanged, later
-from fragidx.sources.naming import id_in, prefix_for
-from fragidx.text import times
 from fragidx.text.charsets import decode, evident_encoding, is_binary
+from fragidx.values import Problem
 
 _FILE_MODES = (b"100644", b"100755", b"100664")
 
@@ -131,7 +131,7 @@ def _blob(process: subprocess.Popen[bytes], name: bytes) -> tuple[bytes, int]:
 
 
 class _History:
-    def __init__(self, path: str, context: Context) -> None:
+    def __init__(self, path: str, context: SourceContext) -> None:
         self._context = context
         self._repository = Repository(path)
         ref = context.options.ref or "HEAD"
@@ -141,11 +141,11 @@ class _History:
             raise SourceError(f"{path} has {cause}; --format folder adds its files as they are")
         self._tip = tip
         self._prefix = prefix_for(context, os.path.realpath(path).removesuffix("/.git"), self._was_called)
-        self._collection = context.ledger.collection(f"ids of {self._prefix}")
+        self._collection = context.source_state.collection(f"ids of {self._prefix}")
         self._key = self._key_for(self._prefix)
         if context.remote:
-            context.remote.recall_repository(self._prefix, self._key, context.ledger)
-        self._state = context.ledger.recall(self._key)
+            context.remote.recall_repository(self._prefix, self._key, context.source_state)
+        self._state = context.source_state.recall(self._key)
         if not self._state or self._repository.resolve(f"{self._state['root']}^"):  # a shallow clone was deepened
             self._state = {"commit": "", "root": "", "ref": ref, "time": None, "given": None, "rank": 0, "captures": 0}
         self._commits = self._new_commits()
@@ -157,7 +157,7 @@ class _History:
         return f"commits of {prefix} {self._context.options.fingerprint()}"
 
     def _was_called(self, prefix: str) -> bool:
-        state = self._context.ledger.recall(self._key_for(prefix))
+        state = self._context.source_state.recall(self._key_for(prefix))
         return bool(state and self._repository.resolve(state["commit"]))
 
     def _new_commits(self) -> list[Commit]:
@@ -191,15 +191,15 @@ class _History:
             for commit, changes in zip(commits, self._repository.changes(commits), strict=True):
                 if self._state["commit"] not in ("", commit.parent):
                     yield Note("history that was rewritten or switched; it carries on from the last commit read")
-                    tree = dict.fromkeys(self._context.ledger.members(self._collection), b"") | self._repository.tree(
-                        commit
-                    )
+                    tree = dict.fromkeys(
+                        self._context.source_state.members(self._collection), b""
+                    ) | self._repository.tree(commit)
                     changes = [(blob, path) for path, blob in tree.items()]
                 self._advance(commit)
                 for blob, path in changes:
                     yield from self._file(blobs, blob, path)
                 self._context.done += 1
-                yield later(partial(self._context.ledger.remember, self._key, dict(self._state)))
+                yield later(partial(self._context.source_state.remember, self._key, dict(self._state)))
 
     def _file(self, blobs: subprocess.Popen[bytes], blob: bytes, path: str) -> list[Item]:
         if not self._context.options.wants(path):
@@ -208,7 +208,7 @@ class _History:
         data, size = _blob(blobs, blob) if blob else (b"", 0)
         if not blob or is_binary(data) or (b"\0" in data[:8000] and not evident_encoding(data)):  # as git sees it
             items: list[Item] = [Skipped("not a document (binary)")] if blob else []
-            if self._context.ledger.member(self._collection, path):
+            if self._context.source_state.member(self._collection, path):
                 state["captures"] += 1
                 items.append(make_entry(id, state["time"], None, {"commit": state["commit"]}, state["rank"]))
             return items
@@ -220,12 +220,12 @@ class _History:
         except UsageError as error:
             return [Problem(self._repository.path, f"{path:.200} in commit {state['commit'][:12]}", str(error))]
         if not self._context.is_forgotten(id, entry.time):
-            self._context.ledger.set_member(self._collection, path)
+            self._context.source_state.set_member(self._collection, path)
         state["captures"] += 1
         return [entry]
 
 
-def read_repository(path: str, context: Context) -> Items:
+def read_repository(path: str, context: SourceContext) -> Items:
     history = _History(path, context)
     try:
         yield from history.read()

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
-from fragidx.catalog.timeline import Sighting
-from fragidx.catalog.web import Response, Revisit
-from fragidx.records import Problem
+from fragidx.catalog.crawl import CrawlResponse, Revisit
+from fragidx.catalog.spans import CaptureRow
 from fragidx.sources.entries import Entry
+from fragidx.values import Problem
 
 
 class Entries(NamedTuple):
@@ -39,10 +39,10 @@ class Repeat(NamedTuple):
 
     id: str
     time: int
-    of: Sighting
+    of: CaptureRow
 
 
-class Owned(NamedTuple):
+class DeferredItem(NamedTuple):
     """What only the index that has this document can make an item of: `function(captures_of, *arguments)`."""
 
     id: str
@@ -51,7 +51,7 @@ class Owned(NamedTuple):
     size: int
 
 
-class Handed(NamedTuple):
+class DeferredFile(NamedTuple):
     """A file, or an ordinary index, that is left for another process to read."""
 
     path: str
@@ -61,7 +61,7 @@ class Handed(NamedTuple):
     is_index: bool = False
 
 
-class Job(NamedTuple):
+class ParseJob(NamedTuple):
     """Work for another process. `then` turns its result into items, in their turn among the others.
 
     With no function there is no work, and `then` merely waits until all earlier items are in the index.
@@ -74,9 +74,22 @@ class Job(NamedTuple):
     failed: Callable[[str], Iterable["Item"]] = lambda _: ()
 
 
-Item = Entry | Entries | Problem | Skipped | Note | Unchanged | Repeat | Response | Revisit | Owned | Handed | Job
+Item = (
+    Entry
+    | Entries
+    | Problem
+    | Skipped
+    | Note
+    | Unchanged
+    | Repeat
+    | CrawlResponse
+    | Revisit
+    | DeferredItem
+    | DeferredFile
+    | ParseJob
+)
 Items = Iterator[Item]
 
 
-def later(action: Callable[[], Iterable[Item] | None]) -> Job:
-    return Job(lambda _: action() or ())
+def later(action: Callable[[], Iterable[Item] | None]) -> ParseJob:
+    return ParseJob(lambda _: action() or ())

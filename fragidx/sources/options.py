@@ -6,12 +6,20 @@ from typing import NamedTuple
 
 from xxhash import xxh32_hexdigest
 
+from fragidx.analysis import times
 from fragidx.errors import UsageError
 from fragidx.sources.entries import DETAILS, check_id
-from fragidx.text import times
 from fragidx.text.charsets import codec_for
 
-READERS = ("warc", "arc", "mediawiki", "mbox", "eml", "jsonl")  # modules, in the order in which they are asked
+# The module for each format, in the order in which they are asked.
+READERS = {
+    "warc": "web.warc",
+    "arc": "web.arc",
+    "mediawiki": "wiki",
+    "mbox": "mail.mbox",
+    "eml": "mail.eml",
+    "jsonl": "rows.jsonl",
+}
 FORMATS = (*READERS, "document", "folder", "snapshots", "git")
 FIELDS = ("id", "time", "text", "html", "deleted", *DETAILS)
 

@@ -59,7 +59,7 @@ class Ties:
         else:
             self.count += 1
             if self.resumed and known:
-                same = [sighting.rank for sighting in known if sighting.digest == digest]
-                rank = min(same) if same else max([sighting.rank for sighting in known]) + 1
+                same = [capture_row.rank for capture_row in known if capture_row.digest == digest]
+                rank = min(same) if same else max([capture_row.rank for capture_row in known]) + 1
         slot[0], slot[1] = key, rank << 32 | content
         return rank

@@ -19,7 +19,7 @@ from typing import Any
 
 from fragidx.errors import Error
 from fragidx.sources.entries import Entry
-from fragidx.sources.items import Entries, Item, Job
+from fragidx.sources.items import Entries, Item, ParseJob
 
 SECONDS = 10  # of CPU time for a job, and one more for every SLOWEST bytes
 SLOWEST = 1 << 20
@@ -142,13 +142,13 @@ def worked_through(items: Iterable[Item], processes: int | None = None) -> Gener
     size = 0
     with closing(_Pool(processes)) as pool:
         for item in items:
-            if not (batch or waiting or (isinstance(item, Job) and item.function)):
+            if not (batch or waiting or (isinstance(item, ParseJob) and item.function)):
                 yield from _expanded([item], [], pool)
                 continue
             batch.append(item)
             size += (
                 item.size
-                if isinstance(item, Job | Entries)
+                if isinstance(item, ParseJob | Entries)
                 else len(item.text or b"")
                 if isinstance(item, Entry)
                 else 0
@@ -173,7 +173,7 @@ def _is_long(waiting: deque[Any], pool: _Pool) -> bool:
 
 
 def _submit(batch: list[Item], pool: _Pool) -> Future[list[Outcome]] | None:
-    jobs = (item for item in batch if isinstance(item, Job))
+    jobs = (item for item in batch if isinstance(item, ParseJob))
     calls = [(job.function, job.arguments, SECONDS + job.size // SLOWEST) for job in jobs if job.function]
     return pool.threads.submit(pool.run, calls) if calls else None
 
@@ -181,7 +181,7 @@ def _submit(batch: list[Item], pool: _Pool) -> Future[list[Outcome]] | None:
 def _expanded(batch: list[Item], outcomes: list[Outcome], pool: _Pool) -> Generator[Item, None, None]:
     results = iter(outcomes)
     for item in batch:
-        if not isinstance(item, Job):
+        if not isinstance(item, ParseJob):
             yield item
             continue
         result, failure = next(results) if item.function else (None, None)

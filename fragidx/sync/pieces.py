@@ -10,7 +10,7 @@ from cython.cimports.fragidx.native.vectors import U32s, U64s, push32, push64, s
 from cython.cimports.fragidx.segments.columns import value_at
 from cython.cimports.fragidx.segments.keys import find_key
 from cython.cimports.fragidx.segments.segment import Segment
-from cython.cimports.fragidx.segments.texts import Block, piece_at
+from cython.cimports.fragidx.segments.texts import TextBlock, piece_at
 
 SPELLING = cython.declare(u64, (1 << 24) - 1)
 
@@ -65,7 +65,7 @@ def find_pieces(segments: list, packed: bytes, most_bytes: usize) -> list[bytes 
                 by_piece, value_at(cython.address(segment.tables.weave.piece), placements.at[i]) << 32 | askers.at[i]
             )
         sort64(by_piece.at, by_piece.size, 32, 64)  # so that each block of text is unpacked once
-        block: Block = None
+        block: TextBlock = None
         for i in range(by_piece.size):
             piece: u32 = by_piece.at[i] >> 32
             if block is None or piece >= block.end:

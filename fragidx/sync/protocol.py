@@ -7,12 +7,12 @@ from typing import Any
 
 from xxhash import xxh3_64_digest
 
-from fragidx.catalog.timeline import Sighting
-from fragidx.catalog.web import NOWHERE, Response, Revisit
+from fragidx.analysis.times import EARLIEST, LATEST
+from fragidx.catalog.crawl import NOWHERE, CrawlResponse, Revisit
+from fragidx.catalog.spans import CaptureRow
 from fragidx.compression import zstd
 from fragidx.errors import Error, UsageError
 from fragidx.sources.entries import LARGEST_TEXT, check_id
-from fragidx.text.times import EARLIEST, LATEST
 
 VERSION = 1
 LARGEST_MESSAGE = LARGEST_TEXT + (64 << 20)  # packed or unpacked
@@ -63,7 +63,7 @@ def unpack_bits(data: bytes, count: int) -> list[bool]:
     return [bool(data[at >> 3] >> (at & 7) & 1) for at in range(count)]
 
 
-def mark_of(seen: Sighting) -> bytes:
+def mark_of(seen: CaptureRow) -> bytes:
     """Tells a capture from the others of its document."""
     return xxh3_64_digest(b"%d %d %s" % seen[:3])[:MARK_SIZE]
 
@@ -80,7 +80,7 @@ def typed(values: Any, *kinds: Any) -> list[Any]:
     return values
 
 
-def crawl_row(item: Response | Revisit) -> list[Any]:
+def crawl_row(item: CrawlResponse | Revisit) -> list[Any]:
     """Where its file is stays with the client."""
     response = item.response if isinstance(item, Revisit) else item
     id, time, payload, address, status, media, _, is_revisit, found, keys = response
@@ -89,7 +89,7 @@ def crawl_row(item: Response | Revisit) -> list[Any]:
     return [*row, [(item.key or b"").hex(), *item[2:]] if isinstance(item, Revisit) else None]
 
 
-def crawl_item(row: Any) -> Response | Revisit:
+def crawl_item(row: Any) -> CrawlResponse | Revisit:
     id, time, payload, address, status, media, is_revisit, found, keys, waiting = typed(
         row, str, int, str, str, int, str, bool, str | None, list, list | None
     )
@@ -97,7 +97,7 @@ def crawl_item(row: Any) -> Response | Revisit:
         check_id(text)
     keys = tuple(map(digest_from, typed(keys, *[str] * min(len(keys), 16))))
     found = None if found is None else digest_from(found)
-    response = Response(id, time, digest_from(payload), address, status, media, NOWHERE, is_revisit, found, keys)
+    response = CrawlResponse(id, time, digest_from(payload), address, status, media, NOWHERE, is_revisit, found, keys)
     if waiting is None:
         return response
     key, target, target_time, guessing = typed(waiting, str, str, int | None, bool)

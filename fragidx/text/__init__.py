@@ -1,1 +1,1 @@
-"""Internal: words, times and URLs."""
+"""Internal: characters: the Unicode table, charsets, and numbers as people read them."""

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Response
 from pydantic import BeforeValidator
 
-from fragidx.history.fields import (
+from fragidx.api.fields import (
     changes_fields,
     diff_fields,
     results_fields,

@@ -13,6 +13,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 import fragidx
+from fragidx.version import VERSION
 from fragidx.web import api, cdx, memento, pages, pushes
 from fragidx.web.common import json_response
 
@@ -36,13 +37,13 @@ def _is_allowed(header: str, names: set[str]) -> bool:
 
 
 def make_app(index: fragidx.Index, hosts: Sequence[str], token: str | None) -> FastAPI:
-    app = FastAPI(title="fragidx", version=fragidx.__version__, docs_url=None, redoc_url=None)
+    app = FastAPI(title="fragidx", version=VERSION, docs_url=None, redoc_url=None)
     names = {"localhost", *map(str.lower, hosts)}
     refreshed = 0.0
 
     def current() -> fragidx.Index:
         nonlocal refreshed
-        if time.monotonic() - refreshed > index._open_view().refresh_every:
+        if time.monotonic() - refreshed > index._handle.committed().refresh_every:
             refreshed = time.monotonic()
             with suppress(fragidx.NetworkError, fragidx.NotFoundError):  # what is open may still do
                 index.refresh()
@@ -82,7 +83,7 @@ def _refusal(request: Request, error: Exception) -> Response:
             fragidx.OutdatedError: 503,
         }
         status, reason = next((code for kind, code in kinds.items() if isinstance(error, kind)), 500), str(error)
-        reason = reason.replace(f" in {request.app.state.current()._folder}", "") if status == 404 else reason
+        reason = reason.replace(f" in {request.app.state.current()._handle.name}", "") if status == 404 else reason
     if request.url.path.startswith(("/api/", "/sync/")):
         return json_response({"error": reason}, status)
     if request.url.path.startswith(("/cdx", "/timegate/", "/timemap/")):

@@ -8,9 +8,9 @@ from urllib.parse import urlsplit
 from fastapi import APIRouter, Query, Response
 
 import fragidx
-from fragidx.catalog.web import Response as Memento
-from fragidx.text import times
-from fragidx.text.urls import canonical_url
+from fragidx.analysis import times
+from fragidx.analysis.urls import canonical_url
+from fragidx.catalog.crawl import CrawlResponse as Memento
 from fragidx.web.common import From, Index, To, json_response
 from fragidx.web.mementos import escaped, mementos_of, stamp
 
@@ -55,7 +55,7 @@ def cdx(
     output: Literal["text", "json"] = "text",
 ) -> Response:
     """The captures of a URL."""
-    view, (first, last) = index._current(), times.bounds(None, start or None, to or None)
+    view, (first, last) = index._handle.reader(), times.bounds(None, start or None, to or None)
     fields = fl.split(",") if fl else list(FIELDS)
     if unknown := set(fields) - set(FIELDS):
         raise fragidx.UsageError(f"there is no field {unknown.pop()!r}; there are {', '.join(FIELDS)}")

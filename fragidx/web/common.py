@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from fastapi import Depends, Query, Request, Response
 
 import fragidx
-from fragidx.text.times import iso
-from fragidx.text.words import terms
+from fragidx.analysis.times import iso
+from fragidx.analysis.words import terms
 
 MOST_WORDS = 100
 MOST_PREFIXES = 8

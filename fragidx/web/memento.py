@@ -6,13 +6,13 @@ from urllib.parse import urljoin
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
-from fragidx.catalog.web import Response as Memento
-from fragidx.text import times
-from fragidx.text.documents import media_type
-from fragidx.views.whole import Whole
+from fragidx.analysis import times
+from fragidx.backends.reader import AnyReader
+from fragidx.catalog.crawl import CrawlResponse as Memento
+from fragidx.extract.documents import media_type
 from fragidx.web.common import Index
 from fragidx.web.mementos import closest, content_of, escaped, mementos_of, stamp, trailing_url
-from fragidx.web.rewriting import rewritten_page, rewritten_style
+from fragidx.web.rewriter import rewritten_page, rewritten_style
 
 router = APIRouter(tags=["memento"])
 
@@ -21,7 +21,7 @@ def _date(time: int) -> str:
     return format_datetime(times.to_datetime(time), usegmt=True)
 
 
-def _known(view: Whole, url: str) -> list[Memento]:
+def _known(view: AnyReader, url: str) -> list[Memento]:
     found = mementos_of(view, url)
     if not found:
         raise HTTPException(404, f"{url} is not in the archive")
@@ -46,7 +46,7 @@ def _links(request: Request, url: str, mementos: list[tuple[str, Memento]], time
 @router.get("/timegate/{url:path}", status_code=302)
 def timegate(request: Request, index: Index, url: str) -> Response:
     """Redirects to the memento that is closest to the Accept-Datetime header, or to the last."""
-    mementos = _known(index._current(), trailing_url(request, 1))
+    mementos = _known(index._handle.reader(), trailing_url(request, 1))
     try:
         wanted = request.headers.get("accept-datetime")
         chosen = closest(mementos, times.from_datetime(parsedate_to_datetime(wanted)) if wanted else mementos[-1].time)
@@ -60,7 +60,7 @@ def timegate(request: Request, index: Index, url: str) -> Response:
 @router.get("/timemap/link/{url:path}")
 def timemap(request: Request, index: Index, url: str) -> Response:
     """Every memento of a URL, in link format."""
-    mementos = _known(index._current(), trailing_url(request, 2))
+    mementos = _known(index._handle.reader(), trailing_url(request, 2))
     related = [("first " * (m is mementos[0]) + "last " * (m is mementos[-1]), m) for m in mementos]
     links = _links(request, mementos[-1].address, related, "self")
     links[2] += f'; from="{_date(mementos[0].time)}"; until="{_date(mementos[-1].time)}"'
@@ -82,7 +82,7 @@ def web(request: Request, index: Index, when: str, url: str) -> Response:
     found = re.fullmatch(r"([0-9]{4,14})(id_)?", when)
     if not found:
         raise HTTPException(400, "the time must be up to 14 digits, as in /web/20050314090000/http://example.org/")
-    view, is_raw = index._current(), bool(found[2])
+    view, is_raw = index._handle.reader(), bool(found[2])
     memento = closest(_known(view, trailing_url(request, 2)), times.instant(found[1]))
     if stamp(memento.time) != found[1]:
         return Response(None, 302, {"Location": _address(request, memento, found[2] or "")})

@@ -6,11 +6,11 @@ from urllib.parse import quote
 from fastapi import Request
 
 import fragidx
-from fragidx.catalog.web import NOWHERE, Response
-from fragidx.sources.replay import Replayed, replay
-from fragidx.text.times import to_datetime
-from fragidx.text.urls import canonical_url, spellings
-from fragidx.views.whole import Whole
+from fragidx.analysis.times import to_datetime
+from fragidx.analysis.urls import canonical_url, spellings
+from fragidx.backends.reader import AnyReader
+from fragidx.catalog.crawl import NOWHERE, CrawlResponse
+from fragidx.sources.web.replay import Replayed, replay
 
 
 def stamp(time: int) -> str:
@@ -31,16 +31,16 @@ def trailing_url(request: Request, segments: int) -> str:
     return url + (f"?{query}" if query else "")
 
 
-def mementos_of(view: Whole, url: str) -> list[Response]:
+def mementos_of(view: AnyReader, url: str) -> list[CrawlResponse]:
     """Oldest first. A document that came from no crawl has one for each capture, which gives its text."""
     if len(url) > 8000 or "\0" in url:
         raise fragidx.UsageError("that is not a URL")
     for id in filter(canonical_url, spellings(url)):
-        if found := view.owner(id).catalog.web.responses(id):
+        if found := view.owner(id).catalog.crawl.responses(id):
             return found
-        if sightings := view.owner(id).captures.between(id):
+        if capture_rows := view.owner(id).captures.between(id):
             return [
-                Response(
+                CrawlResponse(
                     id,
                     seen.time,
                     seen.digest,
@@ -50,17 +50,17 @@ def mementos_of(view: Whole, url: str) -> list[Response]:
                     NOWHERE,
                     found=seen.digest,
                 )
-                for seen in sightings
+                for seen in capture_rows
             ]
     return []
 
 
-def closest(mementos: list[Response], time: int) -> Response:
+def closest(mementos: list[CrawlResponse], time: int) -> CrawlResponse:
     """Dates in these protocols have no fractions. Within a second, content comes before a redirect."""
     return min(reversed(mementos), key=lambda m: (abs(m.time // 10**6 - time // 10**6), m.status >= 300, -m.time))
 
 
-def content_of(view: Whole, memento: Response) -> tuple[Replayed, bool] | None:
+def content_of(view: AnyReader, memento: CrawlResponse) -> tuple[Replayed, bool] | None:
     """What was captured, and whether that is the whole of it and not just its text."""
     holder = view.with_payload(memento.payload) if memento.is_revisit and memento.status < 300 else memento
     if holder and holder.place.path and (found := replay(holder)):

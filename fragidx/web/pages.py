@@ -5,11 +5,11 @@ from typing import Any, Literal
 from fastapi import APIRouter, Request, Response
 
 import fragidx
+from fragidx.analysis import times
 from fragidx.history.excerpts import by_lines, with_context
-from fragidx.text import times
 from fragidx.web.common import At, From, Id, Index, Offset, Question, To
 from fragidx.web.mementos import escaped, stamp
-from fragidx.web.presenting import Axis, chart, render
+from fragidx.web.presentation import Axis, chart, render
 
 router = APIRouter(include_in_schema=False)
 PAGE = 10

@@ -8,7 +8,7 @@ from starlette.requests import ClientDisconnect
 
 import fragidx
 from fragidx.sync import protocol
-from fragidx.sync.receiving import Receiver
+from fragidx.sync.receiver import Receiver
 
 _AT_ONCE = 4  # requests at work, so that pushes leave threads and memory for readers
 

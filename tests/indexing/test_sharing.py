@@ -4,9 +4,9 @@ import pytest
 from histories import edited, passage
 
 import fragidx
-from fragidx.indexing.cutting import Cutter, Handover
 from fragidx.indexing.draft import Draft
-from fragidx.indexing.merging import first_to_merge
+from fragidx.indexing.fragmenter import Fragmenter, Handover
+from fragidx.indexing.merges import first_to_merge
 
 
 def prose(seed, length=3000):
@@ -79,7 +79,7 @@ def test_carrying_cuts_over_gives_the_cuts_of_the_text_alone(window):
             handover.add("".join(text).encode(), 0, number - 1 if way == "carried" else -1)
         while way == "prepared" and handover.prepare_some():
             pass
-        Cutter(draft, window).cut(handover)
+        Fragmenter(draft, window).cut(handover)
     assert drafts["carried"].columns() == drafts["alone"].columns() == drafts["prepared"].columns()
 
 

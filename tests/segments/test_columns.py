@@ -4,7 +4,7 @@ from array import array
 import pytest
 
 from fragidx.segments.columns import pack_column, read_column
-from fragidx.segments.container import Container, ContainerWriter
+from fragidx.segments.container import ContainerWriter, FileContainer
 
 
 @pytest.mark.parametrize("count", [0, 1, 63, 64, 65, 1000])
@@ -18,6 +18,6 @@ def test_columns_come_back(tmp_path, count):
         for name, values in columns.items():
             out.add(name, pack_column(array("I", values)))
         checksum = out.finish({})
-    container = Container(str(tmp_path / "file"), checksum)
+    container = FileContainer(str(tmp_path / "file"), checksum)
     assert {name: read_column(container, name) for name in columns} == columns
     assert container.sections["rising"][1] <= 24 + count // 8

@@ -1,0 +1,1 @@
+"""Defines the public names. Import them from `fragidx`: the modules here may move."""

@@ -1,0 +1,308 @@
+"""An open index, of any kind."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, nullcontext, suppress
+from typing import Any, Self, TypeVar
+
+from fragidx.analysis import times
+from fragidx.analysis.times import When
+from fragidx.backends.handle import IndexHandle
+from fragidx.backends.opening import PATIENCE, open_folder
+from fragidx.backends.partition import PartitionReader
+from fragidx.catalog.partitions import check_count
+from fragidx.catalog.settings import Settings, choose_settings
+from fragidx.errors import LockedError, NotFoundError, UsageError
+from fragidx.extras import needing
+from fragidx.history.changes import Changes
+from fragidx.history.timelines import Timeline
+from fragidx.search.results import Results
+from fragidx.sources.entries import Entry, check_text, make_entry
+from fragidx.values import (
+    Capture,
+    Diff,
+    Document,
+    Forgotten,
+    Passage,
+    Progress,
+    Publication,
+    Report,
+    Source,
+    Stats,
+    Version,
+    Warn,
+)
+
+T = TypeVar("T")
+
+
+class Index:
+    """An open index. Any number of threads may search it. They see one commit, and the writing thread its changes too.
+
+    Changes become durable, and visible to others, at `commit`, at `close`, or when a `with` block
+    ends without an error.
+    """
+
+    def __init__(self, handle: IndexHandle) -> None:
+        self._handle = handle
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        self._handle.__exit__(failure)
+
+    def __repr__(self) -> str:
+        return f"<Index {self._handle.name!r}>"
+
+    def search(
+        self,
+        query: str,
+        at: When | None = None,
+        start: When | None = None,
+        end: When | None = None,
+        versions: bool = False,
+        sort: str = "relevance",
+        limit: int | None = 10,
+        offset: int = 0,
+        *,
+        began: bool = False,
+        explain: bool = False,
+    ) -> Results:
+        """Search the versions that were valid `at` a time, or from `start` to `end`, or ever.
+
+        There is a hit for each document, or with `versions` for each version. `sort` is "relevance" or
+        "date" (newest first). `began` keeps only versions that began in the range.
+        """
+        return self._handle.read(
+            lambda view: view.search(query, at, start, end, versions, sort, limit, offset, began, explain)
+        )
+
+    def changes(
+        self,
+        query: str,
+        start: When | None = None,
+        end: When | None = None,
+        limit: int | None = 10,
+        *,
+        offset: int = 0,
+        kind: str | None = None,
+    ) -> Changes:
+        """The moments at which documents started or stopped matching, oldest first. `kind` is "added" or "removed"."""
+        return self._handle.read(lambda view: view.changes(query, start, end, kind, limit, offset))
+
+    def timeline(self, query: str, by: str = "year", start: When | None = None, end: When | None = None) -> Timeline:
+        """The matching documents in each "year", "month", "week" or "day" that touches the range."""
+        return self._handle.read(lambda view: view.timelines.count(view, query, by, start, end))
+
+    def text(self, id: str, at: When | Version | None = None) -> str:
+        """The text of the last version of a document that was valid `at` a time, or ever."""
+        return self._read_document(id, lambda part, id: part.text(part.version_at(id, at)))
+
+    def diff(self, id: str, old: When | Version | None = None, new: When | Version | None = None) -> Diff:
+        """Compare a document at two times, word by word. `new` is by default the last version, `old` the one before."""
+        return self._read_document(id, lambda part, id: part.diff(id, old, new))
+
+    def blame(self, id: str, at: When | Version | None = None) -> list[Passage]:
+        """A version's text, in passages that each say since when they have been there."""
+        return self._read_document(id, lambda part, id: part.blame(id, at))
+
+    def history(self, id: str, at: When | None = None) -> list[Version]:
+        """A document's versions, oldest first; with `at`, those that were valid then."""
+        return self._read_document(id, lambda part, id: part.history(id, *times.bounds(at, None, None)))
+
+    def documents(self, at: When | None = None) -> Iterator[Document]:
+        """The documents that existed `at` a time, or ever, in order of id."""
+        bounds = times.bounds(at, None, None)
+        return self._handle.read(lambda view: view.by_id(lambda part: part.documents(*bounds)))
+
+    def export(self, at: When | None = None) -> Iterator[Capture]:
+        """Every capture, by id and time; or, `at` a time, each document's last version then."""
+        period = None if at is None else times.period(at)
+        return self._handle.read(
+            lambda view: view.by_id(lambda part: part.latest_captures(*period) if period else part.all_captures())
+        )
+
+    def stats(self) -> Stats:
+        """Counts, settings, where the bytes go and what sharing saved."""
+        return self._handle.read(lambda view: view.stats())
+
+    def add(self, id: str, text: str, time: When = "now", *, title: str | None = None) -> bool:
+        """Record that a document had this text at a time. Returns False if that was known already."""
+        if text is None:
+            raise UsageError("the text must be a string; use delete to record that a document was gone")
+        check_text(text)
+        return self._take(make_entry(id, times.instant(time), text, {"title": title}))
+
+    def delete(self, id: str, time: When = "now") -> bool:
+        """Record that a document was gone at a time; its history stays. Returns False if that was known already."""
+        return self._take(make_entry(id, times.instant(time), None))
+
+    def add_source(
+        self,
+        source: Source,
+        *others: Source,
+        time: When | None = None,
+        format: str | None = None,
+        name: str | None = None,
+        ref: str | None = None,
+        include: Sequence[str] = (),
+        exclude: Sequence[str] = (),
+        fields: Mapping[str, str] | None = None,
+        encoding: str | None = None,
+        progress: Progress | None = None,
+        warn: Warn | None = None,
+        commit_often: bool = False,
+    ) -> Report:
+        """Add a file, a folder, a repository, or captures of your own. Damage is reported, and the rest is added.
+
+        The options are those of `fragidx add`. `progress` hears how much has been read, of how much if
+        that is known, and of what ("byte" or "commit"). `warn` hears of each damaged record at once.
+        With `commit_often`, a long run commits as it goes, so that a later one can resume it.
+        With `others`, one that cannot be read counts as damage, and a cluster reads them all at once.
+        """
+        from fragidx.sources.options import make_options
+
+        options = make_options(time, format, name, ref, include, exclude, fields, encoding)
+        return self._handle.add_sources((source, *others), options, progress, warn, commit_often)
+
+    def watch(self, *sources: str | os.PathLike[str], warn: Warn | None = None, **options: Any) -> Iterator[Report]:
+        """Add the sources, and again whenever they change. Takes the options of `add_source`, but for `time`.
+
+        After each look, about once a second, it commits and yields a report, for as long as you iterate.
+        """
+        from fragidx.sources.options import make_options
+        from fragidx.sources.watcher import changed_sources
+
+        checked = make_options(**options).watched()
+        due: dict[str, None] = {}
+        for turn, changed in enumerate(changed_sources([os.fspath(source) for source in sources], checked)):
+            report = Report()
+            due |= dict.fromkeys(changed)
+            # Later on, another writer may come by, or a file may go; try again at the next look.
+            with suppress(*(LockedError, NotFoundError) if turn else ()):
+                for path in list(due):
+                    if not turn or os.path.exists(path):
+                        report += self._handle.add_sources([path], checked, None, warn, True)
+                    del due[path]
+            self.commit()
+            yield report
+
+    def compact(
+        self,
+        *,
+        sharing: str | None = None,
+        window: int | None = None,
+        eta: int | None = None,
+        partitions: int | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        """Rewrite the index into as few segments as the memory budget allows, and commit.
+
+        Settings that are given replace the index's, and `partitions` partitions it, or does so anew.
+        `progress` is as for `add_source`.
+        """
+        from fragidx.backends.writers import repartition
+
+        choose_settings(sharing, window, eta, Settings())
+        check_count(partitions)
+        with self._handle.lock:
+            if partitions:
+                self.commit()
+                self.refresh()
+                view = self._handle.committed()
+                settings = choose_settings(sharing, window, eta, view.settings)
+                repartition(view, settings, partitions, self._handle.memory, PATIENCE, progress or (lambda *_: None))
+                self.refresh()
+                return
+            with self._handle.writing() as writer:
+                writer.compact(choose_settings(sharing, window, eta, writer.settings), progress or (lambda *_: None))
+            self.commit()
+
+    def forget(
+        self,
+        id: str,
+        *,
+        prefix: bool = False,
+        start: When | None = None,
+        end: When | None = None,
+        dry_run: bool = False,
+    ) -> Forgotten:
+        """Remove the captures of a document, or with `prefix` of all whose id starts so, from `start` to `end`.
+
+        Later adds refuse them. They stay in the files until `compact`. `dry_run` only counts them.
+        """
+        from fragidx.maintenance.forget import Target, forget, names_for
+
+        bounds = times.bounds(None, start, end)
+        with nullcontext() if dry_run else self._handle.writing() as writer:
+            return self._handle.read(
+                lambda view: forget(
+                    view.writable(), Target(names_for(id, prefix, view.writable()), prefix, *bounds), writer
+                )
+            )
+
+    def lift(self, id: str, *, prefix: bool = False) -> None:
+        """Let what was forgotten under this id or prefix be added again."""
+        from fragidx.maintenance.forget import names_for
+
+        with self._handle.writing() as writer:
+            if not sum(writer.takedowns.lift(name, prefix) for name in names_for(id, prefix, None)):
+                raise NotFoundError(f"nothing was forgotten under {'the prefix ' * prefix}{id!r}")
+            writer.source_state.read_all_again()
+
+    def backup(self, destination: str | os.PathLike[str]) -> None:
+        """Copy the last commit to a new folder. Writers may go on meanwhile."""
+        from fragidx.maintenance.operations import back_up_index
+
+        self._handle.read(
+            lambda _: back_up_index(self._handle.committed().writable(), os.path.normpath(os.fspath(destination)))
+        )
+
+    def publish(
+        self,
+        url: str | os.PathLike[str],
+        *,
+        blowup: float = 2.0,
+        strategy: str = "reading",
+        check: bool = False,
+        progress: Progress | None = None,
+    ) -> Publication:
+        """Make a store hold the last commit, so that `open(url)` can search it. Only what it lacks is uploaded.
+
+        Cutting the lists by time may make them `blowup` times as long. The `strategy` spends that on the least
+        "reading", the most "replication" or the best "reconstruction". `check` reads back what is there already.
+        """
+        with needing("publish"):
+            from fragidx.backends.published.publisher import publish
+
+        # A connection of its own sees no uncommitted rows.
+        with closing(open_folder(self._handle.committed().writable().name)) as latest:
+            return publish(
+                latest, os.fspath(url), blowup, strategy, check, self._handle.memory, progress or (lambda *_: None)
+            )
+
+    def commit(self) -> None:
+        """Make all changes durable and visible to others, at once."""
+        self._handle.commit()
+
+    def rollback(self) -> None:
+        """Drop the changes since the last commit."""
+        self._handle.rollback()
+
+    def refresh(self) -> bool:
+        """Pick up what others have committed. Returns whether there was anything."""
+        return self._handle.refresh()
+
+    def close(self) -> None:
+        """Commit, and let go of the files."""
+        self._handle.close()
+
+    def _read_document(self, typed: str, read: Callable[[PartitionReader, str], T]) -> T:
+        return self._handle.read(lambda view: read(*view.resolve(typed)))
+
+    def _take(self, entry: Entry) -> bool:
+        with self._handle.writing() as writer:
+            return bool(writer.add([entry]))

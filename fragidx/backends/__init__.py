@@ -1,0 +1,1 @@
+"""Internal: ordinary, partitioned and published indexes, behind one reader protocol."""

@@ -1,0 +1,1 @@
+"""Internal: an ordinary index in one folder."""

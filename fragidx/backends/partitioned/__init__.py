@@ -1,0 +1,1 @@
+"""Internal: an index whose documents are spread over several ordinary ones."""

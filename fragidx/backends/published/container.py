@@ -1,0 +1,120 @@
+"""A container that fetches a published segment's pages when the engine first reads them."""
+
+import json
+import mmap
+import threading
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+from typing import Any
+
+from fragidx.backends.published.fetcher import Range, VolumeReader
+from fragidx.backends.published.manifest import SegmentEntry, decompressed
+from fragidx.backends.published.volumes import PAGE, PAGE_BITS
+from fragidx.errors import LostObjectError
+from fragidx.segments.container import Container
+
+_MAPPED = ("front", "tables")
+_ROUND_TRIP = 128 << 10  # bytes that could have come in its time
+_MOST_AHEAD = 512  # pages
+
+
+class RemoteContainer(Container):
+    """It stands in for a `Container`. Pages stay once they are there, so it is dropped when it has `filled` too far."""
+
+    page_bits = PAGE_BITS
+    is_remote = True
+
+    def __init__(self, entry: SegmentEntry, reader: VolumeReader, front: bytes) -> None:
+        self.entry, self.metadata, self._reader = entry, entry.metadata, reader
+        self.path = f"segment {entry.number} of {reader.fetcher.url}"
+        self.checksum = "".join(entry.volumes["text"].names[:1]) + entry.origin
+        ends = accumulate((-(-entry.volumes[kind].size // PAGE) * PAGE for kind in _MAPPED), initial=0)
+        *bases, size = ends
+        self._bases = dict(zip(_MAPPED, bases, strict=True))
+        self.sections = {
+            name: (self._bases.get(kind, 0) + at, length) for name, (kind, at, length) in entry.sections.items()
+        }
+        self._starts = sorted(
+            (*self.sections[name], name) for name, (kind, *_) in entry.sections.items() if kind in _MAPPED
+        )
+        if len(self._starts) != len(self.sections) - 1 or entry.sections["text"][0] != "text":
+            raise self.damage("a section is in the wrong volume")
+        self.data = memoryview(mmap.mmap(-1, size + PAGE))
+        self.size = size
+        self.checked = bytearray(size // PAGE + 1)
+        self.filled = 0
+        self._rent: Counter[str] = Counter()
+        self._locks: dict[Any, threading.Lock] = defaultdict(threading.Lock)
+        self._fill(0, front)
+        firsts, offsets = json.loads(decompressed(bytes(self.read("chunks"))))
+        self.chunk_firsts, self.chunk_offsets = list(map(bytes.fromhex, firsts)), list(map(int, offsets))
+        if len(offsets) != len(firsts) + 1:
+            raise self.damage("its vocabulary has a wrong directory")
+
+    def _fill(self, first: int, data: bytes) -> None:
+        self.data[first * PAGE : first * PAGE + len(data)] = data
+        pages = -(-len(data) // PAGE)
+        self.filled += PAGE * self.checked.count(0, first, first + pages)
+        self.checked[first : first + pages] = b"\1" * pages
+
+    def _fetch(self, spans: Iterable[tuple[int, int]]) -> list[LostObjectError]:
+        """The pages that these ranges of them lack, in one round trip."""
+        gaps: list[int] = []
+        ranges: list[Range] = []
+        for first, end in spans:
+            while 0 <= (first := self.checked.find(0, first, end)):
+                kind = _MAPPED[first * PAGE >= self._bases["tables"]]
+                volume, start = self.entry.volumes[kind], first * PAGE - self._bases[kind]
+                stop = known if (known := self.checked.find(1, first, end)) >= 0 else end
+                stop = min(stop, first + (volume.step - start % volume.step) // PAGE)  # so that a loss costs no more
+                gaps.append(first)
+                ranges.append((volume, start, min(start + (stop - first) * PAGE, volume.size)))
+                first = stop
+        found = self._reader.some(ranges) if ranges else []
+        for first, data in zip(gaps, found, strict=True):
+            if isinstance(data, bytes):
+                self._fill(first, data)
+        return [lost for lost in found if isinstance(lost, LostObjectError)]
+
+    def prefetch(self, name: str, spans: Iterable[tuple[int, int]]) -> None:
+        """These ranges of a section's bytes are about to be read."""
+        start, size = self.sections[name]
+        self._fetch(((start + first) // PAGE, -(-(start + min(end, size)) // PAGE)) for first, end in spans)
+
+    def prefetch_sections(self, names: Sequence[str]) -> None:
+        """These sections are about to be read here and there. Those that a few round trips would buy come now."""
+        self._fetch(
+            (start // PAGE, -(-(start + size) // PAGE))
+            for start, size in map(self.sections.__getitem__, names)
+            if size <= 4 * _ROUND_TRIP
+        )
+
+    def check(self, start: int, size: int) -> None:
+        """A reader that moves along gets ever more at once. So does one whose round trips have cost the section."""
+        first, end = start // PAGE, -(-(start + size) // PAGE)
+        if not size or self.checked.find(0, first, end) < 0:
+            return
+        at, length, name = self._starts[bisect_right(self._starts, (start, 1 << 62, "")) - 1]
+        low, high = at // PAGE, -(-(at + length) // PAGE)
+        with self._locks[name]:
+            if (gap := self.checked.find(0, first, end)) < 0:
+                return
+            self._rent[name] += _ROUND_TRIP
+            behind = gap - max(self.checked.rfind(0, low, gap) + 1, low)
+            is_bought = self._rent[name] >= PAGE * self.checked.count(0, low, high)
+            span = (low, high) if is_bought else (first, min(end + min(1 + 2 * behind, _MOST_AHEAD), high))
+            if self._fetch([span]) or self.checked.find(0, first, end) >= 0:
+                for lost in self._fetch([(first, end)]):
+                    raise lost
+
+    def first_bytes(self, name: str) -> bytes:
+        known = self.entry.openings.get(name)
+        return bytes(self.read(name, 0, 8)) if known is None else bytes.fromhex(known)
+
+    def _read_checked(self, name: str, start: int, size: int) -> memoryview:
+        if name != "text":
+            return super()._read_checked(name, start, size)
+        with self._locks[start % 61]:  # text is not kept here, since its blocks are cached once they are unpacked
+            return memoryview(self._reader.one(self.entry.volumes["text"], start, start + size))

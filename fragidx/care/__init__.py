@@ -1,1 +1,0 @@
-"""Internal: looking after an index: verifying, repairing, backing up and forgetting."""

@@ -1,0 +1,1 @@
+"""Internal: takes the title and the text out of a document, with a module for each format."""

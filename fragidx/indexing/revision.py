@@ -1,0 +1,80 @@
+"""What new captures change in the timeline of a document."""
+
+from collections import Counter
+from collections.abc import Collection
+from typing import NamedTuple
+
+from fragidx.analysis.times import EARLIEST
+from fragidx.catalog.captures import Captures, in_order
+from fragidx.catalog.spans import GONE, CaptureRow, Span, fold, match
+from fragidx.segments.snapshot import Snapshot, VersionRef
+from fragidx.segments.versions import KILLED
+
+
+class Revision(NamedTuple):
+    spans: list[Span]  # the versions that need a slot
+    amendments: list[tuple[VersionRef, tuple[int, int]]]
+    rows: list[CaptureRow]  # the captures that need a row in the catalog
+    dropped: list[CaptureRow]  # those that go, since only the latest version is kept
+    count_change: int  # in the number of captures, because of that
+    holders: dict[bytes, VersionRef]  # old versions by digest; the later part of one that was split needs its text
+
+
+def _latest(capture_rows: list[CaptureRow]) -> list[CaptureRow]:
+    """The captures of the current version. The one before stays as a deletion, to tell that late ones are old."""
+    if not capture_rows or capture_rows[-1].digest == GONE:
+        return capture_rows[-1:]
+    first = len(capture_rows) - 1
+    while first and capture_rows[first - 1].digest == capture_rows[-1].digest:
+        first -= 1
+    return [
+        before._replace(digest=GONE, details=None) for before in capture_rows[max(first - 1, 0) : first]
+    ] + capture_rows[first:]
+
+
+def revise(
+    id: str,
+    since: int,
+    fresh: list[CaptureRow],
+    retracted: Collection[CaptureRow],
+    captures: Captures | None,
+    snapshot: Snapshot,
+    only_latest: bool,
+) -> Revision:
+    """Works out the timeline from `since`, the time of the earliest change. `captures` is None for a new document."""
+    since = EARLIEST if only_latest else since
+    stored = snapshot.versions_of(id.encode(), since) if captures else []
+    old = [Span(version.begin, version.end, snapshot.digest(version)) for version in stored]
+    rows = captures.rows(id, since) if captures else []
+    implied = captures.implied([version for version in stored if version.begin >= since], rows) if captures else []
+    withdrawn = {(seen.time, seen.digest) for seen in retracted}  # without its row, a capture seems to have rank 0
+    unlisted = fresh + [
+        capture_row for capture_row in implied if (capture_row.time, capture_row.digest) not in withdrawn
+    ]
+    capture_rows = rows + unlisted
+    dropped, count = [], len(capture_rows)
+    if only_latest:
+        capture_rows = _latest(sorted(capture_rows, key=in_order))
+        kept, listed = set(capture_rows), set(rows)
+        dropped = [row for row in rows if row not in kept]
+        unlisted = [capture_row for capture_row in capture_rows if capture_row not in listed]
+    count_change = len(capture_rows) - count
+    if old and old[0].begin < since:
+        capture_rows.append(CaptureRow(old[0].begin, 0, old[0].digest, None))
+    new = fold(sorted(capture_rows, key=in_order))
+    heirs = match(old, new)
+    taken = set(heirs)
+    begun = {CaptureRow(span.begin, 0, span.digest, None) for span in new}
+    at_instant = Counter(capture_row.time for capture_row in capture_rows)
+    return Revision(
+        [span for index, span in enumerate(new) if index not in taken],
+        [
+            (version, KILLED if heir is None else new[heir][:2])
+            for version, span, heir in zip(stored, old, heirs, strict=True)
+            if heir is None or new[heir] != span
+        ],
+        [capture_row for capture_row in unlisted if capture_row not in begun or at_instant[capture_row.time] > 1],
+        dropped,
+        count_change,
+        {span.digest: version for span, version in zip(old, stored, strict=True)},
+    )

@@ -1,1 +1,0 @@
-"""Internal as modules, but they define the public `open`, `verify` and `Index`."""

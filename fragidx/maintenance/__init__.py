@@ -1,0 +1,1 @@
+"""Internal: verifying, repairing and backing up an index, and forgetting captures."""

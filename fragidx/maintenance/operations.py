@@ -1,0 +1,42 @@
+"""Chooses how to verify, repair or back up an index, by its kind."""
+
+import os
+from contextlib import closing, nullcontext
+
+from fragidx.backends.opening import DEFAULT_MEMORY, PATIENCE, open_executor, refuse_scheduler
+from fragidx.backends.partitioned.reader import PartitionedReader
+from fragidx.backends.reader import WritableReader
+from fragidx.catalog.addresses import is_published
+from fragidx.catalog.partitions import check_is_no_partition, is_partitioned
+from fragidx.errors import UsageError
+from fragidx.extras import needing
+from fragidx.maintenance import backup, partitioned, repair, verify
+from fragidx.values import Progress, Verdict
+
+
+def verify_index(address: str, should_repair: bool, scheduler: object, progress: Progress) -> Verdict:
+    folder = os.path.normpath(address)
+    if is_published(address):
+        if should_repair or scheduler is not None:
+            raise UsageError("a published copy is only read, with no scheduler; publishing it again mends it")
+        with needing("publish"):
+            from fragidx.maintenance import published
+        return published.verify(address, progress)
+    if is_partitioned(folder):
+        executor = open_executor(scheduler, folder)
+        with closing(executor) if executor else nullcontext():
+            if should_repair:
+                return partitioned.repair(folder, executor, DEFAULT_MEMORY, PATIENCE, progress)
+            return partitioned.verify(folder, executor, progress)
+    refuse_scheduler(scheduler, folder, False)
+    if should_repair:
+        check_is_no_partition(folder)
+        return repair.repair(folder, DEFAULT_MEMORY, PATIENCE, progress)
+    return verify.verify(folder, progress)
+
+
+def back_up_index(reader: WritableReader, destination: str) -> None:
+    if isinstance(reader, PartitionedReader):
+        partitioned.back_up(reader.refreshed(), destination)
+    else:
+        backup.back_up(reader.name, destination)

@@ -1,0 +1,139 @@
+"""Checks all of an index: its checksums, its structures, its catalog and the digest of every version."""
+
+import heapq
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from itertools import groupby
+from operator import itemgetter
+from typing import NamedTuple
+
+from fragidx import files
+from fragidx.analysis.times import to_datetime
+from fragidx.catalog.captures import Captures, in_order
+from fragidx.catalog.connection import NAME
+from fragidx.catalog.database import Catalog
+from fragidx.catalog.manifest import Manifest
+from fragidx.catalog.spans import CaptureRow, fold
+from fragidx.errors import DamagedError, NotFoundError
+from fragidx.maintenance.salvage import DamagedIndex, segment_numbers
+from fragidx.maintenance.structure import check_structure
+from fragidx.segments.snapshot import VersionRef
+from fragidx.values import Loss, Problem, Progress, Verdict
+
+
+class Remains(NamedTuple):
+    """What is left of a document."""
+
+    id: str
+    versions: list[VersionRef]
+    rows: list[CaptureRow]
+
+
+class Inspection:
+    """An index, opened however damaged it is."""
+
+    def __init__(self, folder: str, stack: ExitStack) -> None:
+        self.folder = folder
+        self.catalog: Catalog | None = None
+        self.manifest: Manifest | None = None
+        self.catalog_problems: list[Problem] = []
+        path = os.path.join(folder, NAME)
+        self.must_exist(folder)
+        try:
+            if not os.path.exists(path):
+                raise DamagedError("it is missing")
+            self.catalog = stack.enter_context(closing(Catalog(folder)))
+            with self.catalog.connection.reading():  # so that no commit comes in between
+                self.manifest = self.catalog.manifest()
+                self.catalog.check(self.manifest)
+        except DamagedError as error:
+            self.blame_catalog(error)
+        self.damaged = DamagedIndex(folder, self.catalog, self.manifest)
+
+    @staticmethod
+    def must_exist(folder: str) -> None:
+        with files.reporting("read", folder):
+            if not os.path.isdir(folder) or not (os.path.exists(os.path.join(folder, NAME)) or segment_numbers(folder)):
+                raise NotFoundError(f"there is no index at {folder}")
+
+    def blame_catalog(self, error: Exception | str) -> None:
+        path = os.path.join(self.folder, NAME)
+        problem = Problem(path, "", str(error).removeprefix(f"{path} is damaged: "))
+        if problem not in self.catalog_problems and len(self.catalog_problems) < 1000:
+            self.catalog_problems.append(problem)
+
+    def is_outdated(self) -> bool:
+        try:
+            return bool(self.catalog and self.manifest and self.catalog.manifest() != self.manifest)
+        except DamagedError:
+            return False
+
+    def _listed_ids(self) -> Iterator[tuple[str, list[VersionRef]]]:
+        try:
+            yield from ((id, []) for id in (self.catalog.ids() if self.catalog else ()))
+        except DamagedError as error:
+            self.blame_catalog(error)
+
+    def documents(self) -> Iterator[Remains]:
+        self.damaged.unread_versions = self.damaged.unopened_versions
+        stored = ((id.decode(errors="replace"), versions) for id, versions in self.damaged.histories())
+        for id, group in groupby(heapq.merge(stored, self._listed_ids(), key=itemgetter(0)), itemgetter(0)):
+            versions = [version for _, found in group for version in found]
+            try:
+                rows = (
+                    self.catalog.capture_rows(id, self.manifest.generation if self.manifest else 2**62)
+                    if self.catalog
+                    else []
+                )
+            except DamagedError as error:
+                self.blame_catalog(error)
+                rows = []
+            yield Remains(id, versions, rows)
+
+    def verdict(self, progress: Progress) -> Verdict:
+        damaged, problems, lost = self.damaged, list(self.damaged.problems), list[Loss]()
+        for segment in damaged.segments if not problems else ():
+            try:
+                check_structure(segment)
+            except DamagedError as error:
+                problems.append(Problem(segment.container.path, "", str(error).partition(" is damaged: ")[2]))
+        total = sum(segment.versions.live_versions for segment in damaged.segments)
+        versions = captures = named_by_catalog = 0
+        for id, stored, rows in self.documents():
+            unreadable = [version for version in stored if damaged.readable_text(version) is None]
+            begun = {version.begin for version in stored}
+            times = [version.begin for version in unreadable]
+            times += [span.begin for span in fold(rows) if span.begin not in begun and problems]
+            named_by_catalog += len(times) - len(unreadable)
+            lost += [Loss(id, to_datetime(time)) for time in sorted(times)]
+            if not problems and not self.catalog_problems:
+                captures += self._check_timeline(id, stored, rows)
+            versions += len(stored)
+            progress(versions, total, "version")
+        if self.manifest and not problems and not self.catalog_problems and captures != self.manifest.captures:
+            self.blame_catalog(f"it counts {self.manifest.captures:,} captures, and there are {captures:,}")
+        if lost and not problems:
+            problems.append(Problem(self.folder, "", "some versions do not match their digests"))
+        return Verdict(
+            versions, self.catalog_problems + problems, lost, max(0, damaged.unread_versions - named_by_catalog)
+        )
+
+    def _check_timeline(self, id: str, stored: list[VersionRef], rows: list[CaptureRow]) -> int:
+        assert self.catalog
+        capture_rows = sorted(rows + Captures(self.catalog, self.damaged, 0).implied(stored, rows), key=in_order)
+        if sorted(fold(capture_rows)) != sorted((v.begin, v.end, self.damaged.digest(v)) for v in stored):
+            self.blame_catalog(f"the captures of {id} do not give its versions")
+        return len(capture_rows)
+
+
+def verify(folder: str, progress: Progress) -> Verdict:
+    """It takes no lock. What looks like damage while a writer is at work is checked again."""
+    while True:
+        with ExitStack() as stack:
+            inspection = Inspection(folder, stack)
+            if inspection.damaged.problems and inspection.is_outdated():
+                continue
+            verdict = inspection.verdict(progress)
+            if verdict.is_sound or not inspection.is_outdated():
+                return verdict

@@ -1,1 +1,0 @@
-"""Internal: changing a partitioned index, in this process or on a cluster."""

@@ -1,1 +1,0 @@
-"""Internal: from the text of a query to ranked hits."""

@@ -1,0 +1,1 @@
+"""Internal: the kinds of query node, and the cursors that step through their matches."""

@@ -1,0 +1,1 @@
+"""Internal: folders and archives of files, read as snapshots."""

@@ -1,0 +1,83 @@
+"""The files below a folder, in order of name."""
+
+import os
+import stat
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from fragidx.catalog import connection, partitions
+from fragidx.catalog.addresses import is_published
+from fragidx.catalog.source_state import printable
+from fragidx.errors import Error, FormatError
+from fragidx.sources.options import Options
+
+
+class WalkEntry(NamedTuple):
+    path: str  # as it is opened
+    relative: str
+    status: os.stat_result | None = None
+    skipped: str | None = None  # why
+    fault: str | None = None
+
+
+def is_maildir(path: str) -> bool:
+    return all(os.path.isdir(os.path.join(path, name)) for name in ("cur", "new"))
+
+
+def is_index(path: str) -> bool:
+    """Other programs have files named catalog.db too."""
+    if os.path.exists(os.path.join(path, partitions.SPARE)):
+        return True
+    if not os.path.isfile(os.path.join(path, connection.NAME)):
+        return False
+    if os.path.exists(os.path.join(path, "lock")):
+        return True
+    try:  # a backup has no lock until it is written to
+        connection.Connection(path, read_only=True).close()
+    except Error as error:
+        return isinstance(error, FormatError)
+    return True
+
+
+def walk(root: str, options: Options) -> Iterator[WalkEntry]:
+    """Links to files are followed, and links to folders are not. Only files come with a status."""
+    pending = [WalkEntry(root, "")]
+    while pending:
+        folder = pending.pop()
+        try:
+            names = sorted(os.listdir(folder.path))
+        except OSError as error:
+            yield folder._replace(fault=f"cannot read the folder: {error.strerror}")
+            continue
+        below = []
+        in_maildir = "cur" in names and is_maildir(folder.path)
+        for name in names:
+            found = WalkEntry(os.path.join(folder.path, name), f"{folder.relative}/{printable(name)}".lstrip("/"))
+            found = _looked_at(found, name, in_maildir, options)
+            if found.status or found.skipped or found.fault:
+                yield found
+            else:
+                below.append(found)
+        pending += reversed(below)
+
+
+def _looked_at(found: WalkEntry, name: str, in_maildir: bool, options: Options) -> WalkEntry:
+    if name.startswith(".") and not is_maildir(found.path):
+        return found._replace(
+            skipped="git history; name the repository itself to add it" if name == ".git" else "hidden"
+        )
+    if in_maildir and name.startswith(("tmp", "dovecot", "courier", "maildir", "subscriptions")):
+        return found._replace(skipped="a mail server's own file")
+    try:
+        status = os.stat(found.path)
+    except OSError as error:
+        if os.path.islink(found.path) or isinstance(error, FileNotFoundError):
+            return found._replace(skipped="broken link")
+        return found._replace(fault=f"cannot read it: {error.strerror}")
+    if options.excludes(found.relative) or not (stat.S_ISDIR(status.st_mode) or options.wants(found.relative)):
+        return found._replace(skipped="left out by --include or --exclude")
+    if stat.S_ISREG(status.st_mode):
+        return found._replace(status=status)
+    if not stat.S_ISDIR(status.st_mode) or os.path.islink(found.path):
+        return found._replace(skipped="link to a folder, or special file")
+    return found._replace(skipped="a fragidx index") if is_index(found.path) or is_published(found.path) else found

@@ -1,0 +1,1 @@
+"""Internal: mail, as single messages and as mailboxes."""

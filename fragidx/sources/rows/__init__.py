@@ -1,0 +1,1 @@
+"""Internal: files with one capture in each row."""

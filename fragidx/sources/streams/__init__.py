@@ -1,0 +1,1 @@
+"""Internal: files and pipes as streams of bytes, decompressed and decoded."""

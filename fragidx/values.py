@@ -1,0 +1,213 @@
+"""The plain values that the library takes and returns."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import IO, NamedTuple, TypedDict
+
+PROBLEMS_KEPT = 1000
+WAITING = "waiting: revisit whose original has not been added yet"
+
+
+class Capture(NamedTuple):
+    """At `time`, the document `id` had this `text`, or was gone if that is None."""
+
+    id: str
+    time: str | datetime | date
+    text: str | None
+    title: str | None = None
+    details: Mapping[str, str] | None = None
+
+
+Source = str | os.PathLike[str] | IO[bytes] | Iterable[Capture]
+
+
+class Details(TypedDict, total=False):
+    """What a source said of a capture, besides its title."""
+
+    url: str  # as it was crawled
+    file: str  # the WARC or ARC file that has the record
+    member: str  # of that file, if it is an archive
+    offset: int  # where to start reading
+    skip: int  # how many bytes to pass over from there, once they are decompressed
+    commit: str
+    revision: str
+    fingerprint: str  # of a mail message
+
+
+class Version(NamedTuple):
+    """A stretch of captures with equal text, valid from `begin` to before `end` (None if it is current)."""
+
+    id: str
+    begin: datetime
+    end: datetime | None
+    last_seen: datetime
+    captures: int
+    title: str
+    digest: str
+    details: Details
+
+
+class Document(NamedTuple):
+    """A document's versions within a range of time: how many, when the first began, and when the last ended."""
+
+    id: str
+    begin: datetime
+    end: datetime | None
+    versions: int
+
+
+class Problem(NamedTuple):
+    """A part of a source that could not be read."""
+
+    source: str
+    place: str
+    cause: str
+
+    def __str__(self) -> str:
+        is_named_twice = not self.place and f" {self.source} " in f" {self.cause} "
+        return ": ".join(part for part in self[is_named_twice:] if part)
+
+
+Progress = Callable[[int, int | None, str], None]  # how much is done, of how much if that is known, and of what
+Warn = Callable[[Problem], None]
+
+
+@dataclass
+class Report:
+    """What adding a source did. `problems` has the first 1,000 of the `damaged` records."""
+
+    added: int = 0
+    unchanged: int = 0
+    damaged: int = 0
+    problems: list[Problem] = field(default_factory=list)
+    skipped: dict[str, int] = field(default_factory=dict)  # counts by reason
+    notes: dict[str, int] = field(default_factory=dict)
+
+    def __add__(self, other: "Report") -> "Report":
+        return Report(
+            self.added + other.added,
+            self.unchanged + other.unchanged,
+            self.damaged + other.damaged,
+            (self.problems + other.problems)[:PROBLEMS_KEPT],
+            dict(Counter(self.skipped) + Counter(other.skipped)),
+            dict(Counter(self.notes) + Counter(other.notes)),
+        )
+
+
+class Stats(NamedTuple):
+    """See docs/library.md for each field."""
+
+    documents: int
+    captures: int
+    versions: int
+    waiting_revisits: int
+    segments: int
+    shards: int
+    fragments: int
+    words: int
+    indexed_words: int
+    text_bytes: int
+    stored_text_bytes: int
+    index_bytes: int
+    parts: dict[str, int]
+    sharing: str
+    window: int
+    eta: int
+    keep: str
+    partitions: tuple[int, ...] = ()  # the captures in each, if it is partitioned
+    missing: tuple[Problem, ...] = ()  # what could not be read, and is not counted
+
+
+class Loss(NamedTuple):
+    """A version whose text cannot be read."""
+
+    id: str
+    time: datetime
+
+
+class Verdict(NamedTuple):
+    """What verifying found. `unnamed_losses` counts the versions of which not even the id is left."""
+
+    versions: int
+    problems: list[Problem]
+    lost: list[Loss]
+    unnamed_losses: int
+    repaired: bool = False
+    set_aside: str | None = None  # the folder with the damaged files, if a repair could not save everything
+
+    @property
+    def is_sound(self) -> bool:
+        return not self.problems
+
+
+class Forgotten(NamedTuple):
+    """What forgetting removes. `staying` counts versions that have other captures too; `ids` has the first 1,000."""
+
+    documents: int
+    versions: int
+    captures: int
+    staying: int
+    ids: list[str]
+    other_records: int  # of a crawl, such as images, which are no documents
+
+
+class Edit(NamedTuple):
+    """A stretch of a diff, whose `kind` is "same", "removed" or "added"."""
+
+    kind: str
+    text: str
+
+
+class Diff(NamedTuple):
+    """The edits that are not "added" join to the old text, and those that are not "removed" to the new."""
+
+    old: Version | None
+    new: Version
+    edits: list[Edit]
+
+
+class Passage(NamedTuple):
+    """A part of a version, and the first capture from which it has been there without a break."""
+
+    text: str
+    since: datetime
+
+
+class Period(NamedTuple):
+    """How many documents matched at any instant of a period, and how many were alive in it."""
+
+    start: datetime
+    matching: int
+    documents: int
+
+    @property
+    def share(self) -> float:
+        return self.matching / self.documents if self.documents else 0.0
+
+
+@dataclass
+class Pushed:
+    """What a push did: the bytes of the versions that the server lacked, and those of the messages each way."""
+
+    report: Report = field(default_factory=Report)
+    text_bytes: int = 0
+    sent: int = 0
+    received: int = 0
+
+    def __add__(self, other: "Pushed") -> "Pushed":
+        return Pushed(*(ours + theirs for ours, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+class Publication(NamedTuple):
+    """What a store holds after publishing, and what that took. The last two are over the entries of all lists."""
+
+    objects: int
+    bytes: int
+    uploaded: int
+    uploaded_bytes: int
+    removed: int
+    blowup: float
+    replication: float

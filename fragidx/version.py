@@ -1,0 +1,3 @@
+"""Internal: the release's number, for layers that may not import the package itself."""
+
+VERSION = "0.1.0"

@@ -1,0 +1,26 @@
+"""The manifest's bytes do not depend on the library's own values."""
+
+from collections import namedtuple
+from pathlib import Path
+
+import fragidx
+from fragidx.backends.published import manifest
+
+RELEASED = (Path(__file__).parents[2] / "formats/published-1/fragidx.manifest").read_bytes()
+
+
+def content(data):
+    return data[:16], manifest.decompressed(data[16:])
+
+
+def test_the_released_manifest_is_written_again_as_it_was():
+    assert content(manifest.PublishedManifest.from_bytes(RELEASED, "sample").to_bytes()) == content(RELEASED)
+
+
+def test_a_new_counter_or_another_order_changes_nothing(monkeypatch):
+    expected = manifest.PublishedManifest.from_bytes(RELEASED, "sample").parts[0].stats
+    fields = ["new_counter", *reversed(fragidx.Stats._fields)]
+    monkeypatch.setattr(manifest, "Stats", namedtuple("Stats", fields, defaults=[()] * len(fields)))
+    read = manifest.PublishedManifest.from_bytes(RELEASED, "sample")
+    assert read.parts[0].stats._asdict() == {"new_counter": ()} | expected._asdict()
+    assert content(read.to_bytes()) == content(RELEASED)
