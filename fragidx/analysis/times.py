@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, date, datetime, timedelta
+from typing import NamedTuple
 
 from fragidx.errors import DamagedError, UsageError
 
@@ -33,6 +34,16 @@ _FORMS = (
 )
 
 
+class TimeRange(NamedTuple):
+    """The instants from `start` to `stop`, both inclusive."""
+
+    start: int
+    stop: int
+
+
+_ALL_TIME = TimeRange(EARLIEST, LATEST)
+
+
 def to_datetime(time: int) -> datetime:
     try:
         return _EPOCH + timedelta(microseconds=time)
@@ -56,11 +67,11 @@ def now() -> int:
     return from_datetime(datetime.now(UTC))
 
 
-def period(when: When) -> tuple[int, int]:
+def period(when: When) -> TimeRange:
     """The first and the last instant of a time."""
     if isinstance(when, datetime):
         time = from_datetime(when)
-        return time, time
+        return TimeRange(time, time)
     if isinstance(when, date):
         return _parse(when.isoformat())
     if not isinstance(when, str):
@@ -76,7 +87,7 @@ def instant(when: When) -> int:
             time = from_datetime(datetime.fromisoformat(when))
         except ValueError:
             time = None  # the slow way knows more forms, and explains itself
-    return known(period(when)[0] if time is None else time, when)
+    return known(period(when).start if time is None else time, when)
 
 
 def known(time: int, when: object) -> int:
@@ -86,27 +97,30 @@ def known(time: int, when: object) -> int:
     return time
 
 
-def bounds(at: When | None, start: When | None, end: When | None) -> tuple[int, int]:
+def bounds(at: When | None, start: When | None, end: When | None) -> TimeRange:
     """The first and the last instant of a range, both inclusive."""
     if at is not None:
         if start is not None or end is not None:
             raise UsageError("give either one time (at) or a range (from and to), not both")
         return period(at)
-    first = EARLIEST if start is None else period(start)[0]
-    last = LATEST if end is None else period(end)[1]
+    if start is None and end is None:
+        return _ALL_TIME
+    first = EARLIEST if start is None else period(start).start
+    last = LATEST if end is None else period(end).stop
     if first > last:
         raise UsageError(f"the range ends ({end}) before it starts ({start})")
-    return first, last
+    return TimeRange(first, last)
 
 
-def _parse(text: str) -> tuple[int, int]:
+def _parse(text: str) -> TimeRange:
     shown = repr(text if len(text) <= 60 else text[:60] + "...")
     typed = text.strip().lower()
     if typed == "now":
-        return (now(),) * 2
+        time = now()
+        return TimeRange(time, time)
     if typed in ("today", "yesterday"):
         first = (now() // _DAY - (typed == "yesterday")) * _DAY
-        return first, first + _DAY - 1
+        return TimeRange(first, first + _DAY - 1)
     for form in _FORMS if len(typed) <= 80 else ():
         if found := re.fullmatch(form, typed, re.ASCII):
             try:
@@ -127,7 +141,7 @@ def _month_number(name: str) -> int:
     raise ValueError(f"there is no month {name!r}")
 
 
-def _period_of(fields: dict[str, str]) -> tuple[int, int]:
+def _period_of(fields: dict[str, str]) -> TimeRange:
     year, month = int(fields["year"]), _month_number(fields.get("month", "1"))
     hour, minute, second = (int(fields.get(name, 0)) for name in ("hour", "minute", "second"))
     if "half" in fields:
@@ -145,6 +159,6 @@ def _period_of(fields: dict[str, str]) -> tuple[int, int]:
     if "day" not in fields:
         last_month = month if "month" in fields else 12
         after = date(year, last_month + 1, 1) - timedelta(1) if last_month < 12 else date(year, 12, 31)
-        return first, first + (after.toordinal() - start.toordinal() + 1) * _DAY - 1
+        return TimeRange(first, first + (after.toordinal() - start.toordinal() + 1) * _DAY - 1)
     lengths = {"second": 10 ** (6 - len(fraction)), "minute": 60 * _SECOND, "hour": 3600 * _SECOND, "day": _DAY}
-    return first, first + next(length for name, length in lengths.items() if name in fields) - 1
+    return TimeRange(first, first + next(length for name, length in lengths.items() if name in fields) - 1)

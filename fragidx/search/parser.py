@@ -59,7 +59,7 @@ class _Parser:
     start: cython.Py_ssize_t  # of the token
     node: Node  # if the token is a leaf
     words: cython.Py_ssize_t
-    period: tuple
+    period: times.TimeRange | None
 
     @cython.cfunc
     def _fault(self, reason: str, position: cython.Py_ssize_t) -> object:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 from xxhash import xxh32_hexdigest
 
@@ -22,6 +22,19 @@ READERS = {
 }
 FORMATS = (*READERS, "document", "folder", "snapshots", "git")
 FIELDS = ("id", "time", "text", "html", "deleted", *DETAILS)
+
+
+class SourceOptions(TypedDict, total=False):
+    """The keyword arguments of `make_options`, for functions that pass them on as `**options`."""
+
+    time: times.When | None
+    format: str | None
+    name: str | None
+    ref: str | None
+    include: Sequence[str]
+    exclude: Sequence[str]
+    fields: Mapping[str, str] | None
+    encoding: str | None
 
 
 class Options(NamedTuple):
