@@ -9,8 +9,9 @@ from winnow._installed import compiled_folder
 __path__[0] = compiled_folder(__path__[0], "native/vectors")
 
 from fragidx.api.index import Index
-from fragidx.api.network import capture, crawl, push, web_app
+from fragidx.api.network import capture, crawl, push
 from fragidx.api.opening import open, verify
+from fragidx.api.web_app import web_app
 from fragidx.errors import (
     DamagedError,
     Error,

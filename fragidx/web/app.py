@@ -13,6 +13,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 import fragidx
+from fragidx.backends.handle import IndexHandle
 from fragidx.version import VERSION
 from fragidx.web import api, cdx, memento, pages, pushes
 from fragidx.web.common import json_response
@@ -36,14 +37,14 @@ def _is_allowed(header: str, names: set[str]) -> bool:
     return port.isdigit() and "%" not in host
 
 
-def make_app(index: fragidx.Index, hosts: Sequence[str], token: str | None) -> FastAPI:
+def make_app(index: fragidx.Index, handle: IndexHandle, hosts: Sequence[str], token: str | None) -> FastAPI:
     app = FastAPI(title="fragidx", version=VERSION, docs_url=None, redoc_url=None)
     names = {"localhost", *map(str.lower, hosts)}
     refreshed = 0.0
 
     def current() -> fragidx.Index:
         nonlocal refreshed
-        if time.monotonic() - refreshed > index._handle.committed().refresh_every:
+        if time.monotonic() - refreshed > handle.committed().refresh_every:
             refreshed = time.monotonic()
             with suppress(fragidx.NetworkError, fragidx.NotFoundError):  # what is open may still do
                 index.refresh()
