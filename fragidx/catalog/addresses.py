@@ -12,11 +12,15 @@ OBJECT = r"[0-9a-f]{32}(\.spare)?"
 
 
 def holds_an_index(folder: str) -> bool:
+    """Whether a folder has an ordinary or a partitioned index."""
     return os.path.exists(os.path.join(folder, NAME)) or partitions.is_partitioned(folder)
 
 
 def is_published(address: str) -> bool:
-    """A folder counts also if it has lost its manifest; an object with a spare is no one else's."""
+    """Whether an address is that of a published copy: any URL, or a folder that was published to.
+
+    A folder that has lost its manifest is known by its spare objects, whose names nothing else uses.
+    """
     if re.match(r"[a-zA-Z][a-zA-Z0-9+.-]*://", address):
         return True
     if os.path.exists(os.path.join(address, MANIFEST)):

@@ -18,26 +18,32 @@ from fragidx.segments.snapshot import Snapshot, VersionRef
 
 
 def in_order(capture_row: CaptureRow) -> tuple[int, int, bytes]:
+    """What identifies a capture among those of its document, and sorts them."""
     return capture_row[:3]
 
 
 class CaptureHistory(NamedTuple):
+    """All captures of one document, in order."""
+
     id: str
     rows: list[CaptureRow]
     holders: dict[bytes, VersionRef]  # for each digest, a version that has that text
 
 
 class Captures:
+    """The captures of one commit: the catalog's rows, together with those that versions imply."""
+
     def __init__(self, catalog: CatalogReader, snapshot: Snapshot, generation: int) -> None:
         self._catalog = catalog
         self._snapshot = snapshot
         self._generation = generation
 
     def rows(self, id: str, start: int = EARLIEST, stop: int = LATEST) -> list[CaptureRow]:
+        """Those of a document's captures from `start` to `stop` that have a row in the catalog."""
         return self._catalog.capture_rows(id, self._generation, start, stop)
 
     def implied(self, versions: list[VersionRef], rows: list[CaptureRow]) -> list[CaptureRow]:
-        """`rows` must cover the times at which the versions begin."""
+        """The captures that begin these versions and have no row. `rows` must cover the times of those begins."""
         listed = {(row.time, row.digest) for row in rows}
         begun = ((version.begin, self._snapshot.digest(version)) for version in versions)
         return [CaptureRow(time, 0, digest, None) for time, digest in begun if (time, digest) not in listed]
@@ -62,6 +68,7 @@ class Captures:
         return self.between(id, begin, begin)[-1]
 
     def ids(self, first: str = "") -> Iterator[str]:
+        """The ids of all documents from `first` on, in order."""
         stored = (id.decode() for id, _ in self._snapshot.histories(first.encode()))
         return (id for id, _ in groupby(heapq.merge(stored, self._catalog.ids(first))))
 

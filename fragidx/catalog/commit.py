@@ -38,7 +38,10 @@ class IndexContents(NamedTuple):
 
 
 def latest_commit(catalog: Catalog, previous: Snapshot) -> IndexCommit:
-    """Tries again if a merge removes a segment between reading the manifest and opening the file."""
+    """Opens the last commit, reusing the open segments of `previous`.
+
+    It tries again if a merge removes a segment between reading the manifest and opening the file.
+    """
     manifest = catalog.manifest()
     while True:
         try:
@@ -61,6 +64,7 @@ def listed_catalog(folder: str, entry: PartitionEntry) -> Catalog:
 
 
 def listed_commit(folder: str, entry: PartitionEntry, previous: Snapshot | None = None) -> IndexCommit:
+    """Opens the commit of a partition, for reading. The open segments of `previous` are reused."""
     catalog = listed_catalog(folder, entry)
     manifest = catalog.manifest()
     return IndexCommit(catalog, manifest, Snapshot(os.path.join(folder, entry.name), manifest.segments, previous))
@@ -82,7 +86,7 @@ def _listed_contents(folder: str, listed: PartitionMap, stack: ExitStack) -> Ind
 
 
 def _partitioned_contents(folder: str, stack: ExitStack) -> IndexContents:
-    """Tries again if a commit replaces a partition between reading the list and opening it."""
+    """Opens every partition, and tries again if a commit replaces one in the meantime."""
     allow_open_files()
     listed = read_partition_map(folder)
     while True:
@@ -96,7 +100,7 @@ def _partitioned_contents(folder: str, stack: ExitStack) -> IndexContents:
 
 @contextmanager
 def open_contents(folder: str) -> Iterator[IndexContents]:
-    """For reading all of an index, in order to copy it. It has connections of its own, and sees no open changes."""
+    """Opens all of an index, in order to copy it. The connections are new, and see no uncommitted changes."""
     with ExitStack() as stack:
         if is_partitioned(folder):
             yield _partitioned_contents(folder, stack)

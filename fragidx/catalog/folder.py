@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 from contextlib import closing
 
 from fragidx import files
@@ -23,18 +22,20 @@ def check_is_free(folder: str, may_create: bool) -> None:
         with files.reporting("read", folder):
             names = {name for name in os.listdir(folder) if not re.fullmatch(_BEFORE_CREATION, name)}
     elif os.path.lexists(folder):
-        raise UsageError(f"{folder} is a file, and an index is a folder")
+        raise UsageError(f"{folder} is a file, and an index is a folder", source=folder, cause="it is a file")
     if names & {NAME, partitions.NAME}:
         return
     if any(name.endswith(".seg") for name in names):
         raise damage(folder, f"{NAME} is missing")
     if not may_create:
-        raise NotFoundError(f"there is no index at {folder}")
+        raise NotFoundError(f"there is no index at {folder}", source=folder, cause="there is no index")
     if names:
-        raise UsageError(f"{folder} is not an index, and it is not empty; name a new folder for the index")
+        fault = "is not an index, and it is not empty; name a new folder for the index"
+        raise UsageError(f"{folder} {fault}", source=folder, cause=f"it {fault}")
 
 
 def open_catalog(folder: str, create_with: Manifest | None, patience: float) -> Catalog:
+    """Opens the catalog in a folder. If there is none, it is created with the manifest `create_with`, if given."""
     path = os.path.join(folder, NAME)
     if not os.path.exists(path):
         check_is_free(folder, create_with is not None)
@@ -42,14 +43,15 @@ def open_catalog(folder: str, create_with: Manifest | None, patience: float) -> 
             files.make_folder(folder)
             with closing(files.WriteLock(folder, patience)):
                 if partitions.is_partitioned(folder):
-                    raise LockedError(f"another writer has just made a partitioned index at {folder}")
+                    cause = "another writer has just made a partitioned index"
+                    raise LockedError(f"{cause} at {folder}", source=folder, cause=cause)
                 if not os.path.exists(path):
                     create_catalog(folder, create_with)
     return Catalog(folder)
 
 
 def remove_if_empty(folder: str) -> None:
-    """Take back an index to which nothing was ever committed."""
+    """Removes an index, with its folder, if nothing was ever committed to it."""
     if not holds_an_index(folder):
         return
     with closing(files.WriteLock(folder, 0)):
@@ -63,6 +65,6 @@ def remove_if_empty(folder: str) -> None:
         for name in (NAME, partitions.SPARE, partitions.NAME):
             files.remove(os.path.join(folder, name))
         for name in partitions.folders_in(folder):
-            shutil.rmtree(os.path.join(folder, name), ignore_errors=True)
+            files.remove_tree(os.path.join(folder, name))
         files.remove(os.path.join(folder, "lock"))
     files.remove_folder(folder)

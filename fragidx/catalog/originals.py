@@ -1,17 +1,28 @@
-"""Finds the response that a revisit repeats, in whichever part of an index it is."""
+"""Finds the response that a revisit repeats, in whichever partition it is."""
 
 from collections.abc import Callable, Iterable
 
-from fragidx.catalog.crawl import BEST_MERIT, GOOD, GUESSED, CrawlRecords, CrawlResponse, Revisit, merit_of
+from fragidx.catalog.connection import SqlValue
+from fragidx.catalog.crawl import (
+    BEST_MERIT,
+    GOOD,
+    NO_MATCH,
+    SECOND,
+    CrawlResponse,
+    OriginalMatch,
+    ResponseKind,
+    Revisit,
+    merit_of,
+)
+from fragidx.catalog.crawl_records import CrawlRecords
+from fragidx.catalog.protocol import CrawlReader
 
-_SECOND = 1_000_000
 
-
-def best_holder(webs: Iterable[CrawlRecords], key: bytes) -> CrawlResponse | None:
-    """The first of the best responses that hold a payload. It asks no further once none can be better."""
+def best_holder(crawls: Iterable[CrawlReader], key: bytes) -> CrawlResponse | None:
+    """The first of the best responses that hold a payload. The search ends once none can be better."""
     best = None
-    for web in webs:
-        found = web.with_payload(key)
+    for crawl in crawls:
+        found = crawl.with_payload(key)
         if found and (best is None or merit_of(found) > merit_of(best)):
             best = found
             if merit_of(best) == BEST_MERIT:
@@ -19,48 +30,56 @@ def best_holder(webs: Iterable[CrawlRecords], key: bytes) -> CrawlResponse | Non
     return best
 
 
-class Originals:
-    def __init__(self, owner: Callable[[str], CrawlRecords], everyone: Callable[[], Iterable[CrawlRecords]]) -> None:
-        self._owner, self._everyone = owner, everyone
+class OriginalFinder:
+    """Searches the crawl records of an index. `owner` gives those that have an id, and `partitions` gives all."""
+
+    def __init__(self, owner: Callable[[str], CrawlRecords], partitions: Callable[[], Iterable[CrawlRecords]]) -> None:
+        self._owner, self._partitions = owner, partitions
 
     def _with_payload(self, key: bytes, *likely: str) -> CrawlResponse | None:
-        def webs() -> Iterable[CrawlRecords]:
+        """The best response with a payload. The partitions of the `likely` ids are asked first."""
+
+        def crawls() -> Iterable[CrawlRecords]:
             asked = dict.fromkeys(map(self._owner, likely))
             yield from asked
-            yield from (web for web in self._everyone() if web not in asked)
+            yield from (crawl for crawl in self._partitions() if crawl not in asked)
 
-        return best_holder(webs(), key)
+        return best_holder(crawls(), key)
 
-    def _first(self, id: str, where: str, *values: object) -> CrawlResponse | None:
+    def _first(self, id: str, where: str, *values: SqlValue) -> CrawlResponse | None:
         return self._owner(id).first(id, where, *values)
 
-    def of(self, waiting: Revisit) -> tuple[CrawlResponse | None, bool]:
-        """The best original so far, and whether no later run can bring a better one."""
+    def find(self, waiting: Revisit) -> OriginalMatch:
+        """The best original so far: by the payload's digest, else by URL and date, else by a guess."""
         revisit, key, target, time, guessing = waiting
-        named = self._with_payload(key, revisit.id, target) if key else None
-        if named and named.id != revisit.id:  # the same bytes can be another text under another type or charset
-            named = self._first(revisit.id, "payload = ?2 and not revisit and length(found)", named.payload) or named
-        if named and named.status in GOOD:
-            return named, True
+        by_key = self._with_payload(key, revisit.id, target) if key else None
+        if by_key and by_key.id != revisit.id:  # the same bytes can be another text under another type or charset
+            by_key = self._first(revisit.id, "payload = ?2 and not revisit and length(found)", by_key.payload) or by_key
+        if by_key and by_key.status in GOOD:
+            return OriginalMatch(by_key, True)
         if time is not None:
-            second = time - time % _SECOND  # one of the two dates may lack the fraction
+            second = time - time % SECOND  # one of the two dates may lack the fraction
             where = "time between ?2 and ?3 and {} order by length(found) desc, abs(time - ?4)"
-            for kinds, is_certain in ((f"revisit != {GUESSED}", True), (f"revisit = {GUESSED}", False)):
-                dated = self._first(target, where.format(kinds), second, second + _SECOND - 1, time)
-                if dated and (dated.status in GOOD or not revisit.status):
-                    return self._holder(dated), is_certain
-        if named and not revisit.status:  # with no status of its own, it repeats that of the error
-            return named, False
+            for kinds, is_certain in (
+                (f"revisit != {ResponseKind.GUESSED}", True),
+                (f"revisit = {ResponseKind.GUESSED}", False),
+            ):
+                by_date = self._first(target, where.format(kinds), second, second + SECOND - 1, time)
+                if by_date and (by_date.status in GOOD or not revisit.status):
+                    return OriginalMatch(self._with_body(by_date), is_certain)
+        if by_key and not revisit.status:  # with no status of its own, it repeats that of the error
+            return OriginalMatch(by_key, False)
         if not guessing:
-            return None, False
-        # One that gave text; or else one that was no document, in which case the revisit is none either.
-        where = f"time <= ?2 and (time < ?2 or revisit != {GUESSED}) and {{}} order by time desc"
+            return NO_MATCH
+        # Guess the last response that gave text, or else the last that was no document: then the revisit is none.
+        where = f"time <= ?2 and (time < ?2 or revisit != {ResponseKind.GUESSED}) and {{}} order by time desc"
         for kind in ("length(found)", "status = 200"):
             if last := self._first(target, where.format(kind), revisit.time):
-                return self._holder(last), False
-        return None, False
+                return OriginalMatch(self._with_body(last), False)
+        return NO_MATCH
 
-    def _holder(self, response: CrawlResponse) -> CrawlResponse | None:
+    def _with_body(self, response: CrawlResponse) -> CrawlResponse | None:
+        """The response itself, or, if it is a revisit, the one that holds its payload."""
         if not response.is_revisit:
             return response
         holder = self._with_payload(response.payload, response.id)

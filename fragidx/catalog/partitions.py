@@ -3,7 +3,6 @@
 import json
 import os
 import re
-from contextlib import closing
 from typing import NamedTuple, Self
 
 import mmh3
@@ -20,8 +19,8 @@ SPARE = "partitions.spare"  # a copy, for repairs
 FORMAT = 1
 MOST_PARTITIONS = 4096
 FOLDER = r"(\d{4}|sources|work)-[0-9a-f]{16}"
-OF_SOURCES = "what is known of the sources"  # the place of a problem in that part
-_MAIL_TWIN = re.compile(r"#[0-9a-f]{16}-\d+\Z")
+OF_SOURCES = "what is known of the sources"  # the place of a problem in `PartitionMap.sources`
+_DUPLICATE_MAIL_SUFFIX = re.compile(r"#[0-9a-f]{16}-\d+\Z")
 
 
 def check_count(partitions: object) -> None:
@@ -30,19 +29,24 @@ def check_count(partitions: object) -> None:
 
 
 def owner_of(id: str, sharing: str, partitions: int) -> int:
-    """Mails that claim one Message-ID stay together, since their owner has to tell them apart."""
-    key = (_MAIL_TWIN.sub("", id) if "#" in id else id).encode(errors="replace")
+    """The number of the partition that has a document.
+
+    Mails that claim one Message-ID stay together, since their partition has to tell them apart.
+    """
+    key = (_DUPLICATE_MAIL_SUFFIX.sub("", id) if "#" in id else id).encode(errors="replace")
     return mmh3.hash((sharing == "site" and site_of(key)) or key, signed=False) % partitions
 
 
 class PartitionEntry(NamedTuple):
-    """An ordinary index in a folder below the partitioned one's. Once a layout lists it, it never changes."""
+    """An ordinary index in a folder below the partitioned one's. Once a partition map lists it, it never changes."""
 
     name: str
     stamp: str  # of its manifest
 
 
 class PartitionMap(NamedTuple):
+    """One commit of a partitioned index. The names of the fields are the keys of its JSON."""
+
     settings: Settings
     sharing_is_chosen: bool
     generation: int
@@ -53,39 +57,51 @@ class PartitionMap(NamedTuple):
         return owner_of(id, self.settings.sharing, len(self.partitions))
 
     def with_sharing(self, sharing: str | None) -> Self:
+        """This map with its sharing fixed: to the one given, or else to the one that it has."""
         settings = self.settings._replace(sharing=sharing or self.settings.sharing)
         return self._replace(settings=settings, sharing_is_chosen=True)
 
-    def with_parts(self, parts: dict[int, PartitionEntry]) -> Self:
-        return self._replace(partitions=tuple(parts.get(number, part) for number, part in enumerate(self.partitions)))
+    def with_partitions(self, changed: dict[int, PartitionEntry]) -> Self:
+        """This map, with the partitions of these numbers replaced."""
+        return self._replace(partitions=tuple(changed.get(n, entry) for n, entry in enumerate(self.partitions)))
+
+    def entries(self) -> list[PartitionEntry]:
+        """Every folder that the map lists: the partitions in order, and then the sources."""
+        return [*self.partitions, self.sources]
 
 
 def folders_in(folder: str) -> list[str]:
-    """The names of those that a partitioned index has made, whether or not its layout lists them."""
+    """The names of the subfolders that a partitioned index has made, whether or not its map lists them."""
     with files.reporting("read", folder):
         return [name for name in os.listdir(folder) if re.fullmatch(FOLDER, name)]
 
 
 def is_partitioned(folder: str) -> bool:
-    """Also if it has lost both copies of its layout. Partitions with no segments are left from a failed creation."""
+    """Whether a folder has a partitioned index, even one that has lost both copies of its map.
+
+    Partitions that have no map and no segments do not count: they are left from a failed creation.
+    """
     if any(os.path.exists(os.path.join(folder, name)) for name in (NAME, SPARE)):
         return True
     if os.path.exists(os.path.join(folder, connection.NAME)):
         return False
     try:
-        parts = (os.path.join(folder, name) for name in folders_in(folder))
-        return any(name.endswith(".seg") for part in parts for name in os.listdir(part))
+        paths = (os.path.join(folder, name) for name in folders_in(folder))
+        return any(name.endswith(".seg") for path in paths for name in os.listdir(path))
     except (OSError, StorageError):
         return False
 
 
 def check_is_no_partition(folder: str) -> None:
+    """Raises UsageError if the folder is a partition of a larger index."""
     above, name = os.path.split(os.path.realpath(folder))
     if re.fullmatch(FOLDER, name) and is_partitioned(above):
-        raise UsageError(f"{folder} is a partition, and can be changed only through {above}")
+        fault = f"is a partition, and can be changed only through {above}"
+        raise UsageError(f"{folder} {fault}", source=folder, cause=f"it {fault}")
 
 
 def read_spare(folder: str) -> PartitionMap | None:
+    """The spare copy of the partition map, unless it is missing or damaged."""
     try:
         return read_partition_map(folder, SPARE)
     except DamagedError:
@@ -104,19 +120,18 @@ def read_partition_map(folder: str, name: str = NAME) -> PartitionMap:
         raise damage(path, "it fails its checksum")
     fields = json.loads(body + b"}")
     if (format := fields.pop("format")) != FORMAT:
-        raise FormatError(f"{path} has format {format}, and this fragidx reads format {FORMAT}; upgrade fragidx")
-    parts = [PartitionEntry(*part) for part in (fields.pop("sources"), *fields.pop("partitions"))]
-    if not all(re.fullmatch(FOLDER, part.name) for part in parts):
+        fault = f"has format {format}, and this fragidx reads format {FORMAT}; upgrade fragidx"
+        raise FormatError(f"{path} {fault}", source=path, cause=f"it {fault}")
+    entries = [PartitionEntry(*entry) for entry in (fields.pop("sources"), *fields.pop("partitions"))]
+    if not all(re.fullmatch(FOLDER, entry.name) for entry in entries):
         raise damage(path, "it names a folder that cannot be a partition")
-    return PartitionMap(Settings(**fields.pop("settings")), sources=parts[0], partitions=tuple(parts[1:]), **fields)
+    return PartitionMap(Settings(**fields.pop("settings")), sources=entries[0], partitions=tuple(entries[1:]), **fields)
 
 
 def write_partition_map(folder: str, partition_map: PartitionMap) -> None:
-    """The first rename is the commit."""
+    """Commits a partition map, and then writes its spare copy."""
     fields = {"format": FORMAT} | partition_map._asdict() | {"settings": partition_map.settings._asdict()}
     body = json.dumps(fields).encode().removesuffix(b"}")
+    data = body + b',"checksum":"%s"}\n' % xxh32_hexdigest(body).encode()
     for name in (NAME, SPARE):
-        with closing(files.NewFile(os.path.join(folder, f"{NAME}.new"))) as draft:
-            draft.write(body + b',"checksum":"%s"}\n' % xxh32_hexdigest(body).encode())
-            draft.finish()
-        files.rename(draft.path, os.path.join(folder, name))
+        files.replace(os.path.join(folder, name), data, os.path.join(folder, f"{NAME}.new"))

@@ -8,6 +8,8 @@ from fragidx.catalog.spans import CaptureRow
 
 
 class CrawlReader(Protocol):
+    """The crawl records of one partition, for reading."""
+
     def responses(self, id: str, start: int = ..., stop: int = ...) -> list[CrawlResponse]:
         """The responses of a URL from `start` to `stop`, oldest first."""
 
@@ -19,6 +21,8 @@ class CrawlReader(Protocol):
 
 
 class CatalogReader(Protocol):
+    """The capture rows and crawl records of one partition, for reading."""
+
     @property
     def crawl(self) -> CrawlReader: ...
 

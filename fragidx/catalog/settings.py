@@ -1,4 +1,4 @@
-"""What is fixed when an index is created."""
+"""The settings of an index, which are chosen when it is created."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ ETAS = range(1_000_001)
 
 
 class Settings(NamedTuple):
+    """How text is cut, shared, sharded and kept. `fragidx.open` explains each."""
+
     sharing: str = "global"
     window: int = 64
     eta: int = 1000
@@ -20,7 +22,7 @@ class Settings(NamedTuple):
 def choose_settings(
     sharing: str | None, window: int | None, eta: int | None, base: Settings, keep: str | None = None
 ) -> Settings:
-    """`base`, with whatever is given in its place."""
+    """`base`, with each setting that is given in its place. Raises UsageError for a value that is not allowed."""
     if sharing is not None and sharing not in SHARING:
         raise UsageError(f"sharing must be local, site or global, not {sharing!r}")
     if keep is not None and keep not in KEEP:

@@ -9,7 +9,7 @@ GONE = b""  # the digest of a capture that found no document
 
 
 class CaptureRow(NamedTuple):
-    """A capture as the catalog keeps it. The first three fields identify it and give its place in time."""
+    """A capture as the catalog keeps it. Its time, rank and digest identify it, and give its order."""
 
     time: int
     rank: int  # among the captures at the same instant, in their source's order
@@ -17,7 +17,7 @@ class CaptureRow(NamedTuple):
     details: str | None  # JSON
 
 
-class Span(NamedTuple):
+class VersionSpan(NamedTuple):
     """A version: when it was valid, and the digest of its text."""
 
     begin: int
@@ -25,23 +25,23 @@ class Span(NamedTuple):
     digest: bytes
 
 
-def fold(capture_rows: Iterable[CaptureRow]) -> list[Span]:
-    """The versions of captures given in order."""
+def fold(capture_rows: Iterable[CaptureRow]) -> list[VersionSpan]:
+    """The versions that captures, given in order, make: one for each stretch of equal digests."""
     spans = []
     begin, current = 0, GONE
     for time, _, digest, _ in capture_rows:
         if digest != current:
             if current:
-                spans.append(Span(begin, time, current))
+                spans.append(VersionSpan(begin, time, current))
             begin, current = time, digest
     if current:
-        spans.append(Span(begin, FOREVER, current))
+        spans.append(VersionSpan(begin, FOREVER, current))
     return spans
 
 
-def match(old: Sequence[Span], new: Sequence[Span]) -> list[int | None]:
-    """For each old version, which new one it has become, if any. The order of versions is kept."""
-    heirs: list[int | None] = []
+def match_spans(old: Sequence[VersionSpan], new: Sequence[VersionSpan]) -> list[int | None]:
+    """For each old version, the index of the new one that it has become, if any. Their order is kept."""
+    successors: list[int | None] = []
     limit = len(new)
     for begin, _, digest in reversed(old):
         while limit and new[limit - 1].begin > begin:
@@ -50,8 +50,8 @@ def match(old: Sequence[Span], new: Sequence[Span]) -> list[int | None]:
         while at >= 0 and new[at].end >= begin and new[at].digest != digest:
             at -= 1
         if at >= 0 and new[at].end >= begin:
-            heirs.append(at)
+            successors.append(at)
             limit = at
         else:
-            heirs.append(None)
-    return heirs[::-1]
+            successors.append(None)
+    return successors[::-1]

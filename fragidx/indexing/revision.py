@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from fragidx.analysis.times import EARLIEST
 from fragidx.catalog.captures import Captures, in_order
-from fragidx.catalog.spans import GONE, CaptureRow, Span, fold, match
+from fragidx.catalog.spans import GONE, CaptureRow, VersionSpan, fold, match_spans
 from fragidx.segments.snapshot import Snapshot, VersionRef
 from fragidx.segments.versions import KILLED
 
 
 class Revision(NamedTuple):
-    spans: list[Span]  # the versions that need a slot
+    spans: list[VersionSpan]  # the versions that need a slot
     amendments: list[tuple[VersionRef, tuple[int, int]]]
     rows: list[CaptureRow]  # the captures that need a row in the catalog
     dropped: list[CaptureRow]  # those that go, since only the latest version is kept
@@ -44,7 +44,7 @@ def revise(
     """Works out the timeline from `since`, the time of the earliest change. `captures` is None for a new document."""
     since = EARLIEST if only_latest else since
     stored = snapshot.versions_of(id.encode(), since) if captures else []
-    old = [Span(version.begin, version.end, snapshot.digest(version)) for version in stored]
+    old = [VersionSpan(version.begin, version.end, snapshot.digest(version)) for version in stored]
     rows = captures.rows(id, since) if captures else []
     implied = captures.implied([version for version in stored if version.begin >= since], rows) if captures else []
     withdrawn = {(seen.time, seen.digest) for seen in retracted}  # without its row, a capture seems to have rank 0
@@ -62,7 +62,7 @@ def revise(
     if old and old[0].begin < since:
         capture_rows.append(CaptureRow(old[0].begin, 0, old[0].digest, None))
     new = fold(sorted(capture_rows, key=in_order))
-    heirs = match(old, new)
+    heirs = match_spans(old, new)
     taken = set(heirs)
     begun = {CaptureRow(span.begin, 0, span.digest, None) for span in new}
     at_instant = Counter(capture_row.time for capture_row in capture_rows)

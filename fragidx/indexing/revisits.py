@@ -1,64 +1,76 @@
-"""Makes captures of the revisits that have met their originals."""
+"""Makes captures of the revisits whose originals have been found."""
 
 import json
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from fragidx.catalog.captures import Captures
-from fragidx.catalog.crawl import CrawlResponse, Revisit
+from fragidx.catalog.crawl import NO_MATCH, CrawlResponse, OriginalMatch, Revisit
 from fragidx.catalog.database import Catalog
-from fragidx.catalog.originals import Originals
+from fragidx.catalog.originals import OriginalFinder
 from fragidx.catalog.spans import GONE, CaptureRow
 from fragidx.segments.snapshot import Snapshot
-from fragidx.sources.entries import pack_details
-
-if TYPE_CHECKING:
-    from fragidx.indexing.writer import PartitionWriter
+from fragidx.sources.entries import EntryRow, pack_details
 
 
-class Holder(Protocol):
-    """An index, or a partition, that may have an original."""
+class CaptureStore(Protocol):
+    """An ordinary index or a partition, open for reading or for writing, in which an original may be."""
 
-    catalog: Catalog
-    snapshot: Snapshot
-
+    @property
+    def catalog(self) -> Catalog: ...
+    @property
+    def snapshot(self) -> Snapshot: ...
     @property
     def captures(self) -> Captures: ...
 
 
-def is_kept(holder: Holder, response: CrawlResponse) -> bool:
-    versions = holder.snapshot.versions_of(response.id.encode(), response.time, response.time)
-    return any(holder.snapshot.digest(version) == response.found for version in versions)
+class CaptureSink(Protocol):
+    """What resolving needs of the writer that has the revisits. See `PartitionWriter` for each method."""
+
+    @property
+    def catalog(self) -> Catalog: ...
+    def add(self, entries: list[EntryRow]) -> int: ...
+    def remove_capture(self, id: str, capture_row: CaptureRow) -> None: ...
 
 
-class Revisits:
-    def __init__(self, owner: Callable[[str], Holder], everyone: Callable[[], Iterable[Holder]]) -> None:
+def is_kept(store: CaptureStore, response: CrawlResponse) -> bool:
+    """Whether the text that a response gave is still in the index. It may have been replaced, or lost."""
+    versions = store.snapshot.versions_of(response.id.encode(), response.time, response.time)
+    return any(store.snapshot.digest(version) == response.found for version in versions)
+
+
+class RevisitResolver:
+    """Resolves revisits against a whole index. `owner` gives the partition of an id, and `partitions` gives all."""
+
+    def __init__(self, owner: Callable[[str], CaptureStore], partitions: Callable[[], Iterable[CaptureStore]]) -> None:
         self._owner = owner
-        self._originals = Originals(lambda id: owner(id).catalog.crawl, lambda: (h.catalog.crawl for h in everyone()))
+        self._finder = OriginalFinder(
+            lambda id: owner(id).catalog.crawl, lambda: (store.catalog.crawl for store in partitions())
+        )
 
-    def original_of(self, revisit: Revisit) -> tuple[CrawlResponse | None, bool]:
-        original, is_certain = self._originals.of(revisit)
+    def find_original(self, revisit: Revisit) -> OriginalMatch:
+        """The best original so far, unless its text is no longer in the index."""
+        match = self._finder.find(revisit)
+        original = match.original
         is_lost = original and original.found and not is_kept(self._owner(original.id), original)
-        return (None, False) if is_lost else (original, is_certain)
+        return NO_MATCH if is_lost else match
 
-    def settle(self, writer: "PartitionWriter") -> int:
-        """Returns how many met an original, or a better one than before."""
+    def resolve(self, writer: CaptureSink) -> int:
+        """Adds the captures of a writer's ready revisits. Returns how many got an original, or a better one."""
         count = 0
-        for revisit, original, formerly in writer.catalog.crawl.settle(self.original_of):
+        for revisit, original, previous_digest in writer.catalog.revisits.resolve(self.find_original):
             count += 1
-            if formerly is not None and formerly != revisit.found:
-                writer.take_back(revisit.id, CaptureRow(revisit.time, 0, formerly, None))
+            if previous_digest is not None and previous_digest != revisit.found:
+                writer.remove_capture(revisit.id, CaptureRow(revisit.time, 0, previous_digest, None))
             if revisit.found == GONE:
                 writer.add([(revisit.id, revisit.time, None, None, 0, GONE)])
             elif revisit.found:
-                holder = self._owner(original.id)
-                captures = holder.captures.between(original.id, original.time, original.time)
-                titles = (
-                    json.loads(seen.details or "{}").get("title") for seen in captures if seen.digest == revisit.found
-                )
+                store = self._owner(original.id)
+                rows = store.captures.between(original.id, original.time, original.time)
+                titles = (json.loads(row.details or "{}").get("title") for row in rows if row.digest == revisit.found)
                 url = revisit.address if revisit.address != revisit.id else None
                 details = pack_details({"title": next(titles, None), "url": url})
-                fetch = partial(holder.snapshot.text_with, original.id, revisit.found, original.time)
+                fetch = partial(store.snapshot.text_with, original.id, revisit.found, original.time)
                 writer.add([(revisit.id, revisit.time, fetch, details, 0, revisit.found)])
         return count

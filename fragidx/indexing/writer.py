@@ -24,7 +24,7 @@ from fragidx.errors import Error, OutdatedError
 from fragidx.indexing.batch import Batch
 from fragidx.indexing.merges import first_to_clear, first_to_merge, merged_batches
 from fragidx.indexing.pending import Pending
-from fragidx.indexing.revisits import Revisits
+from fragidx.indexing.revisits import RevisitResolver
 from fragidx.indexing.segment_writer import write_segment
 from fragidx.segments.container import segment_path
 from fragidx.segments.snapshot import Snapshot
@@ -147,12 +147,12 @@ class PartitionWriter:
     @breaks_on_error
     def retract(self, id: str, capture_rows: list[CaptureRow], gone_at: int | None) -> None:
         for capture_row in capture_rows:
-            self.take_back(id, capture_row)
+            self.remove_capture(id, capture_row)
         self.add([] if gone_at is None else [Entry(id, gone_at, None, None, 0)], is_vetted=True)
         if self.is_full():
             self._write_pending()
 
-    def take_back(self, id: str, capture_row: CaptureRow) -> None:
+    def remove_capture(self, id: str, capture_row: CaptureRow) -> None:
         self._open_pending().retract(id, capture_row)
 
     def repeat(self, repeat: Repeat) -> None:
@@ -172,7 +172,7 @@ class PartitionWriter:
         """Write what is pending, so that `snapshot` and `manifest` have it."""
         self._write_pending()
         if self.settles_revisits and self.catalog.connection.has_changes:
-            Revisits(self.owner, lambda: [self]).settle(self)
+            RevisitResolver(self.owner, lambda: [self]).resolve(self)
             self._write_pending()
 
     @breaks_on_error
@@ -231,7 +231,7 @@ class PartitionWriter:
     def commit(self) -> None:
         self.flush()
         if self.manifest != self._unchanged or self.catalog.connection.has_changes:
-            self.catalog.keep_directories(self.snapshot)
+            self.catalog.store_directories(self.snapshot)
             self.manifest = self.catalog.commit(self.manifest)
         else:
             self.catalog.connection.end(commit=False)

@@ -93,7 +93,7 @@ def _rebuild(inspection: Inspection, scaffold: str, budget: int, verdict: Verdic
             progress(done := done + len(remains.versions), verdict.versions, "version")
         writer.flush()
         with suppress(DamagedError):
-            catalog.crawl.drop_revisits(lambda response: not is_kept(writer, response))
+            catalog.crawl.drop_lost_revisits(lambda response: not is_kept(writer, response))
         writer.commit()
 
 

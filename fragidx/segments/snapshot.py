@@ -24,6 +24,13 @@ def digest_of(text: bytes) -> bytes:
     return sha256(text).digest()[:DIGEST_SIZE]
 
 
+class ListedSegment(NamedTuple):
+    """A segment as a manifest lists it."""
+
+    number: int  # names its file
+    checksum: str
+
+
 class VersionRef(NamedTuple):
     """A version, and where it is kept."""
 

@@ -15,7 +15,7 @@ from fragidx.catalog.partitions import PartitionEntry, PartitionMap
 from fragidx.catalog.takedowns import Takedowns
 from fragidx.errors import DamagedError
 from fragidx.indexing.ingest import take_source
-from fragidx.indexing.revisits import Holder, Revisits
+from fragidx.indexing.revisits import CaptureStore, RevisitResolver
 from fragidx.sources.index import deferred_partition
 from fragidx.sources.items import DeferredFile
 from fragidx.values import Progress, Report, Warn
@@ -67,19 +67,21 @@ def _compact(spec: BuildSpec, number: int) -> PartitionEntry:
 def _settle(spec: BuildSpec, number: int) -> tuple[PartitionEntry, int]:
     """Also returns how many revisits met their originals."""
     with closing(spec.view()) as view:
-        own: Holder = view.partition(number)
+        own: CaptureStore = view.partition(number)
 
-        def part(other: int) -> Holder:
+        def part(other: int) -> CaptureStore:
             return own if other == number else view.partition(other)
 
-        revisits = Revisits(lambda id: part(spec.partition_map.owner_of(id)), lambda: map(part, range(view.count)))
-        due = own.catalog.crawl.improvable(revisits.original_of)
-        if not due and not own.catalog.crawl.has_ready_revisits():
+        revisits = RevisitResolver(
+            lambda id: part(spec.partition_map.owner_of(id)), lambda: map(part, range(view.count))
+        )
+        due = own.catalog.revisits.improvable(revisits.find_original)
+        if not due and not own.catalog.revisits.has_ready():
             return spec.partition_map.partitions[number], 0
         with _staged(spec, number) as staged:
             own = staged.writer
-            own.catalog.crawl.wake(due)
-            settled = revisits.settle(staged.writer)
+            own.catalog.revisits.mark_ready(due)
+            settled = revisits.resolve(staged.writer)
             return staged.finish(), settled
 
 
@@ -95,7 +97,7 @@ def settled(spec: BuildSpec, executor: Executor | None) -> PartitionMap:
         numbers = [number for number in numbers if _has_revisits(spec, number)]
         done = {numbers[at]: result for at, result in run(executor, _settle, [(spec, number) for number in numbers])}
         spec = spec._replace(
-            partition_map=spec.partition_map.with_parts({number: part for number, (part, _) in done.items()})
+            partition_map=spec.partition_map.with_partitions({number: part for number, (part, _) in done.items()})
         )
         if not any(count for _, count in done.values()):
             break
@@ -107,7 +109,7 @@ def compacted(spec: BuildSpec, executor: Executor | None, progress: Progress) ->
     for number, part in run(executor, _compact, [(spec, number) for number in range(count)]):
         parts[number] = part
         progress(len(parts), count, "partition")
-    return spec.partition_map.with_parts(parts)
+    return spec.partition_map.with_partitions(parts)
 
 
 def _in_tasks(files: list[DeferredFile], threads: int) -> list[list[DeferredFile]]:
@@ -147,7 +149,7 @@ def _build_all(
     for at, (part, own) in run(executor, _build, calls):
         parts[numbers[at]], report = part, report + own
         progress(len(parts), len(numbers), "partition")
-    return spec.partition_map.with_parts(parts), report
+    return spec.partition_map.with_partitions(parts), report
 
 
 def added(

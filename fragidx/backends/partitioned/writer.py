@@ -118,11 +118,11 @@ class RoutingWriter:
         while self._open:
             number, staged = self._open.popitem()
             with staged, builds.naming(self._folder, number):
-                self._has_new_responses |= staged.writer.catalog.crawl.has_news
+                self._has_new_responses |= staged.writer.catalog.crawl.has_additions
                 parts[number] = staged.finish()
             if parts[number].name != staged.name:
                 discard(self._folder, staged.name)
-        self.state = self.state.with_parts(parts) if parts else self.state
+        self.state = self.state.with_partitions(parts) if parts else self.state
         if self._sources.writer.catalog.connection.has_changes:  # its own copy stays in use, so the layout gets another
             self._sources.writer.checkpoint()
             self.state = self.state._replace(sources=copy_of(self._folder, self._sources.committed()))
