@@ -36,7 +36,7 @@ from fragidx.sources.context import SourceContext
 from fragidx.sources.options import Options
 from fragidx.sources.rows.plain_rows import plain_rows
 from fragidx.sources.source import read_source
-from fragidx.sources.ties import Ties
+from fragidx.sources.tiebreaker import Tiebreaker
 from fragidx.sources.web import http
 
 TOKENS = [
@@ -216,7 +216,13 @@ def fuzz_files(rng):
     data = rng.choice((arc, warc, dump, rows, samples.mbox(*[samples.message("text")] * 3)))
     data = mutated(rng, gzip.compress(data, mtime=0) * 2) if rng.random() < 0.3 else mutated(rng, data)
     context = SourceContext(
-        Options(name="x" if rng.random() < 0.1 else None), None, fragidx.Report(), Ties(), None, lambda _: None, False
+        Options(name="x" if rng.random() < 0.1 else None),
+        None,
+        fragidx.Report(),
+        Tiebreaker(),
+        None,
+        lambda _: None,
+        False,
     )
     assert sum(1 for _ in read_source(io.BytesIO(data), context)) < 1000
 

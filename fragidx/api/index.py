@@ -15,7 +15,7 @@ from fragidx.backends.partition import PartitionReader
 from fragidx.catalog.partitions import check_count
 from fragidx.catalog.settings import Settings, choose_settings
 from fragidx.errors import LockedError, NotFoundError, UsageError
-from fragidx.extras import needing
+from fragidx.extras import requires_extra
 from fragidx.history.changes import Changes
 from fragidx.history.timelines import Timeline
 from fragidx.search.results import Results
@@ -275,7 +275,7 @@ class Index:
         Cutting the lists by time may make them `blowup` times as long. The `strategy` spends that on the least
         "reading", the most "replication" or the best "reconstruction". `check` reads back what is there already.
         """
-        with needing("publish"):
+        with requires_extra("publish"):
             from fragidx.backends.published.publisher import publish
 
         # A connection of its own sees no uncommitted rows.

@@ -9,7 +9,7 @@ from typing import Any
 
 from fragidx.api.index import Index
 from fragidx.errors import LockedError, NetworkError, UsageError
-from fragidx.extras import needing
+from fragidx.extras import requires_extra
 from fragidx.values import Problem, Progress, Pushed, Report, Warn
 
 Path = str | os.PathLike[str]
@@ -50,7 +50,7 @@ def crawl(
     warn: Warn | None = None,
 ) -> Report:
     """Crawl from the URLs into WARC files, and add those to `target`: an index's folder, or a server's address."""
-    with needing("crawl"):
+    with requires_extra("crawl"):
         from fragidx.crawling.fetcher import Guard, PageFetcher
         from fragidx.crawling.links import fetchable
         from fragidx.crawling.spider import Spider
@@ -84,7 +84,7 @@ def capture(
 
     `ready` hears the port, and the path of the certificate that a browser must trust to record HTTPS.
     """
-    with needing("capture"):
+    with requires_extra("capture"):
         from fragidx.crawling.proxy import Policy, Proxy
         from fragidx.crawling.spool import WarcSpool, default_folder
 
@@ -126,6 +126,6 @@ def _delivering(spool: Any, target: str, warn: Warn) -> Iterator[Report]:
 
 def web_app(index: Index, *, hosts: Sequence[str] = (), token: str | None = None) -> Any:
     """What `fragidx serve` runs, as an ASGI application. It takes pushes if it has a token."""
-    with needing("web"):
+    with requires_extra("web"):
         from fragidx.web.app import make_app
     return make_app(index, hosts, token)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from fragidx.api.index import Index
-from fragidx.extras import needing
+from fragidx.extras import requires_extra
 
 if TYPE_CHECKING:
     from fastapi import FastAPI
@@ -14,6 +14,6 @@ if TYPE_CHECKING:
 
 def web_app(index: Index, *, hosts: Sequence[str] = (), token: str | None = None) -> FastAPI:
     """What `fragidx serve` runs, as an ASGI application. It takes pushes if it has a token."""
-    with needing("web"):
+    with requires_extra("web"):
         from fragidx.web.app import make_app
     return make_app(index, index._handle, hosts, token)

@@ -13,7 +13,7 @@ from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.partitions import check_count, is_partitioned
 from fragidx.catalog.settings import Settings, choose_settings
 from fragidx.errors import UsageError
-from fragidx.extras import needing
+from fragidx.extras import requires_extra
 
 if TYPE_CHECKING:
     from fragidx.backends.partitioned.executor import Executor
@@ -86,7 +86,7 @@ def reopened(reader: AnyReader) -> AnyReader:
 def open_executor(scheduler: object, folder: str) -> Executor | None:
     if scheduler is None:
         return None
-    with needing("cluster"):
+    with requires_extra("cluster"):
         from fragidx.backends.partitioned.dask_executor import DaskExecutor
     return DaskExecutor(scheduler, folder)
 
@@ -107,7 +107,7 @@ def _open_published(url: str, options: OpenOptions) -> AnyReader:
         raise UsageError(f"{url} is a published copy, which is searched with no scheduler")
     if cache is not None and (not isinstance(cache, int) or cache < 0):
         raise UsageError(f"cache must be a number of bytes, not {cache!r}")
-    with needing("publish"):
+    with requires_extra("publish"):
         from fragidx.backends.published.reader import open_published
     return open_published(url, [mirrors] if isinstance(mirrors, str) else list(map(os.fspath, mirrors)), cache)
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 from fragidx.backends.partitioned.reader import PartitionedReader
@@ -37,9 +38,10 @@ def add_sources(
 ) -> Report:
     """A crew takes all that have a path. Pipes and captures in memory are here, and so are indexed here."""
     from fragidx.indexing.ingest import skip_bad_source, take_source
-    from fragidx.sources.index import names_an_index, reading_of
+    from fragidx.sources.index import is_index_source
+    from fragidx.sources.source import read_source
 
-    if any(names_an_index(source) and os.path.samefile(source, folder) for source in sources):
+    if any(is_index_source(source) and os.path.samefile(source, folder) for source in sources):
         raise UsageError(f"{folder} cannot be added to itself")
     report, shared = (
         Report(),
@@ -50,7 +52,7 @@ def add_sources(
     for source in sources:
         if source not in shared:
             with skip_bad_source(source, report, warn, len(sources) > 1):
-                report += take_source(writer, reading_of(source), options, progress, warn, commit_often)
+                report += take_source(writer, partial(read_source, source), options, progress, warn, commit_often)
     return report
 
 

@@ -6,7 +6,7 @@ import click
 import fragidx
 from fragidx.cli import options
 from fragidx.cli.output import note, one_line
-from fragidx.extras import needing
+from fragidx.extras import requires_extra
 
 
 @click.command("serve", short_help="Search and browse an index in a web browser.")
@@ -26,7 +26,7 @@ def command(index: str, host: str, port: int, allow_host: tuple[str, ...]) -> No
     token = os.environ.get("FRAGIDX_TOKEN")
     with options.opened(index, create=bool(token)) as archive:
         app = fragidx.web_app(archive, hosts=[host, *allow_host], token=token)
-        with needing("web"):
+        with requires_extra("web"):
             import uvicorn
 
         try:

@@ -13,10 +13,10 @@ from fragidx.errors import NotFoundError, SourceError
 from fragidx.indexing.protocol import IndexWriter
 from fragidx.sources.context import Remote, SourceContext
 from fragidx.sources.entries import Entry
-from fragidx.sources.items import DeferredItem, Entries, Item, Items, Note, Repeat, Skipped, Unchanged
+from fragidx.sources.items import DeferredItem, Entries, Item, Items, Note, RepeatedCapture, Skipped, Unchanged
 from fragidx.sources.options import Options
-from fragidx.sources.ties import Ties
-from fragidx.sources.workers import worked_through
+from fragidx.sources.tiebreaker import Tiebreaker
+from fragidx.sources.workers import run_jobs
 from fragidx.values import PROBLEMS_KEPT, Problem, Progress, Report, Warn
 
 COMMIT_EVERY = 120  # seconds, or sooner when memory is full
@@ -61,11 +61,11 @@ def skip_bad_source(source: object, report: Report, warn: Warn | None, has_other
 def _take(writer: IndexWriter, item: Item, context: SourceContext, warn: Warn | None, in_one: bool) -> None:
     report = context.report
     if isinstance(item, DeferredItem):
-        item = item.function(writer.owner(item.id).captures_of, *item.arguments)
+        item = item.resolve(writer.owner(item.id).captures_of)
     if isinstance(item, Entries | Entry):
         given = item.rows if isinstance(item, Entries) else [item]
         rows = writer.vet(given)
-        added = writer.add(rows, context.ties, is_vetted=True, in_one=in_one)
+        added = writer.add(rows, context.tiebreaker, is_vetted=True, in_one=in_one)
         report.added += added
         report.unchanged += len(rows) - added
         if len(rows) < len(given):
@@ -78,7 +78,7 @@ def _take(writer: IndexWriter, item: Item, context: SourceContext, warn: Warn | 
             is_new = writer.owner(item.response.id).catalog.crawl.add_revisit(item)
             report.added += is_new
             report.unchanged += not is_new
-    elif isinstance(item, Repeat):
+    elif isinstance(item, RepeatedCapture):
         writer.owner(item.id).repeat(item)
     else:
         count_in(report, item, warn)
@@ -101,7 +101,7 @@ def take_source(
         options,
         writer.source_state,
         Report(),
-        Ties(),
+        Tiebreaker(),
         last_capture if remote else writer.last_capture,
         writer.prefer_sharing,
         is_new_index=writer.may_choose_sharing,
@@ -110,12 +110,12 @@ def take_source(
     )
     due = time.monotonic() + COMMIT_EVERY
     given: Any = read(context)
-    with closing(given), closing(worked_through(given)) as items:
+    with closing(given), closing(run_jobs(given)) as items:
         for number, item in enumerate(items):
             _take(writer, item, context, warn, commit_often)
             if commit_often and (writer.is_full() or time.monotonic() > due):
                 writer.checkpoint()
                 due = time.monotonic() + COMMIT_EVERY
             if progress and (number % 16 == 0 or isinstance(item, Entries)):
-                progress(context.progress(), context.total, context.counts)
+                progress(context.progress(), context.total, context.unit)
     return context.report

@@ -12,7 +12,7 @@ from cython.cimports.fragidx.segments.columns import value_at
 from cython.cimports.fragidx.segments.ids import find_id
 from cython.cimports.fragidx.segments.terms import sort_strings
 from cython.cimports.fragidx.segments.versions import DIGEST_BYTES, VersionRows, VersionTable
-from cython.cimports.fragidx.sources.ties import Ties
+from cython.cimports.fragidx.sources.tiebreaker import Tiebreaker
 from cython.cimports.libc.string import memcpy, memset
 
 from fragidx.analysis.times import LATEST
@@ -124,7 +124,7 @@ class Pending:
         index: i64 = self.ids.find(hash_bytes(0, encoded, len(encoded)), encoded, len(encoded))
         return [self._capture_row(number) for number in self._numbers(index)] if index >= 0 else []
 
-    def take(self, entries: list, start: cython.Py_ssize_t, ties: Ties | None) -> tuple[int, int]:
+    def take(self, entries: list, start: cython.Py_ssize_t, ties: Tiebreaker | None) -> tuple[int, int]:
         """Add entries from `start` on, until memory is full. Returns how far it came, and how many were new."""
         added: usize = 0
         while start < len(entries):
@@ -138,7 +138,9 @@ class Pending:
         return start, added
 
     @cython.cfunc
-    def _add(self, id: str, time: i64, text: Any, details: Any, rank: Any, digest: bytes, ties: Ties | None) -> cint:
+    def _add(
+        self, id: str, time: i64, text: Any, details: Any, rank: Any, digest: bytes, ties: Tiebreaker | None
+    ) -> cint:
         """The text may be a function, which is called only if need be."""
         index: u32 = self._open(id)
         document = self._document(index)

@@ -9,7 +9,7 @@ from fragidx.catalog.source_state import SourceState
 from fragidx.catalog.spans import CaptureRow
 from fragidx.catalog.takedowns import Takedowns
 from fragidx.indexing.writer import PartitionWriter
-from fragidx.sources.ties import Ties
+from fragidx.sources.tiebreaker import Tiebreaker
 from fragidx.values import Progress
 
 
@@ -38,7 +38,7 @@ class IndexWriter(Protocol):
     def last_capture(self, id: str, time: int) -> CaptureRow | None: ...
     def vet(self, entries: list[Any]) -> list[Any]: ...
     def add(
-        self, entries: list[Any], ties: Ties | None = None, is_vetted: bool = False, in_one: bool = False
+        self, entries: list[Any], ties: Tiebreaker | None = None, is_vetted: bool = False, in_one: bool = False
     ) -> int: ...
     def is_full(self) -> bool: ...
     def flush(self) -> None: ...

@@ -29,8 +29,8 @@ from fragidx.indexing.segment_writer import write_segment
 from fragidx.segments.container import segment_path
 from fragidx.segments.snapshot import Snapshot
 from fragidx.sources.entries import Entry
-from fragidx.sources.items import Repeat
-from fragidx.sources.ties import Ties
+from fragidx.sources.items import RepeatedCapture
+from fragidx.sources.tiebreaker import Tiebreaker
 from fragidx.values import Progress
 
 SCAFFOLD = "repair.unfinished"
@@ -123,7 +123,9 @@ class PartitionWriter:
         return Captures(self.catalog, self.snapshot, self.manifest.generation)
 
     @breaks_on_error
-    def add(self, entries: list[Any], ties: Ties | None = None, is_vetted: bool = False, in_one: bool = False) -> int:
+    def add(
+        self, entries: list[Any], ties: Tiebreaker | None = None, is_vetted: bool = False, in_one: bool = False
+    ) -> int:
         """Take captures, each an Entry or a tuple like one. Returns how many were new.
 
         With `in_one`, nothing is written, and the caller sees to that when the writer `is_full`.
@@ -155,7 +157,7 @@ class PartitionWriter:
     def remove_capture(self, id: str, capture_row: CaptureRow) -> None:
         self._open_pending().retract(id, capture_row)
 
-    def repeat(self, repeat: Repeat) -> None:
+    def repeat(self, repeat: RepeatedCapture) -> None:
         id, time, of = repeat
         if self._pending and of in self._pending.capture_rows(id):
             self._write_pending()

@@ -9,7 +9,7 @@ from fragidx.backends.reader import WritableReader
 from fragidx.catalog.addresses import is_published
 from fragidx.catalog.partitions import check_is_no_partition, is_partitioned
 from fragidx.errors import UsageError
-from fragidx.extras import needing
+from fragidx.extras import requires_extra
 from fragidx.maintenance import backup, partitioned, repair, verify
 from fragidx.values import Progress, Verdict
 
@@ -19,7 +19,7 @@ def verify_index(address: str, should_repair: bool, scheduler: object, progress:
     if is_published(address):
         if should_repair or scheduler is not None:
             raise UsageError("a published copy is only read, with no scheduler; publishing it again mends it")
-        with needing("publish"):
+        with requires_extra("publish"):
             from fragidx.maintenance import published
         return published.verify(address, progress)
     if is_partitioned(folder):

@@ -10,7 +10,7 @@ from typing import Any
 from xxhash import xxh3_64
 
 from fragidx.sources.context import Format, Input
-from fragidx.sources.items import Item, Items, Unchanged, later
+from fragidx.sources.items import Callback, Item, Items, Unchanged
 from fragidx.sources.streams.stream import Location
 
 SMALLEST = 1 << 16  # a smaller file is simply read again
@@ -41,7 +41,7 @@ class Bookmark:
         mark = self._context.source_state.recall(self._key)
         if mark and self._hash_to(mark["size"]) != mark["hash"]:
             mark, self._hash, self._hashed = None, xxh3_64(), 0
-        yield later(self._begin)
+        yield Callback(self._begin)
         if mark and mark["whole"] and os.fstat(self._descriptor).st_size == mark["size"]:
             yield Unchanged(mark["captures"])
             return
@@ -50,7 +50,7 @@ class Bookmark:
             self._source.count = mark["count"]
             self._last = Location(*mark["location"]), mark["count"]
             yield Unchanged(mark["captures"])
-            yield later(lambda: self._context.ties.restart(resumed=True))
+            yield Callback(lambda: self._context.tiebreaker.restart(resumed=True))
         self._source.checkpoint = self._checkpoint
         yield from reader.read(self._source)
         yield self._mark(whole=not self._context.options.watching)
@@ -79,4 +79,4 @@ class Bookmark:
                 captures = report.added + report.unchanged - self._before[0]
                 self._context.source_state.remember(self._key, mark | {"captures": captures})
 
-        return later(remember)
+        return Callback(remember)

@@ -9,7 +9,7 @@ from fragidx.catalog.spans import CaptureRow
 from fragidx.sources.items import Item, Items
 from fragidx.sources.options import Options
 from fragidx.sources.streams.stream import Stream
-from fragidx.sources.ties import Ties
+from fragidx.sources.tiebreaker import Tiebreaker
 from fragidx.values import Report
 
 
@@ -32,7 +32,7 @@ class SourceContext:
     options: Options
     source_state: SourceState
     report: Report  # as far as items have been taken
-    ties: Ties
+    tiebreaker: Tiebreaker
     last_capture: Callable[[str, int], CaptureRow | None]  # of a document, up to a time
     prefer_sharing: Callable[[str], None]
     is_new_index: bool
@@ -40,7 +40,7 @@ class SourceContext:
     remote: Remote | None = None
     defers_files: bool = False  # files that stand by themselves are not read, but given as Handed
     # For the progress bar.
-    counts: str = "byte"
+    unit: str = "byte"
     total: int | None = None
     done: int = 0
     reading: IO[bytes] | None = None  # whose position counts too

@@ -14,7 +14,7 @@ from fragidx.errors import SourceError, UsageError
 from fragidx.sources.context import SourceContext
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, Entry, make_entry
 from fragidx.sources.files.ids import id_in, prefix_for
-from fragidx.sources.items import Item, Items, Note, Skipped, Unchanged, later
+from fragidx.sources.items import Callback, Item, Items, Note, Skipped, Unchanged
 from fragidx.text.charsets import decode, evident_encoding, is_binary
 from fragidx.values import Problem
 
@@ -185,7 +185,7 @@ class _History:
         yield Unchanged(self._state["captures"])
         if not commits:
             return
-        self._context.total, self._context.counts = len(commits), "commit"
+        self._context.total, self._context.unit = len(commits), "commit"
         with ExitStack() as stack:
             blobs = stack.enter_context(self._repository.running("cat-file", "--batch", stdin=subprocess.PIPE))
             for commit, changes in zip(commits, self._repository.changes(commits), strict=True):
@@ -199,7 +199,7 @@ class _History:
                 for blob, path in changes:
                     yield from self._file(blobs, blob, path)
                 self._context.done += 1
-                yield later(partial(self._context.source_state.remember, self._key, dict(self._state)))
+                yield Callback(partial(self._context.source_state.remember, self._key, dict(self._state)))
 
     def _file(self, blobs: subprocess.Popen[bytes], blob: bytes, path: str) -> list[Item]:
         if not self._context.options.wants(path):

@@ -1,8 +1,6 @@
 """Internal: an index as a source for another."""
 
 import os
-from collections.abc import Callable
-from functools import partial
 
 from fragidx.analysis.times import now
 from fragidx.catalog.commit import IndexCommit, open_contents
@@ -11,31 +9,25 @@ from fragidx.sources.context import SourceContext
 from fragidx.sources.entries import check_id
 from fragidx.sources.files.walk import is_index
 from fragidx.sources.items import DeferredFile, Entries, Items, Unchanged
-from fragidx.sources.source import read_source
 from fragidx.values import Problem
 
 
-def names_an_index(source: object) -> bool:
+def is_index_source(source: object) -> bool:
     return isinstance(source, str | os.PathLike) and is_index(os.fspath(source))
 
 
-def reading_of(source: object) -> Callable[[SourceContext], Items]:
-    """What gives the items of any source, an index too."""
-    return partial(read_index, str(source)) if names_an_index(source) else partial(read_source, source)
-
-
-def check_options(path: str, options: object) -> None:
+def check_index_options(path: str, options: object) -> None:
     if any(getattr(options, name) for name in ("time", "format", "ref", "include", "exclude", "fields")):
         raise UsageError(f"{path} is an index, which is taken whole; of the options for reading, only a name applies")
 
 
 def read_index(path: str, context: SourceContext) -> Items:
-    check_options(path, context.options)
+    check_index_options(path, context.options)
     with open_contents(path) as whole:
         context.prefer_sharing(whole.settings.sharing)
-        context.counts, context.total = "capture", sum(part.manifest.captures for part in whole.partitions)
+        context.unit, context.total = "capture", sum(part.manifest.captures for part in whole.partitions)
         for part in whole.partitions:
-            yield from [deferred_partition(part)] if context.defers_files else read_part(part, context)
+            yield from [deferred_partition(part)] if context.defers_files else read_partition(part, context)
         if not context.options.name and not context.source_state.recall_all(
             "holder of ", 1
         ):  # else folders could be confused
@@ -52,7 +44,7 @@ def deferred_partition(part: IndexCommit) -> DeferredFile:
     )
 
 
-def read_part(part: IndexCommit, context: SourceContext, keep_guessing: bool = False) -> Items:
+def read_partition(part: IndexCommit, context: SourceContext, keep_guessing: bool = False) -> Items:
     """Text is read only for the captures that are missing. `keep_guessing` lets later runs correct revisits."""
     for own_id, capture_rows, holders in part.captures.histories(part.manifest.settings.keep):
         check_id(id := context.options.named(own_id))

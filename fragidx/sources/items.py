@@ -1,18 +1,18 @@
 """What a reader gives. Besides these there are Entry (entries.py) and Problem (records.py)."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from typing import Any, NamedTuple
 
 from fragidx.catalog.crawl import CrawlResponse, Revisit
 from fragidx.catalog.spans import CaptureRow
-from fragidx.sources.entries import Entry
+from fragidx.sources.entries import Entry, EntryRow
 from fragidx.values import Problem
 
 
 class Entries(NamedTuple):
     """Many entries at once, as plain tuples, which is quicker."""
 
-    rows: list[Any]
+    rows: list[EntryRow]
     size: int
 
 
@@ -34,7 +34,7 @@ class Unchanged(NamedTuple):
     captures: int
 
 
-class Repeat(NamedTuple):
+class RepeatedCapture(NamedTuple):
     """A capture that finds, at `time`, what an earlier one found."""
 
     id: str
@@ -46,8 +46,7 @@ class DeferredItem(NamedTuple):
     """What only the index that has this document can make an item of: `function(captures_of, *arguments)`."""
 
     id: str
-    function: Callable[..., "Item"]
-    arguments: tuple[Any, ...]
+    resolve: Callable[[Callable[[str], list[CaptureRow]]], "Item"]
     size: int
 
 
@@ -81,15 +80,18 @@ Item = (
     | Skipped
     | Note
     | Unchanged
-    | Repeat
+    | RepeatedCapture
     | CrawlResponse
     | Revisit
     | DeferredItem
     | DeferredFile
     | ParseJob
 )
-Items = Iterator[Item]
+Items = Generator[Item, None, None]
 
 
-def later(action: Callable[[], Iterable[Item] | None]) -> ParseJob:
-    return ParseJob(lambda _: action() or ())
+class Callback(ParseJob):
+    """A function that is called once all earlier items are in the index. It may return more items."""
+
+    def __new__(cls, action: Callable[[], Iterable[Item] | None]) -> "Callback":
+        return super().__new__(cls, lambda _: action() or ())

@@ -16,9 +16,11 @@ from fragidx.sources.files.dated_names import dated_name
 from fragidx.sources.files.dispatch import deferred_file, read_collection, read_file
 from fragidx.sources.files.folders import file_input, read_folder
 from fragidx.sources.files.snapshots import FolderSnapshot
+from fragidx.sources.files.walk import is_index
 from fragidx.sources.formats import reader_for
 from fragidx.sources.git import is_repository, read_repository
-from fragidx.sources.items import DeferredFile, Items, Note, Skipped, later
+from fragidx.sources.index import read_index
+from fragidx.sources.items import Callback, DeferredFile, Items, Note, Skipped
 from fragidx.sources.streams.stream import Stream
 from fragidx.values import Capture, Problem
 
@@ -37,6 +39,9 @@ def _read_path(path: str, context: SourceContext) -> Items:
     format = context.options.format
     if "\0" in path:
         raise UsageError(f"the path {path!r:.60} has a NUL character")
+    if is_index(path):
+        yield from read_index(path, context)
+        return
     if os.path.isdir(path) and is_published(path):
         raise SourceError(f"{path} is a published copy; `fragidx export` gives its captures, which can be added")
     if os.path.isdir(path) and (format == "git" or (format is None and is_repository(path))):
@@ -112,7 +117,7 @@ def _read_input(source: Input) -> Items:
         time, path = dated[0] if time is None else time, dated[1]
     snapshot = FolderSnapshot(source.context, path or stream.name, time, is_one_file=not is_archive)
     yield from read_file(source, snapshot, "")
-    yield later(lambda: snapshot.finish(options.wants if is_archive else lambda _: False))
+    yield Callback(lambda: snapshot.finish(options.wants if is_archive else lambda _: False))
 
 
 _COLLECTION = re.compile(r"\.(warc|wet|wat|arc|wacz|mbox|jsonl|ndjson)(\.(gz|bz2|xz|zst|open))*$", re.IGNORECASE)

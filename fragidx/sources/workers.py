@@ -135,7 +135,7 @@ class _Pool:
             self._stop(worker)
 
 
-def worked_through(items: Iterable[Item], processes: int | None = None) -> Generator[Item, None, None]:
+def run_jobs(items: Iterable[Item], processes: int | None = None) -> Generator[Item, None, None]:
     """The items in their order, with each job done and replaced by what it gives."""
     waiting: deque[tuple[list[Item], Future[list[Outcome]] | None, int]] = deque()
     batch: list[Item] = []

@@ -5,6 +5,7 @@ import socket
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 from fragidx.analysis.times import LATEST
@@ -13,8 +14,9 @@ from fragidx.catalog.settings import Settings
 from fragidx.catalog.source_state import SourceState
 from fragidx.catalog.spans import CaptureRow
 from fragidx.indexing.ingest import take_source
-from fragidx.sources.index import check_options, names_an_index, reading_of
+from fragidx.sources.index import check_index_options, is_index_source
 from fragidx.sources.options import Options
+from fragidx.sources.source import read_source
 from fragidx.sync.client import SyncClient
 from fragidx.sync.protocol import checked_bookmark
 from fragidx.sync.sender import Sender, in_parts
@@ -61,8 +63,8 @@ def _push_over(client: SyncClient, source: Any, options: Options, progress: Prog
     settings = Settings(
         **{name: value for name, value in client.ask("settings")[0].items() if name in Settings._fields}
     )
-    if names_an_index(source) and not options.name:
-        check_options(os.fspath(source), options)
+    if is_index_source(source) and not options.name:
+        check_index_options(os.fspath(source), options)
         with open_index(source) as index:
             for part in index._handle.reader().writable().partitions():
                 Sender(client, settings, part.commit, tally).send(progress)
@@ -70,7 +72,7 @@ def _push_over(client: SyncClient, source: Any, options: Options, progress: Prog
         with tempfile.TemporaryDirectory() as scratch, open_index(scratch, create=True) as index:
             server = _Server(client)
             with index._handle.writing() as writer:
-                tally.report = take_source(writer, reading_of(source), options, progress, warn, False, server)
+                tally.report = take_source(writer, partial(read_source, source), options, progress, warn, False, server)
             index.commit()
             (view,) = index._handle.reader().writable().partitions()
             tally.report.added = 0  # the server says what is new

@@ -10,7 +10,7 @@ from fragidx.analysis.times import to_datetime
 from fragidx.analysis.urls import canonical_url, spellings
 from fragidx.backends.reader import AnyReader
 from fragidx.catalog.crawl import NOWHERE, CrawlResponse
-from fragidx.sources.web.replay import Replayed, replay
+from fragidx.sources.web.replay import ArchivedResponse, replay
 
 
 def stamp(time: int) -> str:
@@ -60,7 +60,7 @@ def closest(mementos: list[CrawlResponse], time: int) -> CrawlResponse:
     return min(reversed(mementos), key=lambda m: (abs(m.time // 10**6 - time // 10**6), m.status >= 300, -m.time))
 
 
-def content_of(view: AnyReader, memento: CrawlResponse) -> tuple[Replayed, bool] | None:
+def content_of(view: AnyReader, memento: CrawlResponse) -> tuple[ArchivedResponse, bool] | None:
     """What was captured, and whether that is the whole of it and not just its text."""
     holder = view.with_payload(memento.payload) if memento.is_revisit and memento.status < 300 else memento
     if holder and holder.place.path and (found := replay(holder)):
@@ -69,5 +69,5 @@ def content_of(view: AnyReader, memento: CrawlResponse) -> tuple[Replayed, bool]
         text = (
             view.owner(memento.id).snapshot.text_with(memento.id, memento.found, memento.time) if memento.found else b""
         )
-        return Replayed(memento.status, {"content-type": "text/plain; charset=utf-8"}, text), False
+        return ArchivedResponse(memento.status, {"content-type": "text/plain; charset=utf-8"}, text), False
     return None

@@ -24,12 +24,12 @@ from fragidx.indexing.ingest import count_in, skip_bad_source
 from fragidx.segments.snapshot import digest_of
 from fragidx.sources.context import SourceContext
 from fragidx.sources.entries import Entry
-from fragidx.sources.index import read_part, reading_of
-from fragidx.sources.items import DeferredFile, DeferredItem, Entries, Items, Repeat
+from fragidx.sources.index import read_partition
+from fragidx.sources.items import DeferredFile, DeferredItem, Entries, Items, RepeatedCapture
 from fragidx.sources.options import Options
-from fragidx.sources.source import read_deferred
-from fragidx.sources.ties import Ties
-from fragidx.sources.workers import worked_through
+from fragidx.sources.source import read_deferred, read_source
+from fragidx.sources.tiebreaker import Tiebreaker
+from fragidx.sources.workers import run_jobs
 from fragidx.values import Report
 
 
@@ -82,16 +82,16 @@ class _Router:
         report = context.report
         given: Any = read(context)
         try:
-            with closing(given), closing(worked_through(given, processes)) as items:
+            with closing(given), closing(run_jobs(given, processes)) as items:
                 for item in items:
                     if isinstance(item, DeferredFile):
                         self.prefer_sharing()
                         self.deferred.append(item)
-                    elif isinstance(item, Entries | Entry | DeferredItem | Revisit | CrawlResponse | Repeat):
+                    elif isinstance(item, Entries | Entry | DeferredItem | Revisit | CrawlResponse | RepeatedCapture):
                         self.prefer_sharing()
                         for each in item.rows if isinstance(item, Entries) else [item]:
-                            self.spool.add(self.note(each), context.ties)
-                            report.added += not isinstance(each, CrawlResponse | Repeat)
+                            self.spool.add(self.note(each), context.tiebreaker)
+                            report.added += not isinstance(each, CrawlResponse | RepeatedCapture)
                     else:
                         count_in(report, item, None)
             return report.added + report.unchanged
@@ -101,7 +101,7 @@ class _Router:
     def context(self, source_state: SourceState) -> SourceContext:
         is_new = not self.partition_map.sharing_is_chosen
         return SourceContext(
-            self._options, source_state, Report(), Ties(), self.last_capture, self.prefer_sharing, is_new
+            self._options, source_state, Report(), Tiebreaker(), self.last_capture, self.prefer_sharing, is_new
         )
 
     def close(self) -> None:
@@ -121,7 +121,7 @@ class _Leader(_Router):
         if isinstance(item, Entry):
             item = item._replace(digest=item.digest or (GONE if item.text is None else digest_of(item.text)))
             self._keep(item.id, CaptureRow(item.time, item.rank or 0, item.digest, item.details))
-        elif isinstance(item, Repeat):
+        elif isinstance(item, RepeatedCapture):
             self._keep(item.id, item.of._replace(time=item.time, rank=0))
         return item
 
@@ -148,7 +148,7 @@ def lead(spec: BuildSpec, sources: Sequence[str]) -> Led:
             context = leader.context(staged.writer.source_state)
             context.is_forgotten, context.defers_files = staged.writer.takedowns.covers, True
             with skip_bad_source(source, context.report, None, len(sources) > 1):
-                leader.route(reading_of(source), context, None)
+                leader.route(partial(read_source, source), context, None)
             report += context.report
         sources_now: PartitionEntry = staged.finish()
         return Led(leader.partition_map._replace(sources=sources_now), leader.spool.finish(), report, leader.deferred)
@@ -169,7 +169,7 @@ def _read_index(path: str, is_a_move: bool, context: SourceContext) -> Items:
     with open_contents(path) as whole:
         if is_a_move:
             context.last_capture = lambda *_: None
-        yield from read_part(whole.partitions[0], context, keep_guessing=is_a_move)
+        yield from read_partition(whole.partitions[0], context, keep_guessing=is_a_move)
 
 
 def read(spec: BuildSpec, files: Sequence[DeferredFile]) -> Read:

@@ -19,8 +19,8 @@ from fragidx.compression import zstd
 from fragidx.errors import StorageError
 from fragidx.sources.context import SourceContext
 from fragidx.sources.entries import Entry
-from fragidx.sources.items import DeferredItem, Entries, Items, later
-from fragidx.sources.ties import Ties
+from fragidx.sources.items import Callback, DeferredItem, Entries, Items
+from fragidx.sources.tiebreaker import Tiebreaker
 
 _FRAME = 8 << 20
 _HELD = 96 << 20
@@ -46,10 +46,10 @@ class ShuffleWriter:
         self._waiting: dict[int, list[Any]] = defaultdict(list)
         self._sizes: dict[int, int] = defaultdict(int)
         self._frames: dict[int, list[tuple[int, int]]] = defaultdict(list)
-        self._files: dict[int, tuple[Ties, int]] = {}  # by partition, which one its last item came from
+        self._files: dict[int, tuple[Tiebreaker, int]] = {}  # by partition, which one its last item came from
         self._held = self._offset = 0
 
-    def add(self, item: Any, ties: Ties) -> None:
+    def add(self, item: Any, ties: Tiebreaker) -> None:
         """An entry, or a plain tuple like one, or another item that belongs to a document."""
         number = self._owner_of(item.response.id if isinstance(item, Revisit) else item[0])
         if self._files.get(number) != (ties, ties.restarts):
@@ -100,6 +100,6 @@ def replay(paths: Iterable[str], number: int, context: SourceContext) -> Items:
             for items in frames:
                 for item in items:
                     if isinstance(item, _Restart):
-                        yield later(partial(context.ties.restart, item.resumed))
+                        yield Callback(partial(context.tiebreaker.restart, item.resumed))
                     else:
                         yield Entries([item], 0) if type(item) is tuple else item

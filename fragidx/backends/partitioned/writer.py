@@ -20,7 +20,7 @@ from fragidx.catalog.takedowns import Takedowns
 from fragidx.errors import Error, LockedError
 from fragidx.indexing.writer import PartitionWriter, breaks_on_error
 from fragidx.sources.options import Options
-from fragidx.sources.ties import Ties
+from fragidx.sources.tiebreaker import Tiebreaker
 from fragidx.values import Progress, Report, Warn
 
 _WEIGH_EVERY = 64  # captures
@@ -94,7 +94,9 @@ class RoutingWriter:
         return self._sources.writer.vet(entries)
 
     @breaks_on_error
-    def add(self, entries: list[Any], ties: Ties | None = None, is_vetted: bool = False, in_one: bool = False) -> int:
+    def add(
+        self, entries: list[Any], ties: Tiebreaker | None = None, is_vetted: bool = False, in_one: bool = False
+    ) -> int:
         added = 0
         for id, group in groupby(entries, lambda entry: entry[0]):
             added += self.owner(id).add(list(group), ties, is_vetted)

@@ -21,7 +21,7 @@ from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE
 from fragidx.sources.files import archives
 from fragidx.sources.files.snapshots import FolderSnapshot
 from fragidx.sources.formats import reader_for
-from fragidx.sources.items import DeferredFile, Items, ParseJob, Skipped, later
+from fragidx.sources.items import Callback, DeferredFile, Items, ParseJob, Skipped
 from fragidx.sources.streams.decompression import Gap
 from fragidx.sources.streams.stream import Stream
 from fragidx.values import Problem
@@ -46,7 +46,7 @@ def deferred_file(reader: Format | None, source: Input) -> DeferredFile | None:
 def read_collection(reader: Format, source: Input) -> Items:
     if reader.SHARING and source.explicit:
         source.context.prefer_sharing(reader.SHARING)
-    yield later(source.context.ties.restart)
+    yield Callback(source.context.tiebreaker.restart)
     file = source.stream.file
     if source.path and not source.member and file.seekable() and os.fstat(file.fileno()).st_size >= SMALLEST:
         yield from Bookmark(source).read(reader)

@@ -15,7 +15,7 @@ from fragidx.sources.files.dispatch import deferred_file, read_collection, read_
 from fragidx.sources.files.snapshots import FolderSnapshot
 from fragidx.sources.files.walk import WalkEntry, walk
 from fragidx.sources.formats import reader_for
-from fragidx.sources.items import Items, Note, Skipped, Unchanged, later
+from fragidx.sources.items import Callback, Items, Note, Skipped, Unchanged
 from fragidx.sources.streams.stream import Stream
 from fragidx.values import Problem
 
@@ -89,7 +89,7 @@ def _survey(root: str, context: SourceContext) -> None:
 
 def _read_tree(root: str, snapshot: FolderSnapshot, context: SourceContext) -> Items:
     yield from _read_files(walk(root, context.options), snapshot, root, context)
-    yield later(lambda: snapshot.finish(context.options.wants))
+    yield Callback(lambda: snapshot.finish(context.options.wants))
 
 
 def _read_files(files: Iterable[WalkEntry], snapshot: FolderSnapshot, root: str, context: SourceContext) -> Items:
@@ -156,6 +156,6 @@ def _read_one(
             if report.damaged == before[1]:
                 source_state.set_member(collections, found.relative, stamp, report.added + report.unchanged - before[0])
 
-        yield later(lambda: before.extend((report.added + report.unchanged, report.damaged)))
+        yield Callback(lambda: before.extend((report.added + report.unchanged, report.damaged)))
         yield from read_collection(reader, source)
-        yield later(remember)
+        yield Callback(remember)

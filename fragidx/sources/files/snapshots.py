@@ -15,7 +15,7 @@ from fragidx.segments.snapshot import digest_of
 from fragidx.sources.context import SourceContext
 from fragidx.sources.entries import Entry, make_entry
 from fragidx.sources.files.ids import id_for, id_in, known_prefix, prefix_for
-from fragidx.sources.items import Items, Note, Repeat, Unchanged
+from fragidx.sources.items import Items, Note, RepeatedCapture, Unchanged
 from fragidx.values import Problem
 
 
@@ -96,7 +96,9 @@ class FolderSnapshot:
             state = self._context.last_capture(entry.id, following)
             digest = GONE if entry.text is None else digest_of(entry.text)
             if state is None or (state.time < self._time and state.digest != digest):
-                yield Repeat(entry.id, following, state) if state else Entry(entry.id, following, None, None, 0)
+                yield (
+                    RepeatedCapture(entry.id, following, state) if state else Entry(entry.id, following, None, None, 0)
+                )
         yield entry._replace(rank=before.rank + 1 if before and before.time == self._time else 0)
 
     def finish(self, was_sought: Callable[[str], bool]) -> Items:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable
+from functools import partial
 
 from fragidx.catalog.spans import CaptureRow
 from fragidx.errors import UsageError
@@ -53,7 +54,7 @@ def message_job(raw: bytes, separator: str, source: Input, place: str) -> ParseJ
     def then(mail: Mail) -> Items:
         yield from (Note(f"message with {fault}") for fault in dict.fromkeys(mail.faults))
         ids = list(map(options.named, (mail.id, f"{mail.id}#{mail.fingerprint}") if mail.id else (mail.fingerprint,)))
-        yield DeferredItem(ids[0], _capture, (ids, mail, modified, Problem(name, place, "")), len(mail.text))
+        yield DeferredItem(ids[0], partial(_capture, ids, mail, modified, Problem(name, place, "")), len(mail.text))
 
     def failed(cause: str) -> Items:
         yield Problem(name, place, cause)
@@ -63,7 +64,7 @@ def message_job(raw: bytes, separator: str, source: Input, place: str) -> ParseJ
 
 
 def _capture(
-    captures_of: Callable[[str], list[CaptureRow]], ids: list[str], mail: Mail, modified: int, where: Problem
+    ids: list[str], mail: Mail, modified: int, where: Problem, captures_of: Callable[[str], list[CaptureRow]]
 ) -> Item:
     """A message's id is its Message-ID. A different message with the same one has its fingerprint added."""
     time, rank = modified if mail.time is None else mail.time, 0

@@ -16,13 +16,13 @@ from fragidx.sources.web.http import decoded_body, parse_reply
 LARGEST = LARGEST_TEXT // 4
 
 
-class Replayed(NamedTuple):
+class ArchivedResponse(NamedTuple):
     status: int
     headers: dict[str, str]
     body: bytes  # with no transfer or content encoding
 
 
-def replay(response: CrawlResponse) -> Replayed | None:
+def replay(response: CrawlResponse) -> ArchivedResponse | None:
     path, member, offset, skip = response.place
     try:
         with ExitStack() as stack:
@@ -40,7 +40,7 @@ def replay(response: CrawlResponse) -> Replayed | None:
             block = stream.read(record.size)
         reply = parse_reply(block) if record.kind in ("response", "revisit") else None
         if reply is None:
-            return Replayed(200, {"content-type": record.fields.get("content-type", "")}, block)
-        return Replayed(reply.status, reply.headers, decoded_body(block[reply.size :], reply.headers, True))
+            return ArchivedResponse(200, {"content-type": record.fields.get("content-type", "")}, block)
+        return ArchivedResponse(reply.status, reply.headers, decoded_body(block[reply.size :], reply.headers, True))
     except (OSError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, Gap, UsageError):
         return None

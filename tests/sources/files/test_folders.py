@@ -189,7 +189,7 @@ def test_a_parser_that_hangs_or_crashes_costs_only_its_own_record(monkeypatch):
     monkeypatch.setattr(workers, "SECONDS", 1)
     calls = [(abs, -1), (os.abort,), (sum, range(10**12)), (int, "x"), (abs, -2)]
     jobs = [ParseJob(lambda result: [result], call[0], call[1:], 0, lambda cause: [cause[:10]]) for call in calls]
-    assert list(workers.worked_through(jobs)) == [1, "it crashes", "reading it", "invalid li", 2]
+    assert list(workers.run_jobs(jobs)) == [1, "it crashes", "reading it", "invalid li", 2]
 
 
 GROWING = {

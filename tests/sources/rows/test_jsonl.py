@@ -9,7 +9,7 @@ import pytest
 
 import fragidx
 from fragidx.compression import zstd
-from fragidx.sources import ties
+from fragidx.sources import tiebreaker
 from fragidx.sources.rows import jsonl
 
 ROWS = '{"id": "é", "time": "2005-03-14", "text": "one ü"}\n{"id": "é", "time": "2006", "deleted": true}\n'
@@ -100,7 +100,7 @@ def test_rows_at_one_instant_keep_their_order_in_any_file(index):
 
 
 def test_the_order_holds_beyond_what_is_remembered(index, monkeypatch):
-    monkeypatch.setattr(ties, "MOST_REMEMBERED", 2)
+    monkeypatch.setattr(tiebreaker, "MOST_REMEMBERED", 2)
     rows = "".join(json.dumps({"id": id, "time": "2001", "text": text}) + "\n" for text in "badc" for id in "vwxyz")
     assert [add(index, rows.encode()).added for _ in range(2)] == [20, 0]
     assert "".join(capture.text for capture in index.export()) == "badc" * 5

@@ -5,7 +5,7 @@ from fragidx.native.vectors cimport U64s
 
 
 @cython.final
-cdef class Ties:
+cdef class Tiebreaker:
     cdef U64s table       # pairs: a hash of the document and the instant; the last rank and part of its digest
     cdef usize count
     cdef readonly usize restarts

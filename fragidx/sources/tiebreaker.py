@@ -10,7 +10,7 @@ from cython.cimports.libc.string import memset
 MOST_REMEMBERED = 1 << 20  # after that, the index is asked
 
 
-class Ties:
+class Tiebreaker:
     table: U64s
     count: usize
     restarts: usize
