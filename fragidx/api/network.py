@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from typing import Any
 
-from fragidx.api.index import Index
 from fragidx.errors import LockedError, NetworkError, UsageError
 from fragidx.extras import requires_extra
 from fragidx.values import Problem, Progress, Pushed, Report, Warn
@@ -122,10 +121,3 @@ def _delivering(spool: Any, target: str, warn: Warn) -> Iterator[Report]:
             tried = now
         yield report
         time.sleep(_QUIET)
-
-
-def web_app(index: Index, *, hosts: Sequence[str] = (), token: str | None = None) -> Any:
-    """What `fragidx serve` runs, as an ASGI application. It takes pushes if it has a token."""
-    with requires_extra("web"):
-        from fragidx.web.app import make_app
-    return make_app(index, hosts, token)

@@ -9,8 +9,8 @@ from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
 
-import fragidx
 from fragidx.analysis.times import now
+from fragidx.backends.handle import IndexHandle, open_handle
 from fragidx.backends.reader import WritableReader
 from fragidx.catalog.crawl import CrawlResponse
 from fragidx.errors import UsageError
@@ -29,8 +29,8 @@ _FILES_AT_ONCE = 20_000
 
 
 class Receiver:
-    def __init__(self, index: fragidx.Index) -> None:
-        self._index = index
+    def __init__(self, handle: IndexHandle) -> None:
+        self._handle = handle
         self._writing = threading.Lock()
         self._holding = threading.Lock()
         self._held: dict[str, tuple[int, list[bytes | None]]] = {}
@@ -40,15 +40,15 @@ class Receiver:
         }
 
     def _view(self) -> WritableReader:
-        self._index.refresh()
-        return self._index._handle.committed().writable()
+        self._handle.refresh()
+        return self._handle.committed().writable()
 
     @contextmanager
     def _committing(self) -> Iterator[IndexWriter]:
         """An index of its own, so that readers never see half of a batch."""
-        with self._writing, fragidx.open(self._index._handle.name) as index, index._handle.writing() as writer:
+        with self._writing, open_handle(self._handle.name) as handle, handle.writing() as writer:
             yield writer
-        self._index.refresh()
+        self._handle.refresh()
 
     def settings(self, head: Any, tail: bytes) -> Answer:
         return self._view().settings._asdict(), b""

@@ -14,7 +14,7 @@ _AT_ONCE = 4  # requests at work, so that pushes leave threads and memory for re
 
 
 def make_router(index: fragidx.Index, token: str | None) -> APIRouter:
-    router, receiver, turns = APIRouter(include_in_schema=False), Receiver(index), CapacityLimiter(_AT_ONCE)
+    router, receiver, turns = APIRouter(include_in_schema=False), Receiver(index._handle), CapacityLimiter(_AT_ONCE)
 
     @router.post("/sync/{version}/{step}")
     async def sync(request: Request, version: str, step: str) -> Response:

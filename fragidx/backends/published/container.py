@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from itertools import accumulate
 from typing import Any
 
-from fragidx.backends.published.fetcher import Range, VolumeReader
+from fragidx.backends.published.fetcher import VolumeRange, VolumeReader
 from fragidx.backends.published.manifest import SegmentEntry, decompressed
 from fragidx.backends.published.volumes import PAGE, PAGE_BITS
 from fragidx.errors import LostObjectError
@@ -62,7 +62,7 @@ class RemoteContainer(Container):
     def _fetch(self, spans: Iterable[tuple[int, int]]) -> list[LostObjectError]:
         """The pages that these ranges of them lack, in one round trip."""
         gaps: list[int] = []
-        ranges: list[Range] = []
+        ranges: list[VolumeRange] = []
         for first, end in spans:
             while 0 <= (first := self.checked.find(0, first, end)):
                 kind = _MAPPED[first * PAGE >= self._bases["tables"]]
@@ -70,7 +70,7 @@ class RemoteContainer(Container):
                 stop = known if (known := self.checked.find(1, first, end)) >= 0 else end
                 stop = min(stop, first + (volume.step - start % volume.step) // PAGE)  # so that a loss costs no more
                 gaps.append(first)
-                ranges.append((volume, start, min(start + (stop - first) * PAGE, volume.size)))
+                ranges.append(VolumeRange(volume, start, min(start + (stop - first) * PAGE, volume.size)))
                 first = stop
         found = self._reader.some(ranges) if ranges else []
         for first, data in zip(gaps, found, strict=True):

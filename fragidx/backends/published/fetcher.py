@@ -17,7 +17,13 @@ AT_ONCE = 32  # requests
 _GAP = 4  # pages that are fetched in vain to save a request
 _SHUNNED = 60  # seconds for which a store that failed is asked last
 
-Range = tuple[Volume, int, int]
+
+class VolumeRange(NamedTuple):
+    """The bytes of a volume from `start` to before `end`."""
+
+    volume: Volume
+    start: int
+    end: int
 
 
 class _Object(NamedTuple):
@@ -115,7 +121,7 @@ class RangeFetcher:
             self._cache.put({self._key(*page): data for page, data in fetched.items() if isinstance(data, bytes)})
         return pages | fetched
 
-    def read(self, ranges: Sequence[Range], on_loss: Callable[[], None]) -> list[bytes | LostObjectError]:
+    def read(self, ranges: Sequence[VolumeRange], on_loss: Callable[[], None]) -> list[bytes | LostObjectError]:
         if self._is_closed:
             raise Error(f"the index at {self.url} is closed")
         if any(not 0 <= start <= end <= volume.size for volume, start, end in ranges):
@@ -144,11 +150,11 @@ class VolumeReader(NamedTuple):
     fetcher: RangeFetcher
     check_is_current: Callable[[], None]  # an object may be gone only because a later manifest has no use for it
 
-    def some(self, ranges: Sequence[Range]) -> list[bytes | LostObjectError]:
+    def some(self, ranges: Sequence[VolumeRange]) -> list[bytes | LostObjectError]:
         return self.fetcher.read(ranges, self.check_is_current)
 
     def one(self, volume: Volume, start: int = 0, end: int | None = None) -> bytes:
-        (found,) = self.some([(volume, start, volume.size if end is None else end)])
+        (found,) = self.some([VolumeRange(volume, start, volume.size if end is None else end)])
         if isinstance(found, LostObjectError):
             raise found
         return found

@@ -14,7 +14,7 @@ from itertools import islice
 from typing import Any
 
 from fragidx.analysis.times import EARLIEST, LATEST, bounds
-from fragidx.backends.published.fetcher import Range, VolumeReader
+from fragidx.backends.published.fetcher import VolumeRange, VolumeReader
 from fragidx.backends.published.lists import CHUNK, TimeBlock, VocabularyEntry, read_chunk
 from fragidx.backends.published.manifest import as_corruption, decompressed
 from fragidx.backends.published.overlay import chunks_of, joined_runs, with_lists
@@ -60,7 +60,7 @@ class FetchingSearcher:
         self._bare, self._reader, self._missing = bare, reader, missing
         self.snapshot, self.describe, self.ids_like = bare.snapshot, bare.describe, bare.ids_like
 
-    def _fetch(self, ranges: dict[Any, Range], lacking: str) -> dict[Any, bytes]:
+    def _fetch(self, ranges: dict[Any, VolumeRange], lacking: str) -> dict[Any, bytes]:
         """Without those that are lost."""
         found = dict(zip(ranges, self._reader.some(list(ranges.values())), strict=True)) if ranges else {}
         lost = {(outcome.source, outcome.cause) for outcome in found.values() if isinstance(outcome, LostObjectError)}
@@ -71,7 +71,7 @@ class FetchingSearcher:
         leaves = tree.sought(also_shunned=True)
         prefixes = tuple({terms[-1] for terms, is_prefix in leaves if is_prefix})
         words = {term for terms, _ in leaves for term in terms}
-        ranges: dict[Any, Range] = {}
+        ranges: dict[Any, VolumeRange] = {}
         for segment_ord, segment in enumerate(self.snapshot.segments):
             firsts, offsets = segment.container.chunk_firsts, segment.container.chunk_offsets
             chunks = {bisect_right(firsts, word) - 1 for word in words}
@@ -79,7 +79,9 @@ class FetchingSearcher:
                 first, end = bisect_left(firsts, prefix), bisect_left(firsts, prefix + b"\xff")
                 chunks.update(range(first, min(end, first + MOST_EXPANSIONS // CHUNK + 2)))  # enough to refuse it
             volume = segment.container.entry.volumes["vocabulary"]
-            ranges |= {(segment_ord, chunk): (volume, *offsets[chunk : chunk + 2]) for chunk in chunks - {-1}}
+            ranges |= {
+                (segment_ord, chunk): VolumeRange(volume, *offsets[chunk : chunk + 2]) for chunk in chunks - {-1}
+            }
         vocabulary: Vocabulary = [{} for _ in self.snapshot.segments]
         for (segment_ord, _), data in self._fetch(ranges, "some words are not found").items():
             with as_corruption(self.snapshot.segments[segment_ord].container.path):
@@ -96,13 +98,13 @@ class FetchingSearcher:
     def statistics(self, query: str) -> Statistics:
         return self._statistics(self._vocabulary(read_query(query, EARLIEST, LATEST)[0]))
 
-    def _block_range(self, segment_ord: int, block: TimeBlock) -> Range:
+    def _block_range(self, segment_ord: int, block: TimeBlock) -> VolumeRange:
         volume = self.snapshot.segments[segment_ord].container.entry.volumes[f"lists {block.lane}"]
-        return volume, block.offset, block.offset + block.size
+        return VolumeRange(volume, block.offset, block.offset + block.size)
 
     def _wanted(
         self, tree: Any, vocabulary: Vocabulary, start: int, stop: int
-    ) -> tuple[dict[Any, Range], dict[Any, Range]]:
+    ) -> tuple[dict[Any, VolumeRange], dict[Any, VolumeRange]]:
         """The blocks, by place, term and number; and the positions for phrases, by place and term."""
         segments, leaves = self.snapshot.segments, tree.sought(also_shunned=True)
         reaches = {
@@ -125,7 +127,7 @@ class FetchingSearcher:
                             blocks[segment_ord, text, number] = self._block_range(segment_ord, term.blocks[number])
                     elif len(texts) > 1 and (segment_ord in reaches or segments[segment_ord].number in lenders):
                         volume = segments[segment_ord].container.entry.volumes["postings"]
-                        positions[segment_ord, text] = (
+                        positions[segment_ord, text] = VolumeRange(
                             volume,
                             term.postings_offset,
                             term.postings_offset + term.postings_size,

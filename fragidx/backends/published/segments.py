@@ -5,7 +5,7 @@ from collections.abc import Callable
 from itertools import accumulate
 from typing import Any
 
-from fragidx.backends.published.fetcher import Range
+from fragidx.backends.published.fetcher import VolumeRange
 from fragidx.backends.published.lists import Lists
 from fragidx.backends.published.manifest import SegmentEntry, packed
 from fragidx.backends.published.volumes import PAGE, Volume
@@ -50,8 +50,8 @@ def publish_segment(
     return SegmentEntry(segment.number, origin, metadata, sections, openings, volumes)
 
 
-def front_of(entry: SegmentEntry, with_rows: bool) -> Range:
+def front_of(entry: SegmentEntry, with_rows: bool) -> VolumeRange:
     """What to fetch before the segment is opened."""
     volume = entry.volumes["front"]
     end = entry.sections["version_digests" if with_rows else _ROWS[0]][1]
-    return volume, 0, min(-(-end // PAGE) * PAGE, volume.size)
+    return VolumeRange(volume, 0, min(-(-end // PAGE) * PAGE, volume.size))
