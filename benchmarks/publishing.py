@@ -17,6 +17,7 @@ from workload import queries, sample
 
 import fragidx
 from fragidx.backends.published.cuts import STRATEGIES
+from fragidx.search.request import parse_request
 
 BLOWUPS = (1, 1.25, 1.5, 2, 3, 5)
 DELAY = 0.04  # seconds, so that requests which are sent together overlap
@@ -84,10 +85,10 @@ def _cold(report: Report, name: str, index: fragidx.Index, corpus: Path, store: 
 def _list_bytes(store: Path, asked: list[tuple[int, str]]) -> float:
     """The mean size of the block that a query needs. The store is read in pages, which hides it for short lists."""
     with fragidx.open(store) as copy:
-        searcher, total = copy._handle.committed().partition(0).noting([]).searcher, 0
+        partition, total = copy._handle.committed().partition(0), 0
         for seconds, word in asked:
-            tree, moment = fragidx.search.parser.parse(word)[0], seconds * 10**6
-            blocks, _ = searcher._wanted(tree, searcher._vocabulary(tree), moment, moment)
+            request = parse_request(word, None, None, None).during(seconds * 10**6, seconds * 10**6)
+            blocks, _ = partition.fetcher_for(request.query).needed_ranges(request)
             total += sum(end - start for _, start, end in blocks.values())
     return total / len(asked)
 

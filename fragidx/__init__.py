@@ -8,9 +8,12 @@ from winnow._installed import compiled_folder
 
 __path__[0] = compiled_folder(__path__[0], "native/vectors")
 
+from fragidx.api.changes import Change, Changes
 from fragidx.api.index import Index
 from fragidx.api.network import capture, crawl, push
 from fragidx.api.opening import open, verify
+from fragidx.api.results import Hit, Results
+from fragidx.api.timeline import Timeline
 from fragidx.api.web_app import web_app
 from fragidx.errors import (
     DamagedError,
@@ -25,9 +28,6 @@ from fragidx.errors import (
     StorageError,
     UsageError,
 )
-from fragidx.history.changes import Change, Changes
-from fragidx.history.timelines import Timeline
-from fragidx.search.results import Hit, Results
 from fragidx.values import (
     Capture,
     Diff,

@@ -5,20 +5,26 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, nullcontext, suppress
-from typing import Any, Self, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, Self, TypeVar, Unpack
 
 from fragidx.analysis import times
 from fragidx.analysis.times import When
+from fragidx.api.changes import Changes, find_changes
+from fragidx.api.results import Results, find_hits
+from fragidx.api.timeline import Timeline, count_timeline
 from fragidx.backends.handle import IndexHandle
 from fragidx.backends.opening import PATIENCE, open_folder
-from fragidx.backends.partition import PartitionReader
+from fragidx.backends.reader import AnyReader
+from fragidx.backends.writable import writable
 from fragidx.catalog.partitions import check_count
 from fragidx.catalog.settings import Settings, choose_settings
 from fragidx.errors import LockedError, NotFoundError, UsageError
 from fragidx.extras import requires_extra
-from fragidx.history.changes import Changes
-from fragidx.history.timelines import Timeline
-from fragidx.search.results import Results
+from fragidx.history.documents import DocumentReader
+from fragidx.search.collectors.changes import ChangesCollector
+from fragidx.search.collectors.top_hits import TopHitsCollector
+from fragidx.search.request import parse_request
 from fragidx.sources.entries import Entry, check_text, make_entry
 from fragidx.values import (
     Capture,
@@ -34,6 +40,9 @@ from fragidx.values import (
     Version,
     Warn,
 )
+
+if TYPE_CHECKING:
+    from fragidx.sources.options import SourceOptions
 
 T = TypeVar("T")
 
@@ -76,9 +85,11 @@ class Index:
         There is a hit for each document, or with `versions` for each version. `sort` is "relevance" or
         "date" (newest first). `began` keeps only versions that began in the range.
         """
-        return self._handle.read(
-            lambda view: view.search(query, at, start, end, versions, sort, limit, offset, began, explain)
-        )
+        if sort != "relevance" and sort != "date":
+            raise UsageError(f"sort must be relevance or date, not {sort!r}")
+        request = parse_request(query, at, start, end, began, explain)
+        collector = TopHitsCollector(limit, offset, not versions, sort == "date")
+        return self._handle.read(partial(find_hits, request, collector))
 
     def changes(
         self,
@@ -91,43 +102,50 @@ class Index:
         kind: str | None = None,
     ) -> Changes:
         """The moments at which documents started or stopped matching, oldest first. `kind` is "added" or "removed"."""
-        return self._handle.read(lambda view: view.changes(query, start, end, kind, limit, offset))
+        request = parse_request(query, None, start, end)
+        collector = ChangesCollector(request.start, request.stop, kind, limit, offset)
+        return self._handle.read(partial(find_changes, request, collector))
 
     def timeline(self, query: str, by: str = "year", start: When | None = None, end: When | None = None) -> Timeline:
         """The matching documents in each "year", "month", "week" or "day" that touches the range."""
-        return self._handle.read(lambda view: view.timelines.count(view, query, by, start, end))
+        return self._handle.read(partial(count_timeline, parse_request(query, None, start, end), by))
 
     def text(self, id: str, at: When | Version | None = None) -> str:
         """The text of the last version of a document that was valid `at` a time, or ever."""
-        return self._read_document(id, lambda part, id: part.text(part.version_at(id, at)))
+        return self._read_document(id, lambda documents, id: documents.text(documents.version_at(id, at)))
 
     def diff(self, id: str, old: When | Version | None = None, new: When | Version | None = None) -> Diff:
         """Compare a document at two times, word by word. `new` is by default the last version, `old` the one before."""
-        return self._read_document(id, lambda part, id: part.diff(id, old, new))
+        return self._read_document(id, lambda documents, id: documents.diff(id, old, new))
 
     def blame(self, id: str, at: When | Version | None = None) -> list[Passage]:
         """A version's text, in passages that each say since when they have been there."""
-        return self._read_document(id, lambda part, id: part.blame(id, at))
+        return self._read_document(id, lambda documents, id: documents.blame(id, at))
 
     def history(self, id: str, at: When | None = None) -> list[Version]:
         """A document's versions, oldest first; with `at`, those that were valid then."""
-        return self._read_document(id, lambda part, id: part.history(id, *times.bounds(at, None, None)))
+        return self._read_document(id, lambda documents, id: documents.history(id, *times.bounds(at, None, None)))
 
     def documents(self, at: When | None = None) -> Iterator[Document]:
         """The documents that existed `at` a time, or ever, in order of id."""
         bounds = times.bounds(at, None, None)
-        return self._handle.read(lambda view: view.by_id(lambda part: part.documents(*bounds)))
+        return self._handle.read(
+            lambda reader: reader.merged_by_id(lambda part: part.documents.list_documents(*bounds))
+        )
 
     def export(self, at: When | None = None) -> Iterator[Capture]:
         """Every capture, by id and time; or, `at` a time, each document's last version then."""
-        period = None if at is None else times.period(at)
+        if at is None:
+            keep = self._handle.committed().settings.keep
+            return self._handle.read(lambda reader: reader.merged_by_id(lambda part: part.documents.all_captures(keep)))
+        period = times.period(at)
         return self._handle.read(
-            lambda view: view.by_id(lambda part: part.latest_captures(*period) if period else part.all_captures())
+            lambda reader: reader.merged_by_id(lambda part: part.documents.latest_captures(*period))
         )
 
     def stats(self) -> Stats:
         """Counts, settings, where the bytes go and what sharing saved."""
-        return self._handle.read(lambda view: view.stats())
+        return self._handle.read(lambda reader: reader.stats())
 
     def add(self, id: str, text: str, time: When = "now", *, title: str | None = None) -> bool:
         """Record that a document had this text at a time. Returns False if that was known already."""
@@ -168,7 +186,9 @@ class Index:
         options = make_options(time, format, name, ref, include, exclude, fields, encoding)
         return self._handle.add_sources((source, *others), options, progress, warn, commit_often)
 
-    def watch(self, *sources: str | os.PathLike[str], warn: Warn | None = None, **options: Any) -> Iterator[Report]:
+    def watch(
+        self, *sources: str | os.PathLike[str], warn: Warn | None = None, **options: Unpack[SourceOptions]
+    ) -> Iterator[Report]:
         """Add the sources, and again whenever they change. Takes the options of `add_source`, but for `time`.
 
         After each look, about once a second, it commits and yields a report, for as long as you iterate.
@@ -212,9 +232,9 @@ class Index:
             if partitions:
                 self.commit()
                 self.refresh()
-                view = self._handle.committed()
-                settings = choose_settings(sharing, window, eta, view.settings)
-                repartition(view, settings, partitions, self._handle.memory, PATIENCE, progress or (lambda *_: None))
+                reader = self._handle.committed()
+                settings = choose_settings(sharing, window, eta, reader.settings)
+                repartition(reader, settings, partitions, self._handle.memory, PATIENCE, progress or (lambda *_: None))
                 self.refresh()
                 return
             with self._handle.writing() as writer:
@@ -239,8 +259,8 @@ class Index:
         bounds = times.bounds(None, start, end)
         with nullcontext() if dry_run else self._handle.writing() as writer:
             return self._handle.read(
-                lambda view: forget(
-                    view.writable(), Target(names_for(id, prefix, view.writable()), prefix, *bounds), writer
+                lambda reader: forget(
+                    writable(reader), Target(names_for(id, prefix, writable(reader)), prefix, *bounds), writer
                 )
             )
 
@@ -258,7 +278,7 @@ class Index:
         from fragidx.maintenance.operations import back_up_index
 
         self._handle.read(
-            lambda _: back_up_index(self._handle.committed().writable(), os.path.normpath(os.fspath(destination)))
+            lambda _: back_up_index(writable(self._handle.committed()), os.path.normpath(os.fspath(destination)))
         )
 
     def publish(
@@ -279,7 +299,7 @@ class Index:
             from fragidx.backends.published.publisher import publish
 
         # A connection of its own sees no uncommitted rows.
-        with closing(open_folder(self._handle.committed().writable().name)) as latest:
+        with closing(open_folder(writable(self._handle.committed()).name)) as latest:
             return publish(
                 latest, os.fspath(url), blowup, strategy, check, self._handle.memory, progress or (lambda *_: None)
             )
@@ -300,8 +320,12 @@ class Index:
         """Commit, and let go of the files."""
         self._handle.close()
 
-    def _read_document(self, typed: str, read: Callable[[PartitionReader, str], T]) -> T:
-        return self._handle.read(lambda view: read(*view.resolve(typed)))
+    def _read_document(self, typed: str, read: Callable[[DocumentReader, str], T]) -> T:
+        def resolve_and_read(reader: AnyReader) -> T:
+            id = reader.resolve(typed)
+            return read(reader.owner(id).documents, id)
+
+        return self._handle.read(resolve_and_read)
 
     def _take(self, entry: Entry) -> bool:
         with self._handle.writing() as writer:

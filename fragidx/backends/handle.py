@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Self, TypeVar
 
 from fragidx.backends.opening import DEFAULT_MEMORY, PATIENCE, OpenOptions, open_any, reopened
 from fragidx.backends.reader import AnyReader
+from fragidx.backends.writable import writable
 from fragidx.errors import DamagedError, Error, OutdatedError, StorageError
 from fragidx.values import Progress, Report, Source, Warn
 
@@ -60,7 +61,7 @@ class IndexHandle:
             return self._reader or self.committed()
         with self.writing() as writer:
             writer.flush()
-            self._uncommitted = (self._uncommitted or self.committed()).writable().moved_to(writer.state)
+            self._uncommitted = writable(self._uncommitted or self.committed()).moved_to(writer.state)
             return self._uncommitted
 
     def read(self, read: Callable[[AnyReader], T]) -> T:
@@ -118,7 +119,7 @@ class IndexHandle:
             if self._writer or self._has_lost_changes:
                 with self.writing() as writer:
                     writer.commit()
-                self._reader = (self._uncommitted or self.committed()).writable().moved_to(writer.state)
+                self._reader = writable(self._uncommitted or self.committed()).moved_to(writer.state)
                 self._end_transaction()
 
     def rollback(self) -> None:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from fragidx.backends.local.reader import open_local
-from fragidx.backends.reader import AnyReader, WritableReader
+from fragidx.backends.reader import AnyReader
+from fragidx.backends.writable import WritableReader
 from fragidx.catalog.addresses import holds_an_index, is_published
 from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.partitions import check_count, is_partitioned
@@ -17,6 +19,8 @@ from fragidx.extras import requires_extra
 
 if TYPE_CHECKING:
     from fragidx.backends.partitioned.executor import Executor
+
+_log = logging.getLogger(__name__)
 
 PATIENCE = 5.0  # seconds to wait for another writer
 DEFAULT_MEMORY = 512 << 20
@@ -47,7 +51,9 @@ def open_any(address: str, options: OpenOptions) -> AnyReader:
     if memory is not None and (not isinstance(memory, int) or memory < _LEAST_MEMORY):
         raise UsageError(f"memory must be at least {_LEAST_MEMORY:,} bytes, not {memory!r}")
     if is_published(address) or (options.mirrors and not holds_an_index(folder)):
-        return _open_published(address, options)
+        copy = _open_published(address, options)
+        _log.info("opened the published copy at %r", copy.name)
+        return copy
     if options.mirrors:
         raise UsageError(f"{folder} is not a published copy, and so can have no mirrors")
     reader = open_folder(folder, options)
@@ -56,6 +62,7 @@ def open_any(address: str, options: OpenOptions) -> AnyReader:
     except BaseException:
         reader.close()
         raise
+    _log.info("opened the index at %r", reader.name)
     return reader
 
 

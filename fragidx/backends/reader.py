@@ -1,131 +1,111 @@
-"""What every kind of index can answer, in terms of its parts."""
+"""The reader protocol: what every kind of index can answer, as of one commit.
+
+Searches of every sort go through `collect`. So a new operator or collector needs no change in any backend.
+"""
 
 import heapq
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice, takewhile
-from operator import attrgetter
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from fragidx.analysis.times import LATEST
 from fragidx.analysis.urls import spellings
-from fragidx.backends.local.partition import LocalPartition
 from fragidx.backends.partition import PartitionReader
-from fragidx.catalog.commit import IndexCommit
 from fragidx.catalog.crawl import CrawlResponse
-from fragidx.catalog.database import Catalog
 from fragidx.catalog.originals import best_holder
-from fragidx.catalog.partitions import PartitionMap
+from fragidx.catalog.partitions import owner_of
 from fragidx.catalog.settings import Settings
 from fragidx.errors import NotFoundError
-from fragidx.history.changes import Changes
-from fragidx.history.timelines import Timelines
-from fragidx.search.results import Results
+from fragidx.search.collectors.collector import Collected, Collector, PartT, ResultT
+from fragidx.search.lookup import ids_ending_with
+from fragidx.search.request import SearchRequest
 from fragidx.sources.entries import check_id
-from fragidx.values import Problem, Stats
+from fragidx.values import Capture, Document, Stats
+
+PartitionT_co = TypeVar("PartitionT_co", bound=PartitionReader, covariant=True)
+ListedT = TypeVar("ListedT", Capture, Document)
+_IDS_SUGGESTED = 6
 
 
-def _starting(prefix: str, listings: list[Iterator[str]]) -> Iterator[str]:
+def _starting_with(prefix: str, listings: Iterable[Iterator[str]]) -> Iterator[str]:
     return takewhile(lambda id: id.startswith(prefix), heapq.merge(*listings))
 
 
-P_co = TypeVar("P_co", bound=PartitionReader, covariant=True)
-WriterState = IndexCommit | PartitionMap
+class IndexReader(ABC, Generic[PartitionT_co]):
+    """It never changes, and any thread may use it. Each document is in exactly one of its partitions."""
 
-
-class IndexReader(ABC, Generic[P_co]):
-    """One commit. Each document is in exactly one part."""
-
-    search: Callable[..., Results]  # with the arguments of `Searcher.search`
-    count = 1  # of partitions
     is_partitioned = False
-    refresh_every = 0.25  # seconds, for a server
+    refresh_every = 0.25  # seconds after which a server should look for a later commit
 
-    def __init__(self, name: str, settings: Settings) -> None:
-        self.name = name
+    def __init__(self, name: str, settings: Settings, count: int) -> None:
+        self.name = name  # the folder, or the address without its password
         self.settings = settings
-        self.timelines = Timelines()
+        self.count = count  # of partitions
 
     @abstractmethod
-    def partitions(self) -> Sequence[P_co]: ...
+    def partition(self, number: int) -> PartitionT_co: ...
 
     @abstractmethod
-    def owner(self, id: str) -> P_co: ...
+    def collect(
+        self, request: SearchRequest, collector: Collector[PartT, ResultT], may_be_partial: bool = True
+    ) -> Collected[ResultT]:
+        """The collector's result over all partitions, which is the same however the documents are spread.
+
+        Unless it `may_be_partial`, a partition that cannot be read is an error, however the index was opened.
+        """
 
     @abstractmethod
-    def writable(self) -> "WritableReader":
-        """This reader, if its index can be changed. Raises UsageError for a published copy."""
-
-    @abstractmethod
-    def changes(
-        self, query: str, start: Any, end: Any, kind: str | None, limit: int | None, offset: int
-    ) -> Changes: ...
-
-    @abstractmethod
-    def count_by_period(self, query: str, tree: Any, edges: bytes) -> tuple[bytes, Sequence[Problem]]: ...
-
-    @abstractmethod
-    def ids_like(self, pattern: bytes, most: int) -> list[str]: ...
-
-    @abstractmethod
-    def extent(self) -> tuple[int, int]: ...
+    def extent(self) -> tuple[int, int]:
+        """The first and the last time at which a version began or ended. With no version, the first is the later."""
 
     @abstractmethod
     def stats(self) -> Stats: ...
 
     @abstractmethod
-    def refreshed(self) -> "IndexReader[P_co]":
-        """The last commit; this very object if there is no later one."""
+    def refreshed(self) -> "IndexReader[PartitionT_co]":
+        """The reader of the last commit, which is this one if there is no later commit."""
 
     @abstractmethod
     def close(self) -> None: ...
 
-    def resolve(self, typed: str) -> tuple[PartitionReader, str]:
-        """The id that a user means, after its part: this one, another spelling, or the only one that ends so."""
-        check_id(typed)
-        if (part := self.owner(typed)).snapshot.has(typed.encode()):
-            return part, typed
-        for id in spellings(typed):
-            if (part := self.owner(id)).captures.last(id, LATEST):
-                return part, id
-        ending = [id for id in self.ids_like(f"*/{typed}".encode(), 6) if id.endswith(f"/{typed}")]
-        if len(ending) == 1:
-            return self.owner(ending[0]), ending[0]
-        others = f"; there are {', '.join(ending)}" if ending else ""
-        raise NotFoundError(f"there is no document {typed!r} in {self.name}{others}")
+    def partitions(self) -> list[PartitionT_co]:
+        return [self.partition(number) for number in range(self.count)]
 
-    def by_id(self, listing: Callable[[PartitionReader], Iterator[Any]]) -> Iterator[Any]:
-        """What each part lists in order of id, in one order."""
-        return heapq.merge(*map(listing, self.partitions()), key=attrgetter("id"))
+    def owner(self, id: str) -> PartitionT_co:
+        """The partition that has this document, or would have it."""
+        return self.partition(owner_of(id, self.settings.sharing, self.count) if self.count > 1 else 0)
+
+    def resolve(self, typed: str) -> str:
+        """The id that a user means: the one typed, another spelling of it, or the only one that ends with it."""
+        check_id(typed)
+        if self.owner(typed).snapshot.has(typed.encode()):
+            return typed
+        for id in spellings(typed):
+            if self.owner(id).captures.last(id, LATEST):
+                return id
+        similar = ids_ending_with(self, f"/{typed}", _IDS_SUGGESTED)
+        if len(similar) == 1:
+            return similar[0]
+        absent, others = f"there is no document {typed!r}", f"; there are {', '.join(similar)}" if similar else ""
+        raise NotFoundError(f"{absent} in {self.name}{others}", source=self.name, cause=absent + others)
+
+    def merged_by_id(self, listing: Callable[[PartitionT_co], Iterator[ListedT]]) -> Iterator[ListedT]:
+        """Merges what each partition lists in order of id."""
+        return heapq.merge(*map(listing, self.partitions()), key=lambda listed: listed.id)
 
     def ids_from(self, prefix: str) -> Iterator[str]:
-        return _starting(prefix, [part.captures.ids(prefix) for part in self.partitions()])
+        """The ids that start with a prefix, in order."""
+        return _starting_with(prefix, [partition.captures.ids(prefix) for partition in self.partitions()])
 
     def urls_from(self, prefix: str, most: int) -> list[str]:
-        """Those of crawls, with styles and images, or else those of documents."""
-        crawled = _starting(prefix, [part.catalog.crawl.ids(prefix) for part in self.partitions()])
+        """The crawled URLs that start with a prefix, styles and images too; or, with none, the ids that do."""
+        crawled = _starting_with(prefix, [partition.catalog.crawl.ids(prefix) for partition in self.partitions()])
         return list(islice(crawled, most)) or list(islice(self.ids_from(prefix), most))
 
     def with_payload(self, key: bytes) -> CrawlResponse | None:
-        return best_holder((part.catalog.crawl for part in self.partitions()), key)
+        """The crawled response that holds a payload, as opposed to its revisits."""
+        return best_holder((partition.catalog.crawl for partition in self.partitions()), key)
 
 
 AnyReader = IndexReader[PartitionReader]
-
-
-class WritableReader(IndexReader[LocalPartition]):
-    """The reader of an index in a folder, as opposed to a published copy."""
-
-    def writable(self) -> "WritableReader":
-        return self
-
-    @abstractmethod
-    def sources(self) -> Catalog:
-        """The catalog that knows what has been read, and what has been forgotten."""
-
-    @abstractmethod
-    def moved_to(self, state: WriterState) -> "WritableReader":
-        """A reader of what a writer has flushed. It shares this one's open files."""
-
-    def waiting_revisits(self) -> int:
-        return sum(part.catalog.crawl.waiting() for part in self.partitions())

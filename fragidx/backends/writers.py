@@ -8,6 +8,7 @@ from typing import Any
 
 from fragidx.backends.partitioned.reader import PartitionedReader
 from fragidx.backends.reader import AnyReader
+from fragidx.backends.writable import writable
 from fragidx.catalog.partitions import check_is_no_partition
 from fragidx.catalog.settings import Settings
 from fragidx.errors import UsageError
@@ -22,7 +23,7 @@ def open_writer(reader: AnyReader, budget: int, patience: float) -> IndexWriter:
         from fragidx.backends.partitioned.writer import RoutingWriter
 
         return RoutingWriter(reader, budget, patience)
-    (partition,) = reader.writable().partitions()
+    (partition,) = writable(reader).partitions()
     check_is_no_partition(reader.name)
     return PartitionWriter(partition.catalog, partition.snapshot, budget, patience)
 
@@ -72,5 +73,5 @@ def repartition(
             writer.compact(settings, progress, count)
             writer.commit()
     else:
-        check_is_no_partition(view.writable().name)
+        check_is_no_partition(writable(view).name)
         partition_in_place(view.name, settings, count, budget, patience, progress)

@@ -13,6 +13,7 @@ from warcio.warcwriter import WARCWriter
 import fragidx
 from fragidx import files
 from fragidx.analysis import times
+from fragidx.backends.writable import writable
 from fragidx.sources.options import Options
 from fragidx.sync.client import SyncClient, is_url
 from fragidx.sync.push import push
@@ -108,7 +109,7 @@ class WarcSpool:
                 with fragidx.open(self._target) as index:
                     report += index.add_source(path, warn=self._warn)
                     index.commit()
-                    report.notes[WAITING] = index._handle.reader().writable().waiting_revisits()
+                    report.notes[WAITING] = writable(index._handle.reader()).waiting_revisits()
             marker.unlink()
         return report + fragidx.Report()  # which drops a count of 0
 

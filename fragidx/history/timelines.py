@@ -1,82 +1,51 @@
-"""How many documents matched in each year, month, week or day."""
+"""Divides a range of time into the years, months, weeks or days of a timeline."""
 
-from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
-from itertools import accumulate, islice, takewhile
-from typing import Any, NamedTuple, overload
+from itertools import islice, takewhile
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
-from fragidx.analysis.times import EARLIEST, LAST_KNOWN, LATEST, When, bounds, from_datetime, to_datetime
+from fragidx.analysis.times import LAST_KNOWN, LATEST, from_datetime, to_datetime
 from fragidx.errors import UsageError
-from fragidx.search.parser import parse
-from fragidx.search.searcher import read_query
-from fragidx.values import Period, Problem
+from fragidx.search.collectors.collector import Searchable
+from fragidx.search.collectors.timeline import TimelineCollector
+from fragidx.search.matchers.filters import MatchAllQuery
+from fragidx.search.request import SearchRequest
+from fragidx.values import Problem
 
 UNITS = ("year", "month", "week", "day")
 MOST_PERIODS = 20_000
-_SCALES_KEPT = 8
-_EVERYTHING = parse("*")[0]
-
-# From a query, its tree and the edges of periods to the counts of `Searcher.count_by_period`, and what is missing.
-Counter = Callable[[str, Any, bytes], tuple[bytes, Sequence[Problem]]]
+_SCALES_KEPT = 8  # for each commit
 
 
-class _Scale(NamedTuple):
+class TimeScale(NamedTuple):
+    """The part of a timeline that no query affects."""
+
     starts: list[datetime]
-    edges: bytes
-    alive: list[int]
+    collector: TimelineCollector  # counts a query's documents in these periods
+    alive: list[int]  # the documents that existed in each
     missing: Sequence[Problem]
 
 
-def _spread_out(runs: bytes, periods: int) -> list[int]:
-    steps = [0] * (periods + 1)
-    numbers = iter(array("I", runs))
-    for first, end, count in zip(numbers, numbers, numbers, strict=True):
-        steps[first] += count
-        steps[end] -= count
-    return list(accumulate(steps[:periods]))
+_scales = WeakKeyDictionary[Searchable, dict[tuple[str, int, int], TimeScale]]()
 
 
-class Timeline(Sequence[Period]):
-    """The periods, oldest first. Neighbours with equal counts are kept as one run, until any is read."""
-
-    __slots__ = ("_scale", "_runs", "_missing", "_matching")
-
-    def __init__(self, scale: _Scale, runs: bytes, missing: Sequence[Problem]) -> None:
-        self._scale, self._runs, self._missing = scale, runs, missing
-
-    @property
-    def missing(self) -> list[Problem]:
-        """What could not be read. If there is any, the counts are partial."""
-        return list(dict.fromkeys((*self._missing, *self._scale.missing)))
-
-    def _columns(self) -> tuple[list[datetime], list[int], list[int]]:
-        if not hasattr(self, "_matching"):
-            self._matching = _spread_out(self._runs, len(self))
-        return self._scale.starts, self._matching, self._scale.alive
-
-    def __len__(self) -> int:
-        return len(self._scale.starts)
-
-    def __iter__(self) -> Iterator[Period]:
-        return map(Period, *self._columns())
-
-    @overload
-    def __getitem__(self, at: int) -> Period: ...
-    @overload
-    def __getitem__(self, at: slice) -> list[Period]: ...
-    def __getitem__(self, at: Any) -> Any:
-        parts = [column[at] for column in self._columns()]
-        return list(map(Period, *parts)) if isinstance(at, slice) else Period(*parts)
-
-    def __eq__(self, other: object) -> bool:
-        return list(self) == list(other) if isinstance(other, Timeline | list) else NotImplemented
-
-    def __repr__(self) -> str:
-        return f"<Timeline of {len(self)} periods>"
+def time_scale(index: Searchable, by: str, start: int, stop: int) -> TimeScale:
+    """The periods that touch a range, within the time that the index covers. The last few are remembered."""
+    if by not in UNITS:
+        raise UsageError(f"a timeline goes by year, month, week or day, not {by!r}")
+    known = _scales.get(index, {})
+    scale = known.get((by, start, stop))
+    if scale is None:
+        scale = _make_scale(index, by, start, stop)
+        if not scale.missing:
+            _scales[index] = dict([*known.items()][1 - _SCALES_KEPT :]) | {(by, start, stop): scale}
+    return scale
 
 
-def _starts(first: datetime, by: str) -> Any:
+def _period_starts(first: datetime, by: str) -> Iterator[datetime]:
+    """From the period that has `first` on."""
     day = datetime(first.year, first.month, first.day, tzinfo=UTC)
     if by in ("year", "month"):
         months = range(12 * day.year + (day.month - 1) * (by == "month"), 12 * 10_000, 12 if by == "year" else 1)
@@ -86,38 +55,18 @@ def _starts(first: datetime, by: str) -> Any:
     return (day + timedelta(offset) for offset in days)
 
 
-class Timelines:
-    """It keeps, for a few ranges, the periods and the number of documents alive in each: no query affects those."""
-
-    def __init__(self) -> None:
-        self._scales: dict[tuple[str, int, int], _Scale] = {}
-
-    def count(self, index: Any, query: str, by: str, start: When | None, end: When | None) -> Timeline:
-        """`index` has `extent`, and a Counter named `count_by_period`."""
-        if by not in UNITS:
-            raise UsageError(f"a timeline goes by year, month, week or day, not {by!r}")
-        first, last = (EARLIEST, LATEST) if start is end is None else bounds(None, start, end)
-        tree, first, last = read_query(query, first, last)
-        scale = self._scales.get((by, first, last))
-        if scale is None:
-            scale = _scale(index.count_by_period, index.extent(), by, first, last)
-            if not scale.missing:
-                self._scales = dict([*self._scales.items()][1 - _SCALES_KEPT :]) | {(by, first, last): scale}
-        runs, missing = index.count_by_period(query, tree, scale.edges)
-        return Timeline(scale, runs, missing)
-
-
-def _scale(count: Counter, extent: tuple[int, int], by: str, start: int, stop: int) -> _Scale:
-    first, last = extent
+def _make_scale(index: Searchable, by: str, start: int, stop: int) -> TimeScale:
+    first, last = index.extent()
     if start > min(stop, LAST_KNOWN) or stop < first or first > last:
-        return _Scale([], bytes(8), [], ())
+        return TimeScale([], TimelineCollector([0]), [], ())
     start = max(start, first)
     stop = max(start, last) if stop >= LATEST else stop
-    moments = takewhile(lambda moment: from_datetime(moment) <= stop, _starts(to_datetime(start), by))
+    moments = takewhile(lambda moment: from_datetime(moment) <= stop, _period_starts(to_datetime(start), by))
     starts = list(islice(moments, MOST_PERIODS + 1))
     if len(starts) > MOST_PERIODS:
         raise UsageError(f"that is more than {MOST_PERIODS:,} {by}s; choose a shorter range or longer periods")
-    after = next(islice(_starts(starts[-1], by), 1, None), None)
-    edges = array("q", [*map(from_datetime, starts), from_datetime(after) if after else LAST_KNOWN + 1]).tobytes()
-    runs, missing = count("*", _EVERYTHING, edges)
-    return _Scale(starts, edges, _spread_out(runs, len(starts)), missing)
+    after = next(islice(_period_starts(starts[-1], by), 1, None), None)
+    end = from_datetime(after) if after else LAST_KNOWN + 1
+    collector = TimelineCollector([*map(from_datetime, starts), end])
+    alive = index.collect(SearchRequest("*", MatchAllQuery()), collector)
+    return TimeScale(starts, collector, alive.value.to_list(), alive.missing)

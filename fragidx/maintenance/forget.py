@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from fragidx.analysis.urls import spellings
-from fragidx.backends.reader import WritableReader
+from fragidx.backends.writable import WritableReader
 from fragidx.catalog.spans import GONE, CaptureRow
 from fragidx.errors import NotFoundError
 from fragidx.indexing.protocol import IndexWriter
@@ -31,7 +31,7 @@ def names_for(typed: str, is_prefix: bool, view: WritableReader | None) -> list[
     if view is None:
         return spellings(typed)
     try:
-        return [view.resolve(typed)[1]]
+        return [view.resolve(typed)]
     except NotFoundError:  # it may be forgotten already, or be no document but a style or an image
         known = [
             id

@@ -5,7 +5,7 @@ from contextlib import closing, nullcontext
 
 from fragidx.backends.opening import DEFAULT_MEMORY, PATIENCE, open_executor, refuse_scheduler
 from fragidx.backends.partitioned.reader import PartitionedReader
-from fragidx.backends.reader import WritableReader
+from fragidx.backends.writable import WritableReader
 from fragidx.catalog.addresses import is_published
 from fragidx.catalog.partitions import check_is_no_partition, is_partitioned
 from fragidx.errors import UsageError

@@ -10,8 +10,7 @@ from cython.cimports.fragidx.maintenance.structure import Spelling
 from cython.cimports.fragidx.native.bits import FOREVER, NONE, cint, mix, u8, u32, u64, u64p, usize
 from cython.cimports.fragidx.native.interner import hash_bytes
 from cython.cimports.fragidx.native.vectors import Bytes, U32s, zeroed8
-from cython.cimports.fragidx.search.planner import stitch_word
-from cython.cimports.fragidx.search.workspace import Workspace
+from cython.cimports.fragidx.search.workspace import Workspace, stitch_word
 from cython.cimports.fragidx.segments.columns import value_at
 from cython.cimports.fragidx.segments.postings import Postings
 from cython.cimports.fragidx.segments.runs import Run

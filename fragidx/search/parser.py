@@ -10,20 +10,7 @@ import re
 
 import cython
 from cython.cimports.fragidx.native.bits import cint
-from cython.cimports.fragidx.search.query import (
-    AND,
-    EVERYTHING,
-    ID,
-    NOT,
-    OR,
-    PHRASE,
-    PREFIX,
-    SITE,
-    WORD,
-    Node,
-    branch,
-    leaf,
-)
+from cython.cimports.fragidx.search.query import Query
 
 from fragidx.analysis import times
 from fragidx.analysis.sites import site_of
@@ -31,16 +18,24 @@ from fragidx.analysis.urls import bare as bare_id
 from fragidx.analysis.urls import canonical_host, canonical_url
 from fragidx.analysis.words import LONGEST_PREFIX, terms
 from fragidx.errors import QueryError, UsageError
+from fragidx.search.matchers.boolean import NotQuery, all_of, any_of
+from fragidx.search.matchers.filters import IdPatternQuery, MatchAllQuery, SiteQuery
+from fragidx.search.matchers.phrases import PhraseQuery
+from fragidx.search.matchers.prefixes import PrefixQuery
+from fragidx.search.matchers.terms import TermQuery
 
 LONGEST_QUERY = cython.declare(cython.Py_ssize_t, 20_000)
 MOST_WORDS = cython.declare(cython.Py_ssize_t, 2_000)
 DEEPEST = cython.declare(cint, 100)
 
-# Tokens, besides the node kinds AND, OR and NOT.
-END = cython.declare(cint, 100)
-OPEN = cython.declare(cint, 101)
-CLOSE = cython.declare(cint, 102)
-LEAF = cython.declare(cint, 103)
+# The kinds of token.
+END = cython.declare(cint, 0)
+OPEN = cython.declare(cint, 1)
+CLOSE = cython.declare(cint, 2)
+AND = cython.declare(cint, 3)
+OR = cython.declare(cint, 4)
+NOT = cython.declare(cint, 5)
+LEAF = cython.declare(cint, 6)
 
 
 @cython.cfunc
@@ -57,12 +52,12 @@ class _Parser:
     at: cython.Py_ssize_t
     token: cint
     start: cython.Py_ssize_t  # of the token
-    node: Node  # if the token is a leaf
+    node: Query  # if the token is a leaf
     words: cython.Py_ssize_t
     period: times.TimeRange | None
 
     @cython.cfunc
-    def _fault(self, reason: str, position: cython.Py_ssize_t) -> object:
+    def _fault(self, reason: str, position: cython.Py_ssize_t) -> QueryError:
         return QueryError(reason, self.text, position)
 
     @cython.cfunc
@@ -131,8 +126,8 @@ class _Parser:
         if bare.startswith(("site:", "id:")):
             return self._read_filter(bare)
         if bare == "*":
-            return self._set_leaf(EVERYTHING, [])
-        words: list = terms(bare)
+            return self._set_leaf(MatchAllQuery(), 1)
+        words: list[bytes] = terms(bare)
         if not (words and bare.endswith("*")):
             return self._set_words(words, False)
         if len(words[len(words) - 1]) > LONGEST_PREFIX:
@@ -154,14 +149,12 @@ class _Parser:
         if not encoded:
             example = "site:example.org" if name == "site" else "id:docs/*"
             raise self._fault(f"{name}: needs a value right after it, as in {example}", self.start)
-        kind: cint = SITE if name == "site" else ID
-        self._set_leaf(kind, [encoded])
-        usual = (
-            canonical_host(encoded.decode(errors="replace")) if kind == SITE else canonical_url(value) or bare_id(value)
-        )
-        if usual and (respelled := usual.encode("utf-8", "surrogatepass")) != encoded:
-            self.node = branch(OR, [self.node, leaf(kind, [respelled], self.start)])
-        return True
+        if name == "site":
+            usual = canonical_host(encoded.decode(errors="replace"))
+        else:
+            usual = canonical_url(value) or bare_id(value)
+        spellings = {encoded, usual.encode("utf-8", "surrogatepass") or encoded}
+        return self._set_leaf((SiteQuery if name == "site" else IdPatternQuery)(*sorted(spellings)), 1)
 
     @cython.cfunc
     def _read_time(self) -> cython.bint:
@@ -184,16 +177,21 @@ class _Parser:
         return True
 
     @cython.cfunc
-    def _set_words(self, words: list, prefix: cython.bint) -> cython.bint:
-        return bool(words) and self._set_leaf(PREFIX if prefix else WORD if len(words) == 1 else PHRASE, words)
+    def _set_words(self, words: list[bytes], ends_in_prefix: cython.bint) -> cython.bint:
+        """Makes some words the token, unless there are none."""
+        count: cython.Py_ssize_t = len(words)
+        if not count:
+            return False
+        if ends_in_prefix:
+            return self._set_leaf(PrefixQuery(tuple(words[: count - 1]), words[count - 1], self.start), count)
+        return self._set_leaf(TermQuery(words[0]) if count == 1 else PhraseQuery(tuple(words)), count)
 
     @cython.cfunc
-    def _set_leaf(self, kind: cint, words: list) -> cython.bint:
-        self.words += len(words) or 1
+    def _set_leaf(self, node: Query, words: cython.Py_ssize_t) -> cython.bint:
+        self.words += words
         if self.words > MOST_WORDS:
             raise self._fault(f"a query can have at most {MOST_WORDS:,} words", self.start)
-        self.token = LEAF
-        self.node = leaf(kind, words, self.start)
+        self.token, self.node = LEAF, node
         return True
 
     @cython.cfunc
@@ -207,31 +205,31 @@ class _Parser:
         return 0
 
     @cython.cfunc
-    def _either(self, depth: cint) -> Node:
-        options: list = [self._all(depth)]
+    def _either(self, depth: cint) -> Query:
+        options: list[Query] = [self._all(depth)]
         while self.token == OR:
             self._operator()
             options.append(self._all(depth))
-        return branch(OR, options)
+        return any_of(options)
 
     @cython.cfunc
-    def _all(self, depth: cint) -> Node:
-        clauses: list = [self._clause(depth)]
+    def _all(self, depth: cint) -> Query:
+        clauses: list[Query] = [self._clause(depth)]
         while self.token != OR and self.token != CLOSE and self.token != END:
             if self.token == AND:
                 self._operator()
             clauses.append(self._clause(depth))
-        return branch(AND, clauses)
+        return all_of(clauses)
 
     @cython.cfunc
-    def _clause(self, depth: cint) -> Node:
+    def _clause(self, depth: cint) -> Query:
         position: cython.Py_ssize_t = self.start
-        node: Node = self.node
+        node: Query = self.node
         if depth > DEEPEST:
             raise self._fault(f"a query can be nested at most {DEEPEST} deep", position)
         if self.token == NOT:
             self._operator()
-            return branch(NOT, [self._clause(depth + 1)])
+            return NotQuery(self._clause(depth + 1))
         if self.token == OPEN:
             self._advance()
             if self.token != END:
@@ -248,7 +246,7 @@ class _Parser:
         return node
 
 
-def parse(query: str) -> tuple[Node, tuple[int, int] | None]:
+def parse(query: str) -> tuple[Query, times.TimeRange | None]:
     """The query's tree, and the period at its end if it has one."""
     parser: _Parser = _Parser.__new__(_Parser)
     parser.text = query
@@ -256,7 +254,7 @@ def parse(query: str) -> tuple[Node, tuple[int, int] | None]:
     if parser.size > LONGEST_QUERY:
         raise parser._fault(f"a query can have at most {LONGEST_QUERY:,} characters", LONGEST_QUERY)
     parser._advance()
-    root: Node = parser._either(0)
+    root: Query = parser._either(0)
     if parser.token != END:
         raise parser._fault("this ) closes nothing", parser.start)
     return root, parser.period

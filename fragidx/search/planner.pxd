@@ -1,43 +1,24 @@
 cimport cython
 
-from fragidx.native.bits cimport f64, i64, u8, u32, u64, usize
+from fragidx.native.bits cimport f64, u32, usize
 from fragidx.native.vectors cimport Bytes
-from fragidx.search.query cimport Node
-from fragidx.search.workspace cimport Workspace
-from fragidx.segments.terms cimport TermInfo
-
-cdef struct Term:
-    const u8* text
-    usize size
-    u64 doc_freq        # versions, in the whole index
-    f64 weight        # idf * (k1 + 1)
-
-# The steps are the tree in preorder: a step's children follow it, each `size` steps after the last.
-cdef struct Step:
-    int kind
-    u32 size
-    u32 first_term
-    u32 terms
-    usize first_info  # a word's or phrase's TermInfo: one for each term in each segment
-    f64 weight
-
-cdef i64 stitch_word(Workspace work, TermInfo* info) except -1 nogil
+from fragidx.search.matchers.cursor cimport Cursor
+from fragidx.search.query cimport Query
+from fragidx.search.workspace cimport ClauseCost, Workspace
 
 
 @cython.final
 cdef class Plan:
-    cdef list segments
-    cdef str query
-    cdef list nodes       # one for each step; they keep the terms alive
-    cdef Bytes steps
+    cdef list nodes       # the Query of each clause; they keep the terms' bytes alive
+    cdef Bytes clauses
     cdef Bytes terms
     cdef Bytes infos
-    cdef usize expansions
-    cdef dict doc_freq      # by term, if the segments are not the whole index
+    cdef dict doc_freq    # by term, if the segments are not the whole index
+    cdef bint has_prefixes
 
-    cdef int reset(self, str query, Node tree, dict doc_freq) except -1
-    cdef int _lay_out(self, Node node) except -1
-    cdef Node _expand(self, Node node)
-    cdef dict counted(self)
-    cdef bint may_match(self, u32 segment_ord) noexcept nogil
-    cdef int weigh(self, Workspace work, f64 versions) except -1 nogil
+    cdef int reset(self, Query query, object doc_freq) except -1
+    cdef int _lay_out(self, Query node) except -1
+    cdef int look_up(self, Workspace work, f64 versions) except -1 nogil
+    cdef dict counted_doc_freq(self)
+    cdef int may_match(self, u32 segment_ord) except -1 nogil
+    cdef Cursor* open_cursors(self, Workspace work, ClauseCost* costs) except NULL nogil

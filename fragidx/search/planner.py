@@ -1,49 +1,29 @@
-"""A query as flat C structures, with its prefixes expanded and its terms looked up and weighted."""
+"""Lays a query out as C structures, looks its terms up, and opens its cursors in each segment.
+
+It knows no kind of node: what a node needs and how it matches are the node's own to say (see query.py).
+"""
+
+from collections.abc import Mapping
 
 import cython
 from cython.cimports.fragidx.native.bits import FOREVER, cint, f64, i64, u8p, u32, usize
 from cython.cimports.fragidx.native.vectors import Bytes, room8, zeroed8
-from cython.cimports.fragidx.search.planner import Step, Term
-from cython.cimports.fragidx.search.query import AND, OR, PHRASE, PREFIX, WORD, Node, branch, leaf
-from cython.cimports.fragidx.search.workspace import Workspace
-from cython.cimports.fragidx.segments.postings import Postings
-from cython.cimports.fragidx.segments.runs import RUNS_BLOCK, Run, RunList, open_runs, read_runs
+from cython.cimports.fragidx.search.matchers.cursor import COMPLEMENT, FILTER_LEAF, INTERSECTION, Cursor, estimate
+from cython.cimports.fragidx.search.query import Clause, Query, Term
+from cython.cimports.fragidx.search.scoring import term_weight
+from cython.cimports.fragidx.search.workspace import ClauseCost, Workspace, stitch_word
+from cython.cimports.fragidx.segments.runs import Run
 from cython.cimports.fragidx.segments.segment import SegmentTables
 from cython.cimports.fragidx.segments.terms import TermInfo, find_term
-from cython.cimports.libc.math import log
 
-from fragidx.errors import QueryError
-
-MOST_EXPANSIONS = 100_000  # of all the prefixes in a query
-PHRASE_WORD_COST = 25  # a word of an expanded phrase counts as this many
-FEW_EXPANSIONS = 8  # up to here a prefix is a plain OR
-
-
-def stitch_word(work: Workspace, info: cython.pointer[TermInfo]) -> i64:
-    """Append a word's runs to `work.runs` and return their number. Those outside the time range may be wrong."""
-    postings = cython.declare(Postings)
-    if not info.runs:
-        work.gather(info, cython.address(postings))
-        work.cover_addresses()
-        return work.stitcher.drain(cython.NULL, work.runs)
-    runs = cython.declare(RunList)
-    this = cython.address(runs)
-    open_runs(
-        this, cython.address(work.here.runs), info.runs_offset, info.runs_size, info.runs, work.here.versions.slots
-    )
-    out = cython.cast(cython.pointer[Run], room8(work.runs, info.runs * cython.sizeof(Run)))
-    block: u32
-    for block in range(runs.blocks):
-        read_runs(this, block, out + block * RUNS_BLOCK)
-    work.runs.size += info.runs * cython.sizeof(Run)
-    work.tally.runs += info.runs
-    return info.runs
+# With more terms, a clause looks each up again in the segment being searched, unless it reads positions.
+MOST_KEPT_TERMS = cython.declare(u32, 8)
 
 
 @cython.cfunc
 @cython.nogil
 def _dead_versions(work: Workspace, segment: cython.pointer[SegmentTables], info: cython.pointer[TermInfo]) -> i64:
-    """How many of the versions with a word have been killed since the segment was written."""
+    """How many of the versions with a word have been removed since the segment was written."""
     work.enter(segment, -FOREVER, FOREVER)
     count: usize = stitch_word(work, info)
     runs = cython.cast(cython.pointer[Run], work.runs.at)
@@ -58,109 +38,132 @@ def _dead_versions(work: Workspace, segment: cython.pointer[SegmentTables], info
     return found
 
 
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _kept_terms(clause: cython.pointer[Clause]) -> usize:
+    return clause.term_count if clause.needs_positions or clause.term_count <= MOST_KEPT_TERMS else 0
+
+
+@cython.cfunc
+@cython.nogil
+def _look_up_term(
+    work: Workspace, term: cython.pointer[Term], infos: cython.pointer[TermInfo], counts_versions: cython.bint
+) -> cint:
+    segment_ord: u32
+    for segment_ord in range(work.segment_count):
+        segment, info = work.segments[segment_ord], infos + segment_ord
+        if find_term(cython.address(segment.dictionary), term.text, term.size, info) and counts_versions:
+            term.doc_freq += info.versions
+            if segment.versions.dead_runs:
+                term.doc_freq -= _dead_versions(work, segment, info)
+    return 0
+
+
 class Plan:
-    def __init__(self, segments: list) -> None:
-        self.segments = segments
-        self.steps, self.terms, self.infos = Bytes(), Bytes(), Bytes()
+    nodes: list[Query]
+    has_prefixes: bool
 
-    def reset(self, query: str, tree: Node, doc_freq: dict | None) -> cint:
-        self.query = query
+    def __init__(self) -> None:
+        self.clauses, self.terms, self.infos = Bytes(), Bytes(), Bytes()
+
+    def reset(self, query: Query, doc_freq: Mapping[bytes, int] | None) -> cint:
+        """If the plan then `has_prefixes`, it cannot be run: rewrite the query, and reset the plan with that."""
         self.doc_freq = doc_freq
-        self.nodes: list = []
-        self.expansions = self.steps.size = self.terms.size = self.infos.size = 0
-        return self._lay_out(tree)
+        self.nodes = []
+        self.has_prefixes = False
+        self.clauses.size = self.terms.size = 0
+        return self._lay_out(query)
 
-    def _expand(self, node: Node) -> Node:
-        *before, prefix = node.terms
-        cost: usize = PHRASE_WORD_COST * len(node.terms) if before else 1
-        most: usize = (MOST_EXPANSIONS - self.expansions) // cost
-        found: set = {term for term in self.doc_freq or () if term.startswith(prefix)}
-        for segment in self.segments if self.doc_freq is None else ():
-            found.update(segment.terms_with_prefix(prefix, most + 1))
-            if cython.cast(usize, len(found)) > most:
-                break
-        if cython.cast(usize, len(found)) > most:
-            reason = f"{prefix.decode(errors='replace')}* stands for more than {most:,} words; make it longer"
-            raise QueryError(reason, self.query, node.position)
-        self.expansions += cost * len(found)
-        words = sorted(found) or [prefix]
-        if len(words) > FEW_EXPANSIONS and not before:
-            return leaf(PREFIX, words, node.position)
-        return branch(OR, [leaf(PHRASE if before else WORD, [*before, word], node.position) for word in words])
-
-    def _lay_out(self, node: Node) -> cint:
-        """Append a tree's steps. In a step, PREFIX stands for the sum of all its terms."""
-        if node.kind == PREFIX:
-            node = self._expand(node)
+    def _lay_out(self, node: Query) -> cint:
         index: usize = len(self.nodes)
         self.nodes.append(node)
-        step = cython.cast(cython.pointer[Step], zeroed8(self.steps, cython.sizeof(Step)))
-        step.kind = node.kind
-        step.first_term = self.terms.size // cython.sizeof(Term)
+        self.has_prefixes |= node.prefix is not None
+        clause = cython.cast(cython.pointer[Clause], zeroed8(self.clauses, cython.sizeof(Clause)))
+        clause.query = cython.cast(cython.p_void, node)
+        clause.term_count = len(node.terms)
+        clause.needs_runs, clause.needs_positions = node.needs_runs, node.needs_positions
         text: bytes
-        if node.children is None:
-            step.terms = len(node.terms)
-            for text in node.terms:
-                term = cython.cast(cython.pointer[Term], zeroed8(self.terms, cython.sizeof(Term)))
-                term.text = cython.cast(u8p, text)
-                term.size = len(text)
-                term.doc_freq = self.doc_freq.get(text, 0) if self.doc_freq else 0
-        else:
-            for child in node.children:
-                self._lay_out(child)
-        cython.cast(cython.pointer[Step], self.steps.at)[index].size = len(self.nodes) - index
+        for text in node.terms:
+            term = cython.cast(cython.pointer[Term], zeroed8(self.terms, cython.sizeof(Term)))
+            term.text = cython.cast(u8p, text)
+            term.size = len(text)
+            term.doc_freq = self.doc_freq.get(text, 0) if self.doc_freq else 0
+        for child in node.children:
+            self._lay_out(child)
+        cython.cast(cython.pointer[Clause], self.clauses.at)[index].size = len(self.nodes) - index
         return 0
 
-    def weigh(self, work: Workspace, versions: f64) -> cint:
-        """Look every term up in every segment: weights come from the whole index, whatever the time range."""
-        steps = cython.cast(cython.pointer[Step], self.steps.at)
+    def look_up(self, work: Workspace, versions: f64) -> cint:
+        """Finds every term in every segment, and weighs it. Weights are those of the whole index, at all times."""
+        clauses = cython.cast(cython.pointer[Clause], self.clauses.at)
+        kept: usize = 1  # the last row is for the terms that are not kept
         index: usize
         i: u32
-        segment_ord: u32
-        for index in range(self.steps.size // cython.sizeof(Step)):
-            step = steps + index
-            if step.kind != WORD and step.kind != PHRASE and step.kind != PREFIX:
-                continue
-            step.first_info = self.infos.size // cython.sizeof(TermInfo)
-            for i in range(step.terms):
-                term = cython.cast(cython.pointer[Term], self.terms.at) + step.first_term + i
-                infos = cython.cast(
-                    cython.pointer[TermInfo], room8(self.infos, work.segment_count * cython.sizeof(TermInfo))
-                )
-                for segment_ord in range(work.segment_count):
-                    segment = work.segments[segment_ord]
-                    found: cint = find_term(
-                        cython.address(segment.dictionary), term.text, term.size, infos + segment_ord
-                    )
-                    if found and self.doc_freq is None:
-                        term.doc_freq += infos[segment_ord].versions
-                        if segment.versions.dead_runs:
-                            term.doc_freq -= _dead_versions(work, segment, infos + segment_ord)
-                term.weight = 2.2 * log(1 + (versions - term.doc_freq + 0.5) / (term.doc_freq + 0.5))
-                step.weight += term.weight
-                if step.kind != PREFIX:  # there may be too many to keep
-                    self.infos.size += work.segment_count * cython.sizeof(TermInfo)
+        for index in range(clauses.size):
+            kept += _kept_terms(clauses + index)
+        infos = cython.cast(
+            cython.pointer[TermInfo], room8(self.infos, kept * work.segment_count * cython.sizeof(TermInfo))
+        )
+        terms = cython.cast(cython.pointer[Term], self.terms.at)
+        for index in range(clauses.size):
+            clause = clauses + index
+            clause.terms = terms
+            if _kept_terms(clause):
+                clause.infos = infos
+            for i in range(clause.term_count):
+                term = terms + i
+                _look_up_term(work, term, infos, self.doc_freq is None)
+                term.weight = term_weight(versions, term.doc_freq)
+                clause.weight += term.weight
+                infos += work.segment_count if clause.infos else 0
+            terms += clause.term_count
         return 0
 
-    def counted(self) -> dict:
-        """After `weigh`: how many versions have each term."""
+    def counted_doc_freq(self) -> dict[bytes, int]:
+        """After `look_up`: how many versions have each term, for the terms that any has."""
         terms = cython.cast(cython.pointer[Term], self.terms.at)
-        doc_freq: dict = {}
+        doc_freq: dict[bytes, int] = {}
         i: usize
         for i in range(self.terms.size // cython.sizeof(Term)):
             if terms[i].doc_freq:
                 doc_freq[terms[i].text[: terms[i].size]] = terms[i].doc_freq
         return doc_freq
 
-    def may_match(self, segment_ord: u32) -> cython.bint:
-        """False if the segment lacks a word that the whole query needs."""
-        steps = cython.cast(cython.pointer[Step], self.steps.at)
-        index: usize = steps.kind == AND
-        while index < steps.size:
-            if steps[index].kind == WORD:
-                if not cython.cast(cython.pointer[TermInfo], self.infos.at)[
-                    steps[index].first_info + segment_ord
-                ].versions:
-                    return False
-            index += steps[index].size
-        return True
+    def may_match(self, segment_ord: u32) -> cint:
+        root = cython.cast(cython.pointer[Clause], self.clauses.at)
+        return cython.cast(Query, root.query).may_match(root, segment_ord)
+
+    def open_cursors(self, work: Workspace, costs: cython.pointer[ClauseCost]) -> cython.pointer[Cursor]:
+        """The root of the cursors in the segment `work.here`. `costs` has one for each clause, or is NULL.
+
+        There is one cursor in front of the clauses' and two behind, for "the query AND NOT the removed versions".
+        """
+        clauses = cython.cast(cython.pointer[Clause], self.clauses.at)
+        count: usize = clauses.size
+        versions = work.here.versions
+        cursors = cython.cast(cython.pointer[Cursor], room8(work.cursors, (count + 3) * cython.sizeof(Cursor)))
+        i: usize
+        for i in range(count + 3):
+            cursor = cursors + i
+            cursor.kind, cursor.size, cursor.slots, cursor.leader = FILTER_LEAF, 1, versions.slots, 1
+            cursor.first = cursor.end = cursor.block = 0
+            cursor.at = cursor.count = 0
+            cursor.stitched = False
+            cursor.offset, cursor.scores_offset = work.runs.size, work.scores.size
+            cursor.cost = work.cost = costs + i - 1 if costs and 0 < i <= count else cython.address(work.uncounted)
+            if 0 < i <= count:
+                clause = clauses + i - 1
+                cursor.size, cursor.weight = clause.size, clause.weight
+                cython.cast(Query, clause.query).open(work, clause, cursor)
+        for i in range(count, 0, -1):  # the vectors have stopped moving
+            cursors[i].runs = cython.cast(cython.pointer[Run], work.runs.at + cursors[i].offset)
+            cursors[i].scores = cython.cast(cython.p_double, work.scores.at + cursors[i].scores_offset)
+            estimate(cursors + i)
+        if not versions.dead_runs:
+            return cursors + 1
+        cursors[0].kind, cursors[0].size = INTERSECTION, count + 3
+        cursors[count + 1].kind, cursors[count + 1].size = COMPLEMENT, 2
+        cursors[count + 2].runs, cursors[count + 2].count = versions.dead, versions.dead_runs
+        return cursors

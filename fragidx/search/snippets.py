@@ -3,6 +3,8 @@
 import re
 from bisect import bisect_left
 from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import cython
 from cython.cimports.fragidx.analysis.words import Scanner, next_word, scan
@@ -11,11 +13,20 @@ from cython.cimports.fragidx.native.interner import Interner, hash_bytes
 from cython.cimports.fragidx.native.vectors import U32s, push32
 from cython.cimports.libc.string import memcmp
 
+from fragidx.search.query import TermSequence
+
 WORDS = 32
 _LEAD = 8  # words before the first match
 _MARKS_PER_SEQUENCE = 200  # enough to choose a passage from
 _LONGEST_GAP = 40  # characters between two words
 _LONGEST_WORD = 200
+
+
+class Snippet(NamedTuple):
+    line: str
+    highlights: list[tuple[int, int]]  # the start and the end of each match in `line`
+    start: int = 0  # the bytes of the text that it shows
+    end: int = 0
 
 
 @cython.final
@@ -45,7 +56,7 @@ class _Words:
                 number: i64 = self.terms.find(hash_bytes(0, scanner.term, scanner.length), scanner.term, scanner.length)
                 push32(self.known, number + 1)
 
-    def find(self, terms: list[bytes], prefix: cython.bint, first: usize, end: usize, most: usize) -> list[int]:
+    def find(self, terms: Sequence[bytes], prefix: cython.bint, first: usize, end: usize, most: usize) -> list[int]:
         """Where a sequence of terms starts, from word `first` to before `end`."""
         wanted = U32s()
         term: bytes
@@ -108,11 +119,8 @@ def _best_start(marks: list[tuple[int, int]]) -> int:
     return best
 
 
-def passage_of(text: bytes, sought: list[tuple[list[bytes], bool]], within: list[int] | None = None) -> tuple:
-    """One line of the text, the (start, end) of each match in it, and where its bytes start and end.
-
-    It is the best for what is sought, or else the one `within` two offsets.
-    """
+def make_snippet(text: bytes, sought: Sequence[TermSequence], within: tuple[int, int] | None = None) -> Snippet:
+    """The line of a text that best shows what is sought, or else the one `within` two offsets of its bytes."""
     words: _Words = _Words(text, [term for terms, _ in sought for term in terms])
     count = len(words)
     marks = sorted(
@@ -123,17 +131,17 @@ def passage_of(text: bytes, sought: list[tuple[list[bytes], bool]], within: list
         ]
     )
     best = _best_start(marks)
-    longest = max([len(sought[sequence][0]) for at, sequence in marks if at == best], default=0)
+    longest = max([len(sought[sequence].terms) for at, sequence in marks if at == best], default=0)
     first = max(0, min(best - _LEAD, count - WORDS))
     end = min(count, max(first + WORDS, best + min(longest, 3 * WORDS) + 2))
     if within:
         first = max(0, min(words.count_before(within[0]), count - _LEAD))
         end = min(count, max(words.count_before(within[1]), first + _LEAD), first + 2 * WORDS)
-    lit: set[int] = set()
-    joined: set[int] = set()  # the lit words that go on with a phrase
+    highlighted: set[int] = set()
+    joined: set[int] = set()  # the highlighted words that go on with a phrase
     for terms, prefix in sought:
         for at in words.find(terms, prefix, max(0, first - len(terms) + 1), end, 0):
-            lit.update(range(at, at + len(terms)))
+            highlighted.update(range(at, at + len(terms)))
             joined.update(range(at + 1, at + len(terms)))
     line = "…" if first else words.gap_before(0).lstrip()
     highlights: list[tuple[int, int]] = []
@@ -141,12 +149,12 @@ def passage_of(text: bytes, sought: list[tuple[list[bytes], bool]], within: list
         line += words.gap_before(at) if at > first else ""
         start = len(line)
         line += words.word(at)
-        if at in lit:
+        if at in highlighted:
             highlights.append((highlights.pop()[0] if at in joined and highlights else start, len(line)))
     line += "…" if end < count else words.gap_before(count).rstrip() if count else ""
     if first >= end:
-        return line, highlights, 0, len(text)
-    return (
+        return Snippet(line, highlights, 0, len(text))
+    return Snippet(
         line,
         highlights,
         words.starts.at[first] if first else 0,

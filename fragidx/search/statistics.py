@@ -5,15 +5,15 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 
-class Statistics(NamedTuple):
+class IndexStatistics(NamedTuple):
     versions: int
     words: int
-    doc_freq: dict[bytes, int]  # for each term of the query and of its prefixes, the versions that have it, if any do
+    doc_freq: dict[bytes, int]  # for each word of the query and of its prefixes, the versions that have it, if any do
 
 
-def combined(parts: Iterable[Statistics]) -> Statistics:
+def sum_statistics(partitions: Iterable[IndexStatistics]) -> IndexStatistics:
     versions, words, doc_freq = 0, 0, Counter[bytes]()
-    for part in parts:
-        versions, words = versions + part.versions, words + part.words
-        doc_freq.update(part.doc_freq)
-    return Statistics(versions, words, dict(doc_freq))
+    for statistics in partitions:
+        versions, words = versions + statistics.versions, words + statistics.words
+        doc_freq.update(statistics.doc_freq)
+    return IndexStatistics(versions, words, dict(doc_freq))

@@ -1,7 +1,7 @@
 """The segments of one commit, opened together. A snapshot never changes, and any thread may read it."""
 
 import heapq
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from hashlib import sha256
 from itertools import count, dropwhile, groupby, pairwise, repeat
@@ -134,6 +134,9 @@ class Snapshot:
     def id_of(self, segment_ord: int, slot: int) -> bytes:
         versions = self.segments[segment_ord].versions
         return versions.id(versions.document(slot))
+
+    def prefetch_ids(self, documents: Iterable[tuple[int, int]]) -> None:
+        """A hint that some ids are about to be read. Each is given by its `segment_ord` and its document there."""
 
     def digest(self, version: VersionRef) -> bytes:
         return self.segments[version.segment_ord].versions.digest(version.slot)

@@ -10,6 +10,7 @@ from typing import Any
 
 from fragidx.analysis.times import LATEST
 from fragidx.api.opening import open as open_index
+from fragidx.backends.writable import writable
 from fragidx.catalog.settings import Settings
 from fragidx.catalog.source_state import SourceState
 from fragidx.catalog.spans import CaptureRow
@@ -66,7 +67,7 @@ def _push_over(client: SyncClient, source: Any, options: Options, progress: Prog
     if is_index_source(source) and not options.name:
         check_index_options(os.fspath(source), options)
         with open_index(source) as index:
-            for part in index._handle.reader().writable().partitions():
+            for part in writable(index._handle.reader()).partitions():
                 Sender(client, settings, part.commit, tally).send(progress)
     else:
         with tempfile.TemporaryDirectory() as scratch, open_index(scratch, create=True) as index:
@@ -74,7 +75,7 @@ def _push_over(client: SyncClient, source: Any, options: Options, progress: Prog
             with index._handle.writing() as writer:
                 tally.report = take_source(writer, partial(read_source, source), options, progress, warn, False, server)
             index.commit()
-            (view,) = index._handle.reader().writable().partitions()
+            (view,) = writable(index._handle.reader()).partitions()
             tally.report.added = 0  # the server says what is new
             for members in in_parts(server.new_members(view.catalog.source_state), lambda member: len(str(member))):
                 client.ask("records", [[], members])  # first, or a cut push could leave files that never go

@@ -11,7 +11,7 @@ from typing import Any
 
 from fragidx.analysis.times import now
 from fragidx.backends.handle import IndexHandle, open_handle
-from fragidx.backends.reader import WritableReader
+from fragidx.backends.writable import WritableReader, writable
 from fragidx.catalog.crawl import CrawlResponse
 from fragidx.errors import UsageError
 from fragidx.indexing.protocol import IndexWriter
@@ -41,7 +41,7 @@ class Receiver:
 
     def _view(self) -> WritableReader:
         self._handle.refresh()
-        return self._handle.committed().writable()
+        return writable(self._handle.committed())
 
     @contextmanager
     def _committing(self) -> Iterator[IndexWriter]:

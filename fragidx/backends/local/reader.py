@@ -1,68 +1,55 @@
-"""An ordinary index."""
-
-from collections.abc import Sequence
-from typing import Any
+"""Reads an ordinary index, which is one partition."""
 
 from fragidx.backends.local.partition import LocalPartition
-from fragidx.backends.reader import WritableReader, WriterState
+from fragidx.backends.writable import WritableReader, WriterState
 from fragidx.catalog.commit import IndexCommit, latest_commit
 from fragidx.catalog.database import Catalog
 from fragidx.catalog.folder import open_catalog
 from fragidx.catalog.manifest import Manifest
-from fragidx.history.changes import Change, Changes
+from fragidx.search.collectors.collector import Collected, Collector, PartT, ResultT
+from fragidx.search.request import SearchRequest
 from fragidx.segments.snapshot import Snapshot
-from fragidx.values import Problem, Stats
+from fragidx.values import Stats
 
 
 class LocalReader(WritableReader):
-    def __init__(self, view: LocalPartition) -> None:
-        super().__init__(view.snapshot.folder, view.manifest.settings)
-        self.view = view
-        self.search = view.searcher.search
+    def __init__(self, commit: IndexCommit) -> None:
+        super().__init__(commit.snapshot.folder, commit.manifest.settings, 1)
+        self._partition = LocalPartition(commit)
 
-    def partitions(self) -> Sequence[LocalPartition]:
-        return [self.view]
+    def partition(self, number: int) -> LocalPartition:
+        return self._partition
 
-    def owner(self, id: str) -> LocalPartition:
-        return self.view
-
-    def sources(self) -> Catalog:
-        return self.view.catalog
-
-    def changes(self, query: str, start: Any, end: Any, kind: str | None, limit: int | None, offset: int) -> Changes:
-        tree, total, found = self.view.searcher.changes(query, start, end, kind, limit, offset)
-        origin = self.view.searcher, self.view.captures, tree, None
-        return Changes(total, [Change(origin, each) for each in found], [])
-
-    def count_by_period(self, query: str, tree: Any, edges: bytes) -> tuple[bytes, Sequence[Problem]]:
-        return self.view.searcher.count_by_period(query, tree, edges), ()
-
-    def ids_like(self, pattern: bytes, most: int) -> list[str]:
-        return self.view.searcher.ids_like(pattern, most)
+    def collect(
+        self, request: SearchRequest, collector: Collector[PartT, ResultT], may_be_partial: bool = True
+    ) -> Collected[ResultT]:
+        return self._partition.collect(request, collector)
 
     def extent(self) -> tuple[int, int]:
-        return self.view.extent()
+        return self._partition.extent()
 
     def stats(self) -> Stats:
-        return self.view.stats()
+        return self._partition.stats()
+
+    def sources(self) -> Catalog:
+        return self._partition.catalog
 
     def moved_to(self, state: WriterState) -> "LocalReader":
         assert isinstance(state, IndexCommit)
-        return self if state == self.view.commit else LocalReader(LocalPartition(state))
+        return self if state == self._partition.commit else LocalReader(state)
 
     def refreshed(self) -> "LocalReader":
-        if self.view.catalog.manifest() == self.view.manifest:
-            return self
-        return self.moved_to(latest_commit(self.view.catalog, self.view.snapshot))
+        catalog, manifest, snapshot = self._partition.commit
+        return self if catalog.manifest() == manifest else LocalReader(latest_commit(catalog, snapshot))
 
     def close(self) -> None:
-        self.view.catalog.close()
+        self._partition.catalog.close()
 
 
 def open_local(folder: str, create_with: Manifest | None = None, patience: float = 0) -> LocalReader:
     catalog = open_catalog(folder, create_with, patience)
     try:
-        return LocalReader(LocalPartition(latest_commit(catalog, Snapshot(folder, ()))))
+        return LocalReader(latest_commit(catalog, Snapshot(folder, ())))
     except BaseException:
         catalog.close()
         raise

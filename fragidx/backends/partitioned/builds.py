@@ -10,7 +10,7 @@ from fragidx.backends.partitioned.executor import Executor
 from fragidx.backends.partitioned.router import BuildSpec, Read
 from fragidx.backends.partitioned.shuffle import ShuffleFile, replay
 from fragidx.backends.partitioned.staged import StagedPartition, scratch
-from fragidx.backends.reader import WritableReader
+from fragidx.backends.writable import WritableReader
 from fragidx.catalog.partitions import PartitionEntry, PartitionMap
 from fragidx.catalog.takedowns import Takedowns
 from fragidx.errors import DamagedError

@@ -1,5 +1,6 @@
-"""A Crew (views/partitioned.py) on Dask. Its scheduler keeps track of workers and repeats what they lose."""
+"""An `Executor` on Dask, whose scheduler keeps track of the workers and repeats what they lose."""
 
+import logging
 import os
 import pickle
 import queue
@@ -7,51 +8,54 @@ import re
 import secrets
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
-from typing import Any
+from typing import TypeVar, TypeVarTuple
 
 import mmh3
-from distributed import Client, KilledWorker
+from distributed import Client, Future, KilledWorker
 
 from fragidx.backends.local.partition import LocalPartition
-from fragidx.backends.multi import Answer, Question, answer
-from fragidx.backends.partition import PartitionReader
+from fragidx.backends.multi import PartitionReply, PartitionTask, run_task
 from fragidx.catalog.commit import allow_open_files, listed_commit
 from fragidx.catalog.partitions import PartitionEntry
 from fragidx.errors import Error, NetworkError, StorageError, UsageError
 from fragidx.version import VERSION
 
-CONNECTING = 10  # seconds
-WITHOUT_WORKERS = 60.0
+T = TypeVar("T")
+Arguments = TypeVarTuple("Arguments")
+_log = logging.getLogger(__name__)
+
+CONNECTING = 10  # seconds to wait for the scheduler
+WITHOUT_WORKERS = 60.0  # seconds to wait for a worker
 _MEMBERS_TRUSTED = 2.0  # seconds for which the list of workers is taken as it was
-_REFUSAL_TRUSTED = 5.0  # and a scheduler as unreachable, so that requests do not queue up to try it
+_REFUSAL_TRUSTED = 5.0  # seconds for which a scheduler is taken as unreachable, so that requests do not queue up
 SLOW = 5.0  # seconds after which another worker is asked the same
-_SHUNNED = 60.0
+_AVOIDED = 60.0  # seconds for which a slow worker gets no queries
 _ATTEMPTS = 3
 
-_open: dict[tuple[str, PartitionEntry], PartitionReader] = {}  # in a worker
+_open: dict[tuple[str, PartitionEntry], LocalPartition] = {}  # the partitions that a worker keeps open
 _opening = threading.Lock()
 
 
-def _kept_open(folder: str, part: PartitionEntry) -> PartitionReader:
+def _kept_open(folder: str, entry: PartitionEntry) -> LocalPartition:
     with _opening:
-        if (folder, part) not in _open:
+        if (folder, entry) not in _open:
             allow_open_files()
             for key in [key for key in _open if not os.path.isdir(os.path.join(key[0], key[1].name))]:
                 del _open[key]  # a commit has replaced it, and its disk space is held until now
-            _open[folder, part] = LocalPartition(listed_commit(folder, part))
-        return _open[folder, part]
+            _open[folder, entry] = LocalPartition(listed_commit(folder, entry))
+        return _open[folder, entry]
 
 
-def _answers(folder: str, parts: list[PartitionEntry], question: Question, arguments: tuple[Any, ...]) -> list[Answer]:
-    return [answer(partial(_kept_open, folder, part), question, arguments) for part in parts]
+def _read(folder: str, entries: list[PartitionEntry], task: PartitionTask[T]) -> list[PartitionReply[T]]:
+    return [run_task(partial(_kept_open, folder, entry), task) for entry in entries]
 
 
 def _perform(version: str, folder: str, call: bytes) -> bytes:
-    """Both ways it is opaque to Dask, which would look into tuples and lists. An Error is a result like any other."""
+    """Runs a call on a worker. It and its result, which may be an Error, are pickled so that Dask leaves them be."""
     try:
         if version != VERSION:
             raise UsageError(f"a worker has fragidx {VERSION}, and this is {version}; they must agree")
@@ -77,14 +81,14 @@ def _shares(numbers: tuple[int, ...], workers: frozenset[str]) -> dict[str | Non
 
 
 class DaskExecutor:
-    def __init__(self, scheduler: Any, folder: str) -> None:
+    def __init__(self, scheduler: object, folder: str) -> None:
         """`scheduler` is an address, or a Client that stays its owner's."""
         if not isinstance(scheduler, str | Client):
             raise UsageError(f"a scheduler is an address or a distributed.Client, not {scheduler!r:.60}")
         if isinstance(scheduler, str) and not re.fullmatch(r"((tcp|tls|wss?)://)?[^/\s]+:\d{1,5}", scheduler):
             raise UsageError(f"{scheduler!r} is not an address like tcp://host:8786")
         self._address = scheduler if isinstance(scheduler, str) else None
-        self._client: Any = None if self._address else scheduler
+        self._client: Client | None = None if self._address else scheduler
         self._name = scheduler if isinstance(scheduler, str) else scheduler.scheduler.address
         self._folder = os.path.abspath(folder)
         self._members: tuple[float, dict[str, int]] = (0, {})
@@ -92,11 +96,12 @@ class DaskExecutor:
         self._slow: dict[str, float] = {}  # when another worker last answered in its place
         self._lock = threading.Lock()
 
-    def connect(self) -> Any:
+    def connect(self) -> Client:
         with self._lock:
             if self._address and (self._client is None or self._client.status != "running"):
                 self._close()
                 if time.monotonic() - self._refused[0] > _REFUSAL_TRUSTED:
+                    _log.info("connecting to the Dask scheduler at %r", self._address)
                     try:
                         self._client = Client(self._address, timeout=CONNECTING, set_as_default=False)
                     except (OSError, TimeoutError, RuntimeError, TypeError, ValueError) as error:
@@ -120,7 +125,7 @@ class DaskExecutor:
             raise NetworkError(f"the cluster at {self._name} has failed: {reason}") from error
 
     def _workers(self) -> dict[str, int]:
-        """Their threads, by address."""
+        """The number of threads of each worker, by its address."""
         asked, workers = self._members
         if not workers or time.monotonic() - asked > _MEMBERS_TRUSTED:
             with self._reporting():
@@ -130,28 +135,28 @@ class DaskExecutor:
     def size(self) -> int:
         return sum(self._workers().values()) or 1
 
-    def ask(
-        self, folder: str, parts: dict[int, PartitionEntry], question: Question, arguments: tuple[Any, ...]
-    ) -> list[Answer]:
+    def read(
+        self, folder: str, entries: Mapping[int, PartitionEntry], task: PartitionTask[T]
+    ) -> list[PartitionReply[T]]:
         workers = frozenset(self._workers())
-        prompt = frozenset(w for w in workers if time.monotonic() - self._slow.get(w, -_SHUNNED) >= _SHUNNED)
-        shares = _shares(tuple(parts), prompt or workers)
-        calls = [(folder, [parts[number] for number in share], question, arguments) for share in shares.values()]
-        numbers, found = list(shares.values()), dict[int, Answer]()
-        for at, answers in self._run(_answers, calls, list(shares)):
-            found |= zip(numbers[at], answers, strict=True)
-        return [found[number] for number in parts]
+        prompt = frozenset(w for w in workers if time.monotonic() - self._slow.get(w, -_AVOIDED) >= _AVOIDED)
+        shares = _shares(tuple(entries), prompt or workers)
+        calls = [(folder, [entries[number] for number in share], task) for share in shares.values()]
+        numbers, found = list(shares.values()), dict[int, PartitionReply[T]]()
+        for at, replies in self._run(_read, calls, list(shares)):
+            found |= zip(numbers[at], replies, strict=True)
+        return [found[number] for number in entries]
 
-    def run(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
+    def run(self, function: Callable[[*Arguments], T], calls: Sequence[tuple[*Arguments]]) -> Iterator[tuple[int, T]]:
         return self._run(function, calls, [None] * len(calls))
 
     def _run(
-        self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], places: list[str | None]
-    ) -> Iterator[tuple[int, Any]]:
-        """A call with a place is a query's. If that worker is silent, it goes to the others too: Dask waits minutes."""
+        self, function: Callable[[*Arguments], T], calls: Sequence[tuple[*Arguments]], preferred: list[str | None]
+    ) -> Iterator[tuple[int, T]]:
+        """A query's call has a `preferred` worker. If that is silent, others are asked: Dask waits minutes."""
         client, began = self.connect(), time.monotonic()
-        futures: dict[int, list[Any]] = {at: [] for at in range(len(calls))}  # of the calls with no result yet
-        finished: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
+        futures: dict[int, list[Future]] = {at: [] for at in range(len(calls))}  # of the calls with no result yet
+        finished: queue.SimpleQueue[tuple[int, Future]] = queue.SimpleQueue()
 
         def submit(at: int, workers: list[str]) -> None:
             key = f"fragidx-{function.__name__.strip('_')}-{secrets.token_hex(16)}"
@@ -161,17 +166,18 @@ class DaskExecutor:
             futures[at][-1].add_done_callback(lambda future: finished.put((at, future)))
 
         def ask_others() -> None:
-            silent = {place for at in futures if (place := places[at])}
+            silent = {worker for at in futures if (worker := preferred[at])}
             if time.monotonic() - began > SLOW and (others := sorted(self._workers().keys() - silent)):
+                _log.info("no answer from %s; asking the other workers too", sorted(silent))
                 self._slow |= dict.fromkeys(silent, time.monotonic())
                 for at in futures:
-                    if places[at] and len(futures[at]) == 1:
+                    if preferred[at] and len(futures[at]) == 1:
                         submit(at, others)
 
         try:
             with self._reporting():
-                for at, place in enumerate(places):
-                    submit(at, [place] if place else [])
+                for at, worker in enumerate(preferred):
+                    submit(at, [worker] if worker else [])
             while futures:
                 with self._reporting():
                     at, future = self._next(finished, ask_others)
@@ -194,15 +200,17 @@ class DaskExecutor:
                 with suppress(Exception):
                     client.cancel([future for own in futures.values() for future in own])
 
-    def _next(self, finished: "queue.SimpleQueue[tuple[int, Any]]", meanwhile: Callable[[], None]) -> tuple[int, Any]:
-        staffed = time.monotonic()
+    def _next(
+        self, finished: "queue.SimpleQueue[tuple[int, Future]]", meanwhile: Callable[[], None]
+    ) -> tuple[int, Future]:
+        last_had_workers = time.monotonic()
         while True:
             with suppress(queue.Empty):
                 return finished.get(timeout=min(1.0, WITHOUT_WORKERS))
             meanwhile()
             if self._workers():
-                staffed = time.monotonic()
-            elif time.monotonic() - staffed > WITHOUT_WORKERS:
+                last_had_workers = time.monotonic()
+            elif time.monotonic() - last_had_workers > WITHOUT_WORKERS:
                 raise NetworkError(f"the cluster at {self._name} has had no worker for {WITHOUT_WORKERS:.0f} seconds")
 
     def _close(self) -> None:

@@ -7,21 +7,21 @@ from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
-from typing import Any
 
 from fragidx.backends.published.fetcher import VolumeRange, VolumeReader
 from fragidx.backends.published.manifest import SegmentEntry, decompressed
 from fragidx.backends.published.volumes import PAGE, PAGE_BITS
 from fragidx.errors import LostObjectError
+from fragidx.segments.columns import values_at
 from fragidx.segments.container import Container
 
 _MAPPED = ("front", "tables")
-_ROUND_TRIP = 128 << 10  # bytes that could have come in its time
+_ROUND_TRIP = 128 << 10  # bytes that could have come in the time of one
 _MOST_AHEAD = 512  # pages
 
 
 class RemoteContainer(Container):
-    """It stands in for a `Container`. Pages stay once they are there, so it is dropped when it has `filled` too far."""
+    """Pages stay in memory once they are fetched, so its owner drops it when it has `filled` too many bytes."""
 
     page_bits = PAGE_BITS
     is_remote = True
@@ -45,8 +45,8 @@ class RemoteContainer(Container):
         self.size = size
         self.checked = bytearray(size // PAGE + 1)
         self.filled = 0
-        self._rent: Counter[str] = Counter()
-        self._locks: dict[Any, threading.Lock] = defaultdict(threading.Lock)
+        self._waited: Counter[str] = Counter()  # by section, the bytes that its round trips could have brought
+        self._locks: dict[str | int, threading.Lock] = defaultdict(threading.Lock)
         self._fill(0, front)
         firsts, offsets = json.loads(decompressed(bytes(self.read("chunks"))))
         self.chunk_firsts, self.chunk_offsets = list(map(bytes.fromhex, firsts)), list(map(int, offsets))
@@ -60,7 +60,7 @@ class RemoteContainer(Container):
         self.checked[first : first + pages] = b"\1" * pages
 
     def _fetch(self, spans: Iterable[tuple[int, int]]) -> list[LostObjectError]:
-        """The pages that these ranges of them lack, in one round trip."""
+        """Fetches what is lacking in some ranges of pages, in one round trip. Returns the errors for what is lost."""
         gaps: list[int] = []
         ranges: list[VolumeRange] = []
         for first, end in spans:
@@ -68,7 +68,7 @@ class RemoteContainer(Container):
                 kind = _MAPPED[first * PAGE >= self._bases["tables"]]
                 volume, start = self.entry.volumes[kind], first * PAGE - self._bases[kind]
                 stop = known if (known := self.checked.find(1, first, end)) >= 0 else end
-                stop = min(stop, first + (volume.step - start % volume.step) // PAGE)  # so that a loss costs no more
+                stop = min(stop, first + (volume.step - start % volume.step) // PAGE)  # a loss then costs one object
                 gaps.append(first)
                 ranges.append(VolumeRange(volume, start, min(start + (stop - first) * PAGE, volume.size)))
                 first = stop
@@ -79,12 +79,16 @@ class RemoteContainer(Container):
         return [lost for lost in found if isinstance(lost, LostObjectError)]
 
     def prefetch(self, name: str, spans: Iterable[tuple[int, int]]) -> None:
-        """These ranges of a section's bytes are about to be read."""
         start, size = self.sections[name]
         self._fetch(((start + first) // PAGE, -(-(start + min(end, size)) // PAGE)) for first, end in spans)
 
+    def prefetch_blocks(self, name: str, starts: str, numbers: Iterable[int]) -> None:
+        """Fetches some blocks of a section. `starts` names the column that says where each block starts."""
+        offsets = values_at(self, starts, [number + side for number in numbers for side in (0, 1)])
+        self.prefetch(name, zip(offsets[::2], offsets[1::2], strict=True))
+
     def prefetch_sections(self, names: Sequence[str]) -> None:
-        """These sections are about to be read here and there. Those that a few round trips would buy come now."""
+        """For sections that are about to be read here and there. It fetches those that cost a few round trips."""
         self._fetch(
             (start // PAGE, -(-(start + size) // PAGE))
             for start, size in map(self.sections.__getitem__, names)
@@ -92,7 +96,11 @@ class RemoteContainer(Container):
         )
 
     def check(self, start: int, size: int) -> None:
-        """A reader that moves along gets ever more at once. So does one whose round trips have cost the section."""
+        """Fetches the pages of these bytes, and some that may be read next.
+
+        It fetches further ahead the more has been read in a row. Once the round trips for a section have taken
+        as long as fetching the rest of it would, it fetches the rest.
+        """
         first, end = start // PAGE, -(-(start + size) // PAGE)
         if not size or self.checked.find(0, first, end) < 0:
             return
@@ -101,10 +109,10 @@ class RemoteContainer(Container):
         with self._locks[name]:
             if (gap := self.checked.find(0, first, end)) < 0:
                 return
-            self._rent[name] += _ROUND_TRIP
+            self._waited[name] += _ROUND_TRIP
             behind = gap - max(self.checked.rfind(0, low, gap) + 1, low)
-            is_bought = self._rent[name] >= PAGE * self.checked.count(0, low, high)
-            span = (low, high) if is_bought else (first, min(end + min(1 + 2 * behind, _MOST_AHEAD), high))
+            takes_all = self._waited[name] >= PAGE * self.checked.count(0, low, high)
+            span = (low, high) if takes_all else (first, min(end + min(1 + 2 * behind, _MOST_AHEAD), high))
             if self._fetch([span]) or self.checked.find(0, first, end) >= 0:
                 for lost in self._fetch([(first, end)]):
                     raise lost

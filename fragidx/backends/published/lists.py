@@ -18,8 +18,7 @@ from cython.cimports.fragidx.backends.published.cuts import Interval, TimePartit
 from cython.cimports.fragidx.native.bits import FOREVER, cint, get_varint, i64, u8, u8p, u32, u64, usize
 from cython.cimports.fragidx.native.interner import hash_bytes
 from cython.cimports.fragidx.native.vectors import Bytes, append, put_varint, room8
-from cython.cimports.fragidx.search.planner import stitch_word
-from cython.cimports.fragidx.search.workspace import Workspace
+from cython.cimports.fragidx.search.workspace import Workspace, stitch_word
 from cython.cimports.fragidx.segments.postings import Postings
 from cython.cimports.fragidx.segments.runs import Run, write_runs
 from cython.cimports.fragidx.segments.segment import Segment

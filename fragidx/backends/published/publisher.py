@@ -13,7 +13,7 @@ from fragidx.backends.published.segments import publish_segment
 from fragidx.backends.published.store import Store
 from fragidx.backends.published.uploader import Uploader
 from fragidx.backends.published.volumes import Volume, stored_size
-from fragidx.backends.reader import WritableReader
+from fragidx.backends.writable import WritableReader
 from fragidx.errors import DamagedError, NotFoundError, UsageError
 from fragidx.indexing.merges import merged_batches
 from fragidx.indexing.segment_writer import write_segment

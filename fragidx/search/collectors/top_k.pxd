@@ -25,6 +25,5 @@ cdef class TopK:
     cdef i64 oldest          # nor an earlier begin
     cdef U32s best_of
 
-    cdef int reset(self, usize wanted, bint by_date, bint has_repeats) except -1 nogil
     cdef int offer(self, ScoredSlot* found) except -1 nogil
     cdef int finish(self) except -1 nogil

@@ -1,4 +1,4 @@
-"""Keeps the best hits, and puts them in order."""
+"""Keeps the best of the versions that it is offered, in a heap, and then puts them in order."""
 
 import cython
 from cython.cimports.fragidx.native.bits import FOREVER, NONE, cint, u32, usize
@@ -61,10 +61,11 @@ def _make_heap(heap: cython.pointer[ScoredSlot], size: usize, by_date: cython.bi
 
 
 class TopK:
-    def __init__(self) -> None:
-        self.hits, self.best_of = Bytes(), U32s()
+    size: usize
 
-    def reset(self, wanted: usize, by_date: cython.bint, has_repeats: cython.bint) -> cint:
+    def __init__(self, memory: Bytes, wanted: usize, by_date: cython.bint, has_repeats: cython.bint) -> None:
+        self.hits = memory
+        self.best_of = U32s() if has_repeats else None
         self.wanted = self.room = wanted
         self.by_date = by_date
         self.has_repeats = has_repeats
@@ -72,8 +73,6 @@ class TopK:
             self.room = cython.cast(usize, 1) << 48
         self.threshold = 0 if wanted else 1e300
         self.oldest = -FOREVER
-        self.size = 0
-        return 0
 
     def offer(self, found: cython.pointer[ScoredSlot]) -> cint:
         heap = cython.cast(cython.pointer[ScoredSlot], self.hits.at)
@@ -104,6 +103,7 @@ class TopK:
         return 0
 
     def finish(self) -> cint:
+        """Leaves the first `size` of `hits` in order, the best first."""
         hits = cython.cast(cython.pointer[ScoredSlot], self.hits.at)
         i: usize
         if self.has_repeats and self.room > SEARCHED_HEAP:

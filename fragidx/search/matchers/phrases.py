@@ -8,6 +8,8 @@ the fragments that come before or after it in some version.
 import cython
 from cython.cimports.fragidx.native.bits import NONE, cint, i32, i64, u32, u32p, u64, usize
 from cython.cimports.fragidx.native.vectors import push32, room8, room32, zeroed8
+from cython.cimports.fragidx.search.matchers.cursor import TERM_LEAF, Cursor
+from cython.cimports.fragidx.search.query import Clause, Query, find_positions
 from cython.cimports.fragidx.search.workspace import Workspace
 from cython.cimports.fragidx.segments.columns import first_at_least, value_at
 from cython.cimports.fragidx.segments.postings import Postings, contains, next_address, open_postings
@@ -18,15 +20,17 @@ from cython.cimports.fragidx.segments.terms import TermInfo
 from cython.cimports.fragidx.segments.versions import load_slots
 from cython.cimports.fragidx.segments.weave import Placement, read_placement
 
-# A word's TermInfo in the segment at `segment_ord` is infos[word * segment_count + place]. Its postings are opened
-# when first needed: readers[word * sources] in the segment itself, and the next ones in its lenders.
+from fragidx.search.query import TermSequence
+
+# A word's TermInfo in a segment is infos[word * segment_count + segment_ord]. Its postings are opened when first
+# needed: readers[word * sources] in the segment itself, and the next ones in its lenders.
 Phrase = cython.struct(
     infos=cython.pointer[TermInfo], length=i32, sources=u32, readers=cython.pointer[Postings], opened=cython.p_uchar
 )
 
 # A match in the making, in the slots from `first` to before `end`. The words from `left` to before `right`
 # are found, in the placements from `leftmost` to `rightmost`. It grows to the right first.
-Trail = cython.struct(first=u32, end=u32, left=i32, right=i32, leftmost=u32, rightmost=u32)
+PartialMatch = cython.struct(first=u32, end=u32, left=i32, right=i32, leftmost=u32, rightmost=u32)
 
 
 @cython.cfunc
@@ -58,13 +62,13 @@ def _reader(work: Workspace, phrase: cython.pointer[Phrase], word: u32, source: 
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def _stands(work: Workspace, phrase: cython.pointer[Phrase], word: u32, fragment: u32, position: u32) -> cint:
+def _occurs_at(work: Workspace, phrase: cython.pointer[Phrase], word: u32, fragment: u32, position: u32) -> cint:
     loans = cython.address(work.here.fragments)
     source: u32 = 0
     if fragment >= loans.own:
         source = lender_of(loans, fragment) + 1
         fragment = value_at(cython.address(loans.ids), fragment - loans.own)
-    work.tally.probes += 1
+    work.cost.probes += 1
     return contains(_reader(work, phrase, word, source), fragment << work.here.shift | position)
 
 
@@ -87,7 +91,7 @@ def _gather_borrowed(work: Workspace, phrase: cython.pointer[Phrase], word: u32)
             if address >> shift != fragment:
                 loan = first_at_least(cython.address(loans.ids), loan + 1, end, address >> shift)
                 continue
-            work.tally.borrowed += 1
+            work.cost.borrowed += 1
             while address != NONE and address >> shift == fragment:
                 push32(work.addresses, (loans.own + loan) << shift | (address - (fragment << shift)))
                 following: u32 = next_address(postings, address + 1)
@@ -107,7 +111,7 @@ def _keep_where_word_fits(work: Workspace, phrase: cython.pointer[Phrase], word:
     i: usize
     for i in range(work.addresses.size):
         position: u32 = (addresses[i] & ((1 << shift) - 1)) + distance  # wraps round if before the fragment
-        if position >= sizes[i] or _stands(work, phrase, word, addresses[i] >> shift, position):
+        if position >= sizes[i] or _occurs_at(work, phrase, word, addresses[i] >> shift, position):
             addresses[kept] = addresses[i]
             sizes[kept] = sizes[i]
             kept += 1
@@ -117,10 +121,10 @@ def _keep_where_word_fits(work: Workspace, phrase: cython.pointer[Phrase], word:
 
 @cython.cfunc
 @cython.nogil
-def _push(work: Workspace, trail: cython.pointer[Trail], first: u32, end: u32) -> cython.pointer[Trail]:
-    top = cython.cast(cython.pointer[Trail], room8(work.trails, cython.sizeof(Trail)))
-    work.trails.size += cython.sizeof(Trail)
-    top[0] = trail[0]
+def _push(work: Workspace, match: cython.pointer[PartialMatch], first: u32, end: u32) -> cython.pointer[PartialMatch]:
+    top = cython.cast(cython.pointer[PartialMatch], room8(work.partial_matches, cython.sizeof(PartialMatch)))
+    work.partial_matches.size += cython.sizeof(PartialMatch)
+    top[0] = match[0]
     top.first = first
     top.end = end
     return top
@@ -128,43 +132,43 @@ def _push(work: Workspace, trail: cython.pointer[Trail], first: u32, end: u32) -
 
 @cython.cfunc
 @cython.nogil
-def _extend(work: Workspace, phrase: cython.pointer[Phrase], trail: cython.pointer[Trail]) -> cint:
-    """Find the trail's next placement in some of its versions, and push what is left to do."""
+def _extend(work: Workspace, phrase: cython.pointer[Phrase], match: cython.pointer[PartialMatch]) -> cint:
+    """Find the match's next placement in some of its versions, and push what is left to do."""
     weave = cython.address(work.here.weave)
-    rightwards: cython.bint = trail.right < phrase.length
+    rightwards: cython.bint = match.right < phrase.length
     placement = cython.declare(Placement)
     placement.opens_chapter = False
     if not rightwards:
-        read_placement(weave, trail.leftmost, cython.address(placement))
+        read_placement(weave, match.leftmost, cython.address(placement))
     while True:
         if rightwards:
-            trail.rightmost += 1
-            if trail.rightmost >= weave.first.count:
+            match.rightmost += 1
+            if match.rightmost >= weave.first.count:
                 return 0
-            read_placement(weave, trail.rightmost, cython.address(placement))
+            read_placement(weave, match.rightmost, cython.address(placement))
             if placement.opens_chapter:
                 return 0
         else:
             if placement.opens_chapter:
                 return 0
-            trail.leftmost -= 1
-            read_placement(weave, trail.leftmost, cython.address(placement))
-        if placement.first < trail.end and placement.end > trail.first:
+            match.leftmost -= 1
+            read_placement(weave, match.leftmost, cython.address(placement))
+        if placement.first < match.end and placement.end > match.first:
             break
-    if trail.first < placement.first:
-        _push(work, trail, trail.first, placement.first)
-    if placement.end < trail.end:
-        _push(work, trail, placement.end, trail.end)
-    fragment: u32 = value_at(cython.address(weave.fragment), trail.rightmost if rightwards else trail.leftmost)
+    if match.first < placement.first:
+        _push(work, match, match.first, placement.first)
+    if placement.end < match.end:
+        _push(work, match, placement.end, match.end)
+    fragment: u32 = value_at(cython.address(weave.fragment), match.rightmost if rightwards else match.leftmost)
     size: i32 = value_at(cython.address(weave.words), fragment) & 0xFFFF
-    start: i32 = trail.right if rightwards else trail.left - size  # the fragment's first word, in the phrase
+    start: i32 = match.right if rightwards else match.left - size  # the fragment's first word, in the phrase
     word: i32
     for word in range(max(start, 0), min(start + size, phrase.length)):
-        if not _stands(work, phrase, word, fragment, word - start):
+        if not _occurs_at(work, phrase, word, fragment, word - start):
             return 0
-    trail.left = min(trail.left, start)
-    trail.right = max(trail.right, start + size)
-    _push(work, trail, max(trail.first, placement.first), min(trail.end, placement.end))
+    match.left = min(match.left, start)
+    match.right = max(match.right, start + size)
+    _push(work, match, max(match.first, placement.first), min(match.end, placement.end))
     return 0
 
 
@@ -175,28 +179,28 @@ def _cover_across(work: Workspace, phrase: cython.pointer[Phrase], fragment: u32
     weave = cython.address(work.here.weave)
     versions = work.here.versions
     placement = cython.declare(Placement)
-    trail = cython.declare(Trail)
+    match = cython.declare(PartialMatch)
     first: usize = value_at(cython.address(weave.use_starts), fragment)
     last: usize = value_at(cython.address(weave.use_starts), fragment + 1)
     use: usize
     for use in range(first, last):
-        trail.leftmost = trail.rightmost = value_at(cython.address(weave.uses), use)
-        read_placement(weave, trail.leftmost, cython.address(placement))
+        match.leftmost = match.rightmost = value_at(cython.address(weave.uses), use)
+        read_placement(weave, match.leftmost, cython.address(placement))
         if not (work.is_timeless or versions.dead_runs):
             load_slots(versions, placement.first, placement.end)
             if versions.begins[placement.first] > work.stop or versions.ends[placement.end - 1] <= work.start:
                 continue
-        trail.left = start
-        trail.right = start + size
-        work.trails.size = 0
-        _push(work, cython.address(trail), placement.first, placement.end)
-        while work.trails.size:
-            work.trails.size -= cython.sizeof(Trail)
-            trail = cython.cast(cython.pointer[Trail], work.trails.at + work.trails.size)[0]
-            if trail.left <= 0 and trail.right >= phrase.length:
-                cover(work.stitcher, trail.first, trail.end, 1)
+        match.left = start
+        match.right = start + size
+        work.partial_matches.size = 0
+        _push(work, cython.address(match), placement.first, placement.end)
+        while work.partial_matches.size:
+            work.partial_matches.size -= cython.sizeof(PartialMatch)
+            match = cython.cast(cython.pointer[PartialMatch], work.partial_matches.at + work.partial_matches.size)[0]
+            if match.left <= 0 and match.right >= phrase.length:
+                cover(work.stitcher, match.first, match.end, 1)
             else:
-                _extend(work, phrase, cython.address(trail))
+                _extend(work, phrase, cython.address(match))
     return 0
 
 
@@ -214,7 +218,9 @@ def _next_rarest(work: Workspace, phrase: cython.pointer[Phrase], taken: cython.
     return rarest
 
 
-def cover_phrase(work: Workspace, infos: cython.pointer[TermInfo], length: u32) -> cint:
+@cython.cfunc
+@cython.nogil
+def _cover_phrase(work: Workspace, infos: cython.pointer[TermInfo], length: u32) -> cint:
     """Tell the stitcher of every occurrence of a phrase, at least in the versions within the time range."""
     phrase = cython.declare(Phrase)
     this = cython.address(phrase)
@@ -261,3 +267,26 @@ def cover_phrase(work: Workspace, infos: cython.pointer[TermInfo], length: u32) 
             _cover_across(work, this, address >> shift, start, sizes[i])
     work.addresses.size = inside
     return work.cover_addresses()
+
+
+@cython.cclass
+class PhraseQuery(Query):
+    """Two or more words in a row. It scores as one term whose weight is the sum of theirs."""
+
+    def __init__(self, terms: tuple[bytes, ...]) -> None:
+        self.terms = terms
+        self.needs_positions = True
+
+    def highlighted(self) -> list[TermSequence]:
+        return [TermSequence(self.terms)]
+
+    def label(self) -> str:
+        return '"' + b" ".join(self.terms).decode(errors="replace") + '"'
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
+    def open(self, work: Workspace, clause: cython.pointer[Clause], cursor: cython.pointer[Cursor]) -> cint:
+        _cover_phrase(work, find_positions(clause), clause.term_count)
+        cursor.kind, cursor.count = TERM_LEAF, work.stitcher.drain(cython.NULL, work.runs)
+        return 0

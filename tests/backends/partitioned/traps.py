@@ -26,4 +26,4 @@ def trap(owner, attribute, name):
 trap(shuffle.ShuffleWriter, "_write", "reading")
 trap(staged.StagedPartition, "finish", "leading")
 trap(staged.PartitionWriter, "_write", "building")
-trap(multi, "rows_of", "ranking")
+trap(multi, "_part", "ranking")

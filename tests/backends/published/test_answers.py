@@ -16,8 +16,7 @@ from serving import serving
 from synthetic import history
 
 import fragidx
-from fragidx.backends.published import container, lists
-from fragidx.backends.published import reader as view
+from fragidx.backends.published import container, lists, partition, reader
 
 
 @pytest.mark.parametrize("seed", range(18))
@@ -26,7 +25,7 @@ def test_against_the_reference(folder, tmp_path, monkeypatch, seed):
     rng, known = random.Random(seed), set()
     monkeypatch.setattr(lists, "CUT_COST", rng.choice((0, 0, 4)))
     monkeypatch.setattr(lists, "CHUNK", rng.choice((3, 128)))
-    monkeypatch.setattr(view, "_ROWS_AT_ONCE", rng.choice((0, 1 << 20)))
+    monkeypatch.setattr(partition, "_ROWS_AT_ONCE", rng.choice((0, 1 << 20)))
     how = {"strategy": ("reading", "replication", "reconstruction")[seed % 3], "blowup": rng.choice((1, 1.5, 3, 50))}
     with fragidx.open(
         folder, create=True, window=rng.choice((2, 8, 64)), partitions=rng.choice((None, None, 2))
@@ -91,8 +90,8 @@ def test_a_cold_query_fetches_little_and_a_warm_one_only_the_manifest(large, hos
 
 def test_tables_that_come_page_by_page_in_bounded_memory(large, monkeypatch):
     index, store, _ = large
-    monkeypatch.setattr(view, "_ROWS_AT_ONCE", 0)
-    monkeypatch.setattr(view, "MOST_FILLED", 100_000)
+    monkeypatch.setattr(partition, "_ROWS_AT_ONCE", 0)
+    monkeypatch.setattr(reader, "MOST_MEMORY", 100_000)
     monkeypatch.setattr(container, "_ROUND_TRIP", 1)
     with fragidx.open(store) as copy:
         parts = []
@@ -103,7 +102,7 @@ def test_tables_that_come_page_by_page_in_bounded_memory(large, monkeypatch):
                 assert [(h.id, h.score, h.snippet) for h in ours] == [(h.id, h.score, h.snippet) for h in theirs]
                 assert ours.total == theirs.total
             parts.append(copy._handle.committed().partition(0))
-            assert parts[-1].filled() <= 100_000
+            assert parts[-1].memory() <= 100_000
         assert len(set(parts)) > 1
 
 

@@ -19,48 +19,72 @@ from cython.cimports.fragidx.native.bits import (
     usize,
 )
 from cython.cimports.fragidx.native.vectors import Bytes, zeroed8
-from cython.cimports.fragidx.search.collectors.ranking import Request
+from cython.cimports.fragidx.search.collectors.collector import SegmentCollector, clip_to_range, end_in_document
+from cython.cimports.fragidx.search.collectors.pages import FoundVersion, found_version
 from cython.cimports.fragidx.search.collectors.top_k import ScoredSlot, TopK
-from cython.cimports.fragidx.search.matchers.cursors import Cursor, advance, score
-from cython.cimports.fragidx.search.query import OR, PHRASE, WORD
+from cython.cimports.fragidx.search.matchers.cursor import TERM_LEAF, UNION, Cursor, advance, score
+from cython.cimports.fragidx.search.scoring import block_bound, length_norm, term_score, with_slack
+from cython.cimports.fragidx.search.workspace import Workspace
 from cython.cimports.fragidx.segments.columns import value_at
-from cython.cimports.fragidx.segments.runs import Run, block_damping, least, length_norm, read_runs
-from cython.cimports.fragidx.segments.segment import SegmentTables
-from cython.cimports.fragidx.segments.terms import TermInfo
-from cython.cimports.fragidx.segments.versions import document_end, load_slots
+from cython.cimports.fragidx.segments.runs import Run, block_damping, least, read_runs
+from cython.cimports.fragidx.segments.versions import Versions, document_end, load_slots
 
-SLACK = cython.declare(f64, 1.000000001)  # so that rounding never makes a bound too low
+from fragidx.search.collectors.pages import HitPage, PageCollector
 
 
-class Ranking:
-    found: ScoredSlot
+class TopHitsCollector(PageCollector):
+    """A page of hits, by score or newest first: one for each document if they are `grouped`, or else each version."""
 
-    def __init__(self) -> None:
-        self.best, self.seen, self.matched = TopK(), Bytes(), Bytes()
+    __slots__ = ("grouped", "by_date")
+    needs_scores = True
 
-    def reset(self, request: cython.pointer[Request], mean_length: f64, splits_documents: cython.bint) -> cint:
-        self.request = request[0]
-        self.mean_length = mean_length
-        self.scattered = request.grouped and splits_documents
-        self.total = self.seen.size = 0
-        return self.best.reset(request.wanted, request.by_date, self.scattered)
+    def __init__(self, limit: object, offset: object = 0, grouped: bool = True, by_date: bool = False) -> None:
+        PageCollector.__init__(self, limit, offset)
+        self.grouped, self.by_date = grouped, by_date
 
-    def collect(
-        self,
-        segment: cython.pointer[SegmentTables],
-        root: cython.pointer[Cursor],
-        is_timeless: cython.bint,
-        only_word: cython.pointer[TermInfo],
-    ) -> cint:
-        self.found.segment = segment
+    def for_partition(self, work: Workspace) -> SegmentCollector:
+        return _Ranking(work, self.wanted, self.grouped, self.by_date)
+
+    def sort_key(self, hit: FoundVersion) -> tuple[float, float, bytes]:
+        return (-hit.begin, -hit.score, hit.id) if self.by_date else (-hit.score, -hit.begin, hit.id)
+
+
+@cython.final
+@cython.cclass
+class _Ranking(SegmentCollector):
+    work: Workspace
+    grouped: cython.bint
+    by_date: cython.bint
+    scattered: cython.bint  # hits are documents, and one may turn up in several segments
+    total: u64
+    best: TopK
+    seen: Bytes  # a bit for each document number
+    matched: Bytes  # a bit for each slot
+    # The segment being searched.
+    versions: cython.pointer[Versions]
+    grouping: cython.bint  # false where each document has one version anyway
+    counting: cython.bint
+    counted: u32  # the last document that was counted
+    found: ScoredSlot  # the best version so far of the document being ranked
+
+    def __init__(self, work: Workspace, wanted: usize, grouped: cython.bint, by_date: cython.bint) -> None:
+        self.work, self.grouped, self.by_date = work, grouped, by_date
+        self.scattered = grouped and work.splits_documents
+        self.best = TopK(work.lend_buffer(), wanted, by_date, self.scattered)
+        self.seen, self.matched = work.lend_buffer(), work.lend_buffer()
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
+    def collect(self, work: Workspace, root: cython.pointer[Cursor]) -> cint:
+        self.found.segment = work.here
         self.found.document = self.counted = NONE
-        self.versions = segment.versions
-        self.is_timeless = is_timeless
-        self.grouping = self.scattered or (self.request.grouped and self.versions.slots != self.versions.ids.count)
+        self.versions = work.here.versions
+        self.grouping = self.scattered or (self.grouped and self.versions.slots != self.versions.ids.count)
         self.counting = True
         if root.stitched:
-            _collect_word(self, root, only_word)
-        elif _is_long_union(root) and not self.request.by_date:
+            _collect_word(self, root)
+        elif _is_long_union(root) and not self.by_date:
             _count_union(self, root)
             self.counting = False
             _rank_union(self, root)
@@ -73,11 +97,25 @@ class Ranking:
                 slot = _take_from(self, root, max(root.first, slot), root.end)
         return _close_document(self)
 
+    @cython.cfunc
+    def finish(self, work: Workspace) -> HitPage:
+        with cython.nogil:
+            self.best.finish()
+        best = cython.cast(cython.pointer[ScoredSlot], self.best.hits.at)
+        hits: list[FoundVersion] = []
+        i: usize
+        for i in range(self.best.size):
+            hit: FoundVersion = found_version(best[i].segment, best[i].slot)
+            hit.score = best[i].score
+            hits.append(hit)
+        return tuple.__new__(HitPage, (self.total, hits))
+
 
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def _close_document(ranking: Ranking) -> cint:
+def _close_document(ranking: _Ranking) -> cint:
+    """Offers the best version of the document that was being ranked, if there is one."""
     if ranking.found.document != NONE:
         if ranking.scattered:
             ranking.found.number = value_at(cython.address(ranking.versions.numbers), ranking.found.document)
@@ -89,7 +127,7 @@ def _close_document(ranking: Ranking) -> cint:
 @cython.cfunc
 @cython.inline
 @cython.nogil
-def _count(ranking: Ranking, first: u32, end: u32) -> cint:
+def _count(ranking: _Ranking, first: u32, end: u32) -> cint:
     document: u32 = ranking.versions.document_of[first]
     if not ranking.grouping:
         ranking.total += end - first
@@ -108,7 +146,8 @@ def _count(ranking: Ranking, first: u32, end: u32) -> cint:
 
 @cython.cfunc
 @cython.nogil
-def _offer(ranking: Ranking, root: cython.pointer[Cursor], first: u32, end: u32, shortest: u32, bound: f64) -> cint:
+def _offer(ranking: _Ranking, root: cython.pointer[Cursor], first: u32, end: u32, shortest: u32, bound: f64) -> cint:
+    """Ranks a run of one document. `bound` is the score of its versions that have the `shortest` length."""
     versions = ranking.versions
     found = cython.address(ranking.found)
     if ranking.grouping:
@@ -130,7 +169,7 @@ def _offer(ranking: Ranking, root: cython.pointer[Cursor], first: u32, end: u32,
     while end > first and versions.begins[end - 1] >= ranking.best.oldest:
         end -= 1
         length: u32 = versions.lengths[end]
-        found.score = bound if length == shortest else score(root, end, length_norm(length, ranking.mean_length))
+        found.score = bound if length == shortest else score(root, end, length_norm(length, ranking.work.mean_length))
         if found.score >= ranking.best.threshold:
             found.slot, found.begin = end, versions.begins[end]
             ranking.best.offer(found)
@@ -141,44 +180,18 @@ def _offer(ranking: Ranking, root: cython.pointer[Cursor], first: u32, end: u32,
 @cython.cfunc
 @cython.inline
 @cython.nogil
-@cython.exceptval(check=False)
-def _first_after(times: cython.pointer[cython.const[i64]], first: u32, end: u32, time: i64) -> u32:
-    while first < end:
-        middle: u32 = first + (end - first) // 2
-        if times[middle] > time:
-            end = middle
-        else:
-            first = middle + 1
-    return first
-
-
-@cython.cfunc
-@cython.inline
-@cython.nogil
-def _take(ranking: Ranking, root: cython.pointer[Cursor], first: u32, end: u32) -> cint:
-    """Count loaded matches in one document, and rank them unless `root` is NULL.
-
-    A document's versions follow one another in time, so those in range are one stretch of slots.
-    """
+def _take(ranking: _Ranking, root: cython.pointer[Cursor], first: u32, end: u32) -> cint:
+    """Counts loaded matches in one document, and ranks them unless `root` is NULL."""
     versions = ranking.versions
-    if not ranking.is_timeless:
-        lasts = versions.begins if ranking.request.began else versions.ends
-        start: i64 = ranking.request.start - ranking.request.began
-        if (versions.begins[first] > ranking.request.stop) | (lasts[end - 1] <= start):
-            return 0
-        if lasts[first] <= start:
-            first = _first_after(lasts, first + 1, end - 1, start)
-        if versions.begins[end - 1] > ranking.request.stop:
-            end = _first_after(versions.begins, first, end - 1, ranking.request.stop)
-        if first >= end:
-            return 0
+    if not clip_to_range(ranking.work, cython.address(first), cython.address(end)):
+        return 0
     if ranking.counting:
         _count(ranking, first, end)
     if root:
         shortest: u32 = least(versions.lengths, first, end)
-        norm: f64 = length_norm(shortest, ranking.mean_length)
+        norm: f64 = length_norm(shortest, ranking.work.mean_length)
         bound: f64 = (
-            root.weight * root.frequency / (root.frequency + norm) if root.kind == WORD else score(root, first, norm)
+            term_score(root.weight, root.frequency, norm) if root.kind == TERM_LEAF else score(root, first, norm)
         )
         if bound >= ranking.best.threshold:
             _offer(ranking, root, first, end, shortest, bound)
@@ -187,16 +200,11 @@ def _take(ranking: Ranking, root: cython.pointer[Cursor], first: u32, end: u32) 
 
 @cython.cfunc
 @cython.nogil
-def _take_from(ranking: Ranking, root: cython.pointer[Cursor], first: u32, end: u32) -> i64:
-    """Take a stretch of matches as far as its first document goes. Returns the slot to go on from."""
+def _take_from(ranking: _Ranking, root: cython.pointer[Cursor], first: u32, end: u32) -> i64:
+    """Takes a run of matches as far as its first document goes. Returns the slot to go on from."""
     versions = ranking.versions
-    load_slots(versions, first, first + 1)
-    if end > first + 1:
-        load_slots(versions, end - 1, end)
-        if versions.document_of[end - 1] != versions.document_of[first]:
-            end = min(end, cython.cast(u32, document_end(versions, first)))
-        load_slots(versions, first, end)
-    if not ranking.is_timeless and versions.begins[first] > ranking.request.stop:
+    end = end_in_document(versions, first, end)
+    if not ranking.work.is_timeless and versions.begins[first] > ranking.work.stop:
         return document_end(versions, first)
     _take(ranking, root, first, end)
     return end
@@ -204,21 +212,23 @@ def _take_from(ranking: Ranking, root: cython.pointer[Cursor], first: u32, end: 
 
 @cython.cfunc
 @cython.nogil
-def _collect_word(ranking: Ranking, root: cython.pointer[Cursor], info: cython.pointer[TermInfo]) -> cint:
+def _collect_word(ranking: _Ranking, root: cython.pointer[Cursor]) -> cint:
     """A lone stitched word: blocks that cannot reach the top are only counted, or not even read."""
-    if ranking.is_timeless and not ranking.scattered and (info.documents or not ranking.grouping):
-        ranking.total += info.documents if ranking.grouping else info.versions
+    if ranking.work.is_timeless and not ranking.scattered and (root.list_documents or not ranking.grouping):
+        ranking.total += root.list_documents if ranking.grouping else root.list_versions
         ranking.counting = False
-    drift: f64 = min(1.0, ranking.found.segment.mean_length / ranking.mean_length)
+    stored_mean: f64 = ranking.work.here.mean_length
     block: u32
     i: usize
     for block in range(root.list.blocks):
-        bound: f64 = root.weight / (1 + drift * block_damping(cython.address(root.list), block))
-        scorer = root if bound * SLACK >= ranking.best.threshold else cython.cast(cython.pointer[Cursor], cython.NULL)
+        bound: f64 = block_bound(
+            root.weight, block_damping(cython.address(root.list), block), stored_mean, ranking.work.mean_length
+        )
+        scorer = root if bound >= ranking.best.threshold else cython.cast(cython.pointer[Cursor], cython.NULL)
         if not scorer and not ranking.counting:
             continue
         count: usize = read_runs(cython.address(root.list), block, root.buffer)
-        root.tally.runs += count
+        root.cost.runs += count
         for i in range(count):
             root.frequency = root.buffer[i].frequency
             load_slots(ranking.versions, root.buffer[i].first, root.buffer[i].end)
@@ -233,8 +243,8 @@ def _is_long_union(root: cython.pointer[Cursor]) -> cython.bint:
     """Whether the query is an OR of words and phrases, with enough runs to make two passes worth while."""
     runs: usize = 0
     i: usize
-    for i in range(1, root.size if root.kind == OR else 0):
-        if root[i].kind != WORD and root[i].kind != PHRASE:
+    for i in range(1, root.size if root.kind == UNION else 0):
+        if root[i].kind != TERM_LEAF:
             return False
         runs += root[i].list.count if root[i].stitched else root[i].count
     return runs > 64 + root.slots // 256
@@ -257,7 +267,8 @@ def _mark(bits: u64p, runs: cython.pointer[cython.const[Run]], count: usize) -> 
 
 @cython.cfunc
 @cython.nogil
-def _count_union(ranking: Ranking, root: cython.pointer[Cursor]) -> cint:
+def _count_union(ranking: _Ranking, root: cython.pointer[Cursor]) -> cint:
+    """Counts through a bitmap, so that ranking is then free to skip."""
     words: usize = root.slots // 64 + 1
     ranking.matched.size = 0
     bits: u64p = cython.cast(u64p, zeroed8(ranking.matched, 8 * words))
@@ -268,10 +279,10 @@ def _count_union(ranking: Ranking, root: cython.pointer[Cursor]) -> cint:
         _mark(bits, child.runs, child.count)
         for block in range(child.list.blocks if child.stitched else 0):
             _mark(bits, child.buffer, read_runs(cython.address(child.list), block, child.buffer))
-        child.tally.runs += child.list.count if child.stitched else 0
+        child.cost.runs += child.list.count if child.stitched else 0
     for i in range(words):
         word: u64 = bits[i]
-        if ranking.is_timeless and not ranking.grouping:
+        if ranking.work.is_timeless and not ranking.grouping:
             ranking.total += popcount(word)
             continue
         while word:
@@ -286,7 +297,7 @@ def _count_union(ranking: Ranking, root: cython.pointer[Cursor]) -> cint:
 
 @cython.cfunc
 @cython.nogil
-def _rank_union(ranking: Ranking, root: cython.pointer[Cursor]) -> cint:
+def _rank_union(ranking: _Ranking, root: cython.pointer[Cursor]) -> cint:
     """MaxScore: terms whose weights add up to less than the threshold are read only where another one matches."""
     lightest: f64 = 0  # the least weight of a term that leads the way
     trailing: f64 = 0  # the sum of the others' weights
@@ -301,7 +312,7 @@ def _rank_union(ranking: Ranking, root: cython.pointer[Cursor]) -> cint:
             added: f64 = 0
             for i in range(1, root.size):
                 added += root[i].weight if root[i].weight == least_weight else 0
-            if added and (trailing + added) * SLACK < ranking.best.threshold:
+            if added and with_slack(trailing + added) < ranking.best.threshold:
                 lightest, trailing = least_weight * (1 + 1e-15), trailing + added
             else:
                 threshold = ranking.best.threshold
@@ -316,12 +327,12 @@ def _rank_union(ranking: Ranking, root: cython.pointer[Cursor]) -> cint:
         if first == NONE:
             break
         load_slots(ranking.versions, first, end)
-        norm: f64 = length_norm(least(ranking.versions.lengths, first, end), ranking.mean_length)
+        norm: f64 = length_norm(least(ranking.versions.lengths, first, end), ranking.work.mean_length)
         bound: f64 = trailing
         for i in range(1, root.size):
             if root[i].weight >= lightest and root[i].first <= first:
-                bound += root[i].weight * root[i].frequency / (root[i].frequency + norm)
-        slot = first if bound * SLACK >= threshold else end
+                bound += term_score(root[i].weight, root[i].frequency, norm)
+        slot = first if with_slack(bound) >= threshold else end
         while slot < end:
             advance(root, slot)
             slot = _take_from(ranking, root, slot, min(end, root.end))
