@@ -13,7 +13,7 @@ python -m venv env
 env/bin/pip install --quiet --disable-pip-version-check "$(echo ./*.whl)[all]"
 env/bin/fragidx add demo.fx demo.jsonl
 env/bin/fragidx search demo.fx '"parking lot"' --at 2006 | grep "will never become"
-env/bin/python -c "import fragidx.web.app; from fragidx.web.presentation import _templates as t; t.get_template('base.html')"
+env/bin/python -c "import fragidx.web.app; from fragidx.web.templating import templates; templates.get_template('base.html')"
 env/bin/python -c "import winnow; assert winnow.fragments('a b c')"
 cd checkout  # where the uncompiled sources come first on the path
 ../env/bin/python -m fragidx add ../again.fx ../demo.jsonl

@@ -1,109 +1,98 @@
-"""The JSON API. Its answers are those of the commands with --json; an error is {"error": reason}."""
+"""The JSON API. Its replies are those of the commands with --json, less the paths of files on the server."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter
 from pydantic import BeforeValidator
 
-from fragidx.api.fields import (
-    changes_fields,
-    diff_fields,
-    results_fields,
-    stats_fields,
-    timeline_fields,
-    version_fields,
-)
-from fragidx.web import schemas
-from fragidx.web.common import At, From, Id, Index, Limit, Offset, Question, To, json_response
+from fragidx.api.serialization import results
+from fragidx.history.changes import Changes
+from fragidx.search.results import Results
+from fragidx.values import Diff, Passage, Stats
+from fragidx.web.dependencies import CurrentIndex
+from fragidx.web.json_routes import JsonRoutes
+from fragidx.web.parameters import AtParam, FromParam, IdParam, LimitParam, OffsetParam, QueryParam, ToParam
 
-router = APIRouter(prefix="/api", tags=["api"], responses={"4XX": {"model": schemas.Refusal}})
+routes = JsonRoutes(APIRouter(prefix="/api", tags=["api"]))
 
 
-def _or(default: Any) -> BeforeValidator:
-    """An empty parameter counts as left out."""
+def _if_empty(default: object) -> BeforeValidator:
+    """Makes an empty parameter count as left out."""
     return BeforeValidator(lambda given: default if given == "" else given)
 
 
-Flag = Annotated[bool, _or(False)]
-PageSize = Annotated[Limit, _or(10)]
-Skipped = Annotated[Offset, _or(0)]
-_LOCAL = ("file", "member")  # paths on the server
+FlagParam = Annotated[bool, _if_empty(False)]
 
 
-def _public(fields: Any) -> Any:
-    return fields and {name: value for name, value in fields.items() if name not in _LOCAL}
-
-
-@router.get("/search", response_model=schemas.Results)
+@routes.get("/search", results.RESULTS)
 def search(
-    index: Index,
-    q: Question,
-    at: At = "",
-    start: From = "",
-    to: To = "",
-    versions: Flag = False,
-    began: Flag = False,
-    sort: Annotated[Literal["relevance", "date"], _or("relevance")] = "relevance",
-    limit: PageSize = 10,
-    offset: Skipped = 0,
-) -> Response:
+    index: CurrentIndex,
+    q: QueryParam,
+    at: AtParam = "",
+    start: FromParam = "",
+    to: ToParam = "",
+    versions: FlagParam = False,
+    began: FlagParam = False,
+    sort: Annotated[Literal["relevance", "date"], _if_empty("relevance")] = "relevance",
+    limit: Annotated[LimitParam, _if_empty(10)] = 10,
+    offset: Annotated[OffsetParam, _if_empty(0)] = 0,
+) -> Results:
     """What matched at a time, in a range, or ever."""
-    found = index.search(q, at or None, start or None, to or None, versions, sort, limit, offset, began=began)
-    fields = results_fields(found)
-    return json_response(fields | {"hits": list(map(_public, fields["hits"]))})
+    return index.search(q, at or None, start or None, to or None, versions, sort, limit, offset, began=began)
 
 
-@router.get("/changes", response_model=schemas.Changes)
+@routes.get("/changes", results.CHANGES)
 def changes(
-    index: Index,
-    q: Question,
-    start: From = "",
-    to: To = "",
+    index: CurrentIndex,
+    q: QueryParam,
+    start: FromParam = "",
+    to: ToParam = "",
     kind: Literal["", "added", "removed"] = "",
-    limit: PageSize = 10,
-    offset: Skipped = 0,
-) -> Response:
+    limit: Annotated[LimitParam, _if_empty(10)] = 10,
+    offset: Annotated[OffsetParam, _if_empty(0)] = 0,
+) -> Changes:
     """When documents started or stopped matching, oldest first."""
-    found = index.changes(q, start or None, to or None, limit, offset=offset, kind=kind or None)
-    return json_response(changes_fields(found))
+    return index.changes(q, start or None, to or None, limit, offset=offset, kind=kind or None)
 
 
-@router.get("/timeline", response_model=schemas.Timeline)
+@routes.get("/timeline", results.TIMELINE)
 def timeline(
-    index: Index, q: Question, by: Literal["year", "month", "week", "day"] = "year", start: From = "", to: To = ""
-) -> Response:
+    index: CurrentIndex,
+    q: QueryParam,
+    by: Literal["year", "month", "week", "day"] = "year",
+    start: FromParam = "",
+    to: ToParam = "",
+) -> results.TimelineByUnit:
     """Matching documents in each period, and all that were alive in it."""
-    return json_response(timeline_fields(by, index.timeline(q, by, start or None, to or None)))
+    return results.TimelineByUnit(by, index.timeline(q, by, start or None, to or None))
 
 
-@router.get("/history", response_model=schemas.History)
-def history(index: Index, id: Id) -> Response:
+@routes.get("/history", results.HISTORY)
+def history(index: CurrentIndex, id: IdParam) -> results.DocumentHistory:
     """A document's versions, oldest first."""
-    versions = [_public(version_fields(version)) for version in index.history(id)]
-    return json_response({"id": versions[0]["id"] if versions else id, "versions": versions})
+    return results.DocumentHistory(id, index.history(id))
 
 
-@router.get("/show", response_model=schemas.Text)
-def show(index: Index, id: Id, at: At = "") -> Response:
+@routes.get("/show", results.TEXT)
+def show(index: CurrentIndex, id: IdParam, at: AtParam = "") -> results.VersionText:
     """The last version that was valid in a period, or ever, with its text."""
-    text = index.text(id, at or None)
-    return json_response(_public(version_fields(index.history(id, at or None)[-1])) | {"text": text})
+    text = index.text(id, at or None)  # first, because its error says why there is no such version
+    return results.VersionText(index.history(id, at or None)[-1], text)
 
 
-@router.get("/diff", response_model=schemas.Diff)
-def diff(index: Index, id: Id, old: At = "", new: At = "") -> Response:
+@routes.get("/diff", results.DIFF)
+def diff(index: CurrentIndex, id: IdParam, old: AtParam = "", new: AtParam = "") -> Diff:
     """Two versions compared word by word. `new` is by default the last, and `old` the one before it."""
-    fields = diff_fields(index.diff(id, old or None, new or None))
-    return json_response(fields | {side: _public(fields[side]) for side in ("old", "new")})
+    return index.diff(id, old or None, new or None)
 
 
-@router.get("/blame", response_model=schemas.Blame)
-def blame(index: Index, id: Id, at: At = "") -> Response:
+@routes.get("/blame", results.BLAME)
+def blame(index: CurrentIndex, id: IdParam, at: AtParam = "") -> list[Passage]:
     """Since when each passage of a version has been there."""
-    return json_response({"passages": [passage._asdict() for passage in index.blame(id, at or None)]})
+    return index.blame(id, at or None)
 
 
-@router.get("/stats")
-def stats(index: Index) -> Response:
+@routes.get("/stats", results.STATS)
+def stats(index: CurrentIndex) -> Stats:
     """Counts, settings, and where the bytes go."""
-    return json_response(stats_fields(index.stats()))
+    return index.stats()

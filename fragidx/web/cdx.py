@@ -7,34 +7,41 @@ from urllib.parse import urlsplit
 
 from fastapi import APIRouter, Query, Response
 
-import fragidx
 from fragidx.analysis import times
 from fragidx.analysis.urls import canonical_url
-from fragidx.catalog.crawl import CrawlResponse as Memento
-from fragidx.web.common import From, Index, To, json_response
-from fragidx.web.mementos import escaped, mementos_of, stamp
+from fragidx.catalog.crawl import CrawlResponse
+from fragidx.errors import UsageError
+from fragidx.web.captures import captures_of, quote_url, timestamp
+from fragidx.web.dependencies import CurrentHandle
+from fragidx.web.json_routes import json_response
+from fragidx.web.parameters import FromParam, ToParam
 
 router = APIRouter(tags=["cdx"])
 FIELDS = ("urlkey", "timestamp", "original", "mimetype", "statuscode", "digest", "length")
-MOST = 10_000
+MOST_LINES = 10_000
 
 
-def _line(memento: Memento) -> dict[str, str]:
-    parts = urlsplit(canonical_url(memento.id) or "")
+def _url_key(url: str) -> str:
+    """The sort key of a URL (its SURT form), such as org,example)/page."""
+    parts = urlsplit(canonical_url(url) or "")
     host, _, port = parts.netloc.partition(":") if "[" not in parts.netloc else (parts.netloc, "", "")
-    key = (
-        ",".join(reversed(host.split(".")))
-        + f":{port}" * bool(port)
-        + f"){parts.path}"
-        + f"?{parts.query}" * bool(parts.query)
-    )
-    digest = base64.b32encode(memento.payload).decode().rstrip("=")
+    key = ",".join(reversed(host.split(".")))
+    if port:
+        key += f":{port}"
+    key += f"){parts.path}"
+    if parts.query:
+        key += f"?{parts.query}"
+    return key.lower()
+
+
+def _line(capture: CrawlResponse) -> dict[str, str]:
+    digest = base64.b32encode(capture.payload).decode().rstrip("=")
     values = (
-        key.lower(),
-        stamp(memento.time),
-        escaped(memento.address),
-        escaped(memento.media),
-        memento.status,
+        _url_key(capture.id),
+        timestamp(capture.time),
+        quote_url(capture.address),
+        quote_url(capture.media),
+        capture.status,
         digest,
         "",
     )
@@ -43,34 +50,37 @@ def _line(memento: Memento) -> dict[str, str]:
 
 @router.get("/cdx")
 def cdx(
-    index: Index,
+    handle: CurrentHandle,
     url: Annotated[str, Query(min_length=1, description="A star at the end asks for all URLs that start so.")],
-    start: From = "",
-    to: To = "",
+    start: FromParam = "",
+    to: ToParam = "",
     match: Annotated[Literal["exact", "prefix", "host"], Query(alias="matchType")] = "exact",
     closest: Annotated[str, Query(description="Sort by distance from this time.")] = "",
     sort: Literal["", "closest", "reverse"] = "",
-    limit: Annotated[int, Query(ge=0, description=f"At most {MOST} lines are given.")] = MOST,
+    limit: Annotated[int, Query(ge=0, description=f"At most {MOST_LINES} lines are given.")] = MOST_LINES,
     fl: Annotated[str, Query(description="The fields to give, with commas between.")] = "",
     output: Literal["text", "json"] = "text",
 ) -> Response:
     """The captures of a URL."""
-    view, (first, last) = index._handle.reader(), times.bounds(None, start or None, to or None)
+    reader = handle.reader()
+    first, last = times.bounds(None, start or None, to or None)
     fields = fl.split(",") if fl else list(FIELDS)
     if unknown := set(fields) - set(FIELDS):
-        raise fragidx.UsageError(f"there is no field {unknown.pop()!r}; there are {', '.join(FIELDS)}")
+        raise UsageError(f"there is no field {unknown.pop()!r}; there are {', '.join(FIELDS)}")
     urls = [url]
     if match != "exact" or url.endswith("*"):
         prefix = canonical_url(url.rstrip("*") if "://" in url else f"https://{url.rstrip('*')}")
         if not prefix:
-            raise fragidx.UsageError("that is not a URL")
-        urls = view.urls_from("/".join([*prefix.split("/")[:3], ""]) if match == "host" else prefix, MOST)
-    found = (memento for each in urls for memento in mementos_of(view, each) if first <= memento.time <= last)
-    mementos = list(islice(found, 10 * MOST))[:: -1 if sort == "reverse" else 1]
+            raise UsageError("that is not a URL")
+        urls = reader.urls_from("/".join([*prefix.split("/")[:3], ""]) if match == "host" else prefix, MOST_LINES)
+    found = (capture for each in urls for capture in captures_of(reader, each) if first <= capture.time <= last)
+    captures = list(islice(found, 10 * MOST_LINES))
+    if sort == "reverse":
+        captures.reverse()
     if closest:
         wanted = times.instant(closest)
-        mementos.sort(key=lambda memento: abs(memento.time - wanted))
-    rows = [[line[name] for name in fields] for line in map(_line, mementos[: min(limit, MOST)])]
+        captures.sort(key=lambda capture: abs(capture.time - wanted))
+    rows = [[line[name] for name in fields] for line in map(_line, captures[: min(limit, MOST_LINES)])]
     if output == "json":
         return json_response([fields, *rows] if rows else [])
     return Response("".join(" ".join(row) + "\n" for row in rows), media_type="text/plain")

@@ -1,6 +1,7 @@
 """Memento (RFC 7089): a TimeGate, a TimeMap and the mementos themselves, raw or with their links rewritten."""
 
 import re
+from collections.abc import Iterable
 from email.utils import format_datetime, parsedate_to_datetime
 from urllib.parse import urljoin
 
@@ -8,67 +9,73 @@ from fastapi import APIRouter, HTTPException, Request, Response
 
 from fragidx.analysis import times
 from fragidx.backends.reader import AnyReader
-from fragidx.catalog.crawl import CrawlResponse as Memento
+from fragidx.catalog.crawl import CrawlResponse
 from fragidx.extract.documents import media_type
-from fragidx.web.common import Index
-from fragidx.web.mementos import closest, content_of, escaped, mementos_of, stamp, trailing_url
+from fragidx.web.captures import captures_of, closest, content_of, quote_url, timestamp, trailing_url
+from fragidx.web.dependencies import CurrentHandle
 from fragidx.web.rewriter import rewritten_page, rewritten_style
 
 router = APIRouter(tags=["memento"])
 
 
-def _date(time: int) -> str:
+def _http_date(time: int) -> str:
     return format_datetime(times.to_datetime(time), usegmt=True)
 
 
-def _known(view: AnyReader, url: str) -> list[Memento]:
-    found = mementos_of(view, url)
+def _mementos(reader: AnyReader, url: str) -> list[CrawlResponse]:
+    """The captures of a URL, of which there is at least one."""
+    found = captures_of(reader, url)
     if not found:
         raise HTTPException(404, f"{url} is not in the archive")
     return found
 
 
-def _address(request: Request, memento: Memento, flag: str = "id_") -> str:
-    return f"{request.base_url}web/{stamp(memento.time)}{flag}/{escaped(memento.address)}"
+def _memento_url(request: Request, memento: CrawlResponse, flag: str = "id_") -> str:
+    return f"{request.base_url}web/{timestamp(memento.time)}{flag}/{quote_url(memento.address)}"
 
 
-def _links(request: Request, url: str, mementos: list[tuple[str, Memento]], timemap: str = "timemap") -> list[str]:
-    url = escaped(url)
+def _links(
+    request: Request, url: str, mementos: Iterable[tuple[str, CrawlResponse]], timemap: str = "timemap"
+) -> list[str]:
+    """The links to a URL, its TimeGate and its TimeMap, and then to each memento under the relation given with it."""
+    url = quote_url(url)
     return [
         f'<{url}>; rel="original"',
         f'<{request.base_url}timegate/{url}>; rel="timegate"',
         f'<{request.base_url}timemap/link/{url}>; rel="{timemap}"; type="application/link-format"',
-        *(f'<{_address(request, m)}>; rel="{rel}memento"; datetime="{_date(m.time)}"' for rel, m in mementos),
+        *(f'<{_memento_url(request, m)}>; rel="{rel}"; datetime="{_http_date(m.time)}"' for rel, m in mementos),
     ]
 
 
 @router.head("/timegate/{url:path}", include_in_schema=False)
 @router.get("/timegate/{url:path}", status_code=302)
-def timegate(request: Request, index: Index, url: str) -> Response:
+def timegate(request: Request, handle: CurrentHandle, url: str) -> Response:
     """Redirects to the memento that is closest to the Accept-Datetime header, or to the last."""
-    mementos = _known(index._handle.reader(), trailing_url(request, 1))
+    mementos = _mementos(handle.reader(), trailing_url(request, 1))
     try:
         wanted = request.headers.get("accept-datetime")
         chosen = closest(mementos, times.from_datetime(parsedate_to_datetime(wanted)) if wanted else mementos[-1].time)
     except (ValueError, OverflowError):
         raise HTTPException(400, "Accept-Datetime must be like Mon, 14 Mar 2005 09:00:00 GMT") from None
-    links = ", ".join(_links(request, chosen.address, [("", chosen)]))
-    return Response(None, 302, {"Location": _address(request, chosen), "Vary": "accept-datetime", "Link": links})
+    links = ", ".join(_links(request, chosen.address, [("memento", chosen)]))
+    return Response(None, 302, {"Location": _memento_url(request, chosen), "Vary": "accept-datetime", "Link": links})
 
 
 @router.head("/timemap/link/{url:path}", include_in_schema=False)
 @router.get("/timemap/link/{url:path}")
-def timemap(request: Request, index: Index, url: str) -> Response:
+def timemap(request: Request, handle: CurrentHandle, url: str) -> Response:
     """Every memento of a URL, in link format."""
-    mementos = _known(index._handle.reader(), trailing_url(request, 2))
-    related = [("first " * (m is mementos[0]) + "last " * (m is mementos[-1]), m) for m in mementos]
-    links = _links(request, mementos[-1].address, related, "self")
-    links[2] += f'; from="{_date(mementos[0].time)}"; until="{_date(mementos[-1].time)}"'
+    mementos = _mementos(handle.reader(), trailing_url(request, 2))
+    relations = ["memento"] * len(mementos)
+    relations[-1] = f"last {relations[-1]}"
+    relations[0] = f"first {relations[0]}"
+    links = _links(request, mementos[-1].address, zip(relations, mementos, strict=True), "self")
+    links[2] += f'; from="{_http_date(mementos[0].time)}"; until="{_http_date(mementos[-1].time)}"'
     return Response(",\n".join(links) + "\n", media_type="application/link-format")
 
 
 def _sandbox(request: Request) -> str:
-    """No script, no origin, no form, and nothing loaded but from the archive."""
+    """The Content-Security-Policy of a memento: no script, origin or form, and only the archive to load from."""
     archive = f"{request.base_url}web/"
     sources = "; ".join(f"{kind}-src {archive} data:" for kind in ("img", "font", "media"))
     sources += f"; style-src {archive} 'unsafe-inline'; frame-src {archive}"
@@ -77,27 +84,27 @@ def _sandbox(request: Request) -> str:
 
 @router.head("/web/{when}/{url:path}", include_in_schema=False)
 @router.get("/web/{when}/{url:path}")
-def web(request: Request, index: Index, when: str, url: str) -> Response:
+def web(request: Request, handle: CurrentHandle, when: str, url: str) -> Response:
     """The capture closest to a time of up to 14 digits. With `id_` after them, its body is untouched."""
     found = re.fullmatch(r"([0-9]{4,14})(id_)?", when)
     if not found:
         raise HTTPException(400, "the time must be up to 14 digits, as in /web/20050314090000/http://example.org/")
-    view, is_raw = index._handle.reader(), bool(found[2])
-    memento = closest(_known(view, trailing_url(request, 2)), times.instant(found[1]))
-    if stamp(memento.time) != found[1]:
-        return Response(None, 302, {"Location": _address(request, memento, found[2] or "")})
-    content = content_of(view, memento)
+    reader, is_raw = handle.reader(), bool(found[2])
+    memento = closest(_mementos(reader, trailing_url(request, 2)), times.instant(found[1]))
+    if timestamp(memento.time) != found[1]:
+        return Response(None, 302, {"Location": _memento_url(request, memento, found[2] or "")})
+    content = content_of(reader, memento)
     if content is None:
         raise HTTPException(404, f"the file that held {memento.address} is no longer at hand")
-    (status, original, body), _ = content
-    headers = {"Memento-Datetime": _date(memento.time), "Content-Security-Policy": _sandbox(request)}
-    headers["Link"] = ", ".join(_links(request, memento.address, [("", memento)]))
+    status, original, body = content
+    headers = {"Memento-Datetime": _http_date(memento.time), "Content-Security-Policy": _sandbox(request)}
+    headers["Link"] = ", ".join(_links(request, memento.address, [("memento", memento)]))
     media, charset = media_type(original.get("content-type", ""))
     media = media if re.fullmatch(r"[a-z0-9.+-]+/[a-z0-9.+-]+", media) else "application/octet-stream"
     prefix = f"/web/{when}/"
     if 300 <= status < 400 and "location" in original:
         try:
-            headers["Location"] = prefix + escaped(urljoin(memento.address, original["location"]))
+            headers["Location"] = prefix + quote_url(urljoin(memento.address, original["location"]))
         except ValueError:
             raise HTTPException(404, "the capture is a redirect to nowhere") from None
     if not is_raw and "html" in media:

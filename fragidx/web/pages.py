@@ -1,75 +1,162 @@
-"""The pages. They are plain HTML and one style sheet, and need no script."""
+"""The routes of the web pages, which are plain HTML and one style sheet, and need no script."""
 
-from typing import Any, Literal
+from collections.abc import Iterable
+from typing import Literal
 
 from fastapi import APIRouter, Request, Response
 
-import fragidx
 from fragidx.analysis import times
+from fragidx.api.index import Index
+from fragidx.backends.handle import IndexHandle
+from fragidx.errors import NotFoundError, QueryError, UsageError
 from fragidx.history.excerpts import by_lines, with_context
-from fragidx.web.common import At, From, Id, Index, Offset, Question, To
-from fragidx.web.mementos import escaped, stamp
-from fragidx.web.presentation import Axis, chart, render
+from fragidx.values import Edit, Version
+from fragidx.web.captures import quote_url, timestamp
+from fragidx.web.charts import Axis, match_chart
+from fragidx.web.dependencies import CurrentHandle, CurrentIndex
+from fragidx.web.parameters import AtParam, FromParam, IdParam, OffsetParam, QueryParam, ToParam
+from fragidx.web.templating import render
 
 router = APIRouter(include_in_schema=False)
-PAGE = 10
-LONG_PAGE = 100
+HITS_PER_PAGE = 10
+VERSIONS_PER_PAGE = 100
 MOST_SHOWN = 2_000_000  # characters
+MOST_BLAMED = 2 * 10**9  # characters times versions
 
 
 def error_page(request: Request, status: int, reason: str, error: Exception) -> Response:
-    fault = error if isinstance(error, fragidx.QueryError) else None
-    return render(request, "error.html", status, reason=fault.reason if fault else reason, fault=fault, code=status)
+    fault = error if isinstance(error, QueryError) else None
+    values = {"reason": fault.reason if fault else reason, "fault": fault, "code": status}
+    return render(request, "error.html", values, status)
 
 
 @router.get("/")
 def search(
     request: Request,
-    index: Index,
-    q: Question,
-    start: From = "",
-    to: To = "",
+    index: CurrentIndex,
+    handle: CurrentHandle,
+    q: QueryParam,
+    start: FromParam = "",
+    to: ToParam = "",
     sort: Literal["relevance", "date"] = "relevance",
     versions: bool = False,
-    offset: Offset = 0,
+    offset: OffsetParam = 0,
 ) -> Response:
     if not q.strip():
-        return render(request, "welcome.html", stats=index.stats(), axis=Axis(index))
-    found = index.search(q, None, start or None, to or None, versions, sort, PAGE, offset)
-    elsewhen = index.search(q, versions=versions, limit=0).total if not found.total and (start or to) else 0
-    bars, lacking = chart(index, q, start, to)
-    values = {"found": found, "lacking": lacking, "elsewhen": elsewhen, "noun": "version" if versions else "document"}
-    return render(request, "search.html", offset=offset, size=PAGE, axis=Axis(index), chart=bars, **values)
+        return render(request, "welcome.html", {"stats": index.stats(), "axis": Axis(handle)})
+    found = index.search(q, None, start or None, to or None, versions, sort, HITS_PER_PAGE, offset)
+    total_ever = index.search(q, versions=versions, limit=0).total if not found.total and (start or to) else 0
+    chart = match_chart(index, handle, q, start, to)
+    values = {
+        "found": found,
+        "total_ever": total_ever,
+        "noun": "version" if versions else "document",
+        "offset": offset,
+        "size": HITS_PER_PAGE,
+        "axis": Axis(handle),
+        "chart": chart,
+    }
+    return render(request, "search.html", values)
 
 
 @router.get("/changes")
 def changes(
     request: Request,
-    index: Index,
-    q: Question,
-    start: From = "",
-    to: To = "",
+    index: CurrentIndex,
+    q: QueryParam,
+    start: FromParam = "",
+    to: ToParam = "",
     kind: Literal["", "added", "removed"] = "",
-    offset: Offset = 0,
+    offset: OffsetParam = 0,
 ) -> Response:
-    found = index.changes(q, start or None, to or None, PAGE, offset=offset, kind=kind or None) if q.strip() else None
-    return render(request, "changes.html", found=found, offset=offset, size=PAGE)
+    found = None
+    if q.strip():
+        found = index.changes(q, start or None, to or None, HITS_PER_PAGE, offset=offset, kind=kind or None)
+    return render(request, "changes.html", {"found": found, "offset": offset, "size": HITS_PER_PAGE})
 
 
-def _history(index: fragidx.Index, id: str) -> list[fragidx.Version]:
+@router.get("/history")
+def history(request: Request, index: CurrentIndex, handle: CurrentHandle, id: IdParam, offset: int = 0) -> Response:
+    versions = _versions(index, id)
+    offset = max(0, min(offset, len(versions) - 1))
+    shown = list(enumerate(versions))[::-1][offset : offset + VERSIONS_PER_PAGE]
+    values = _navigation(handle, versions, len(versions) - 1)
+    return render(request, "history.html", values | {"shown": shown, "offset": offset, "size": VERSIONS_PER_PAGE})
+
+
+@router.get("/version")
+def version(
+    request: Request,
+    index: CurrentIndex,
+    handle: CurrentHandle,
+    id: IdParam,
+    at: AtParam = "",
+    view: Literal["text", "blame", "capture"] = "text",
+) -> Response:
+    versions = _versions(index, id)
+    position = _position(versions, at)
+    chosen = versions[position]
+    was_gone = bool(at and chosen.end and times.from_datetime(chosen.end) < times.period(at.partition("~")[0])[0])
+    values = _navigation(handle, versions, position) | {"view": view, "was_gone": was_gone}
+    if view == "capture":
+        url = chosen.details.get("url", chosen.id)
+        values["replay"] = f"/web/{timestamp(times.from_datetime(chosen.begin))}/{quote_url(url)}"
+        return render(request, "version.html", values)
+    text = index.text(id, chosen)
+    values |= {"text": text[:MOST_SHOWN], "is_cut": len(text) > MOST_SHOWN}
+    if view == "blame":
+        if len(text) > MOST_SHOWN or len(text) * (position + 1) > MOST_BLAMED:
+            raise UsageError("this history is too long to trace here; use `fragidx blame`")
+        values["runs"] = by_lines(index.blame(id, chosen))
+    return render(request, "version.html", values)
+
+
+@router.get("/diff")
+def diff(
+    request: Request,
+    index: CurrentIndex,
+    handle: CurrentHandle,
+    id: IdParam,
+    old: AtParam = "",
+    new: AtParam = "",
+    full: bool = False,
+) -> Response:
+    versions = _versions(index, id)
+    position = _position(versions, new)
+    compared = index.diff(id, versions[_position(versions, old)] if old else None, versions[position])
+    edits, is_cut = _truncated(compared.edits if full else with_context(compared.edits))
+    words = {
+        kind: sum(len(edit.text.split()) for edit in compared.edits if edit.kind == kind)
+        for kind in ("removed", "added")
+    }
+    is_same = all(edit.kind == "same" for edit in compared.edits)
+    values = {"diff": compared, "edits": edits, "words": words, "full": full, "is_same": is_same, "is_cut": is_cut}
+    return render(request, "diff.html", _navigation(handle, versions, position) | values)
+
+
+@router.get("/stats")
+def stats(request: Request, index: CurrentIndex, handle: CurrentHandle) -> Response:
+    return render(request, "stats.html", {"stats": index.stats(), "axis": Axis(handle)})
+
+
+def _versions(index: Index, id: str) -> list[Version]:
+    """A document's versions, of which there is at least one."""
     versions = index.history(id)
     if not versions:
-        raise fragidx.NotFoundError(f"{id!r} was only ever captured as gone")
+        raise NotFoundError(f"{id!r} was only ever captured as gone")
     return versions
 
 
-def _position(versions: list[fragidx.Version], name: str) -> int:
-    """A version's name is a time, and after ~ the start of its digest, since two may begin at one instant."""
+def _position(versions: list[Version], name: str) -> int:
+    """Finds a version by its name in a link: a time, and after ~ the start of its digest.
+
+    The digest tells apart versions that began at one instant. Without it, this is the last version begun by then.
+    """
     when, _, digest = name.partition("~")
     first, last = times.bounds(when or None, None, None)
     begun = [at for at, version in enumerate(versions) if times.from_datetime(version.begin) <= last]
     if not begun:
-        raise fragidx.NotFoundError(f"the first version of this document is from {times.iso(versions[0].begin)}")
+        raise NotFoundError(f"the first version of this document is from {times.iso(versions[0].begin)}")
     named = [
         at
         for at in begun
@@ -78,75 +165,24 @@ def _position(versions: list[fragidx.Version], name: str) -> int:
     return (named or begun)[-1]
 
 
-def _around(index: fragidx.Index, versions: list[fragidx.Version], at: int) -> dict[str, Any]:
+def _navigation(handle: IndexHandle, versions: list[Version], position: int) -> dict[str, object]:
+    """What a template needs to show where one version is among the others, and to step from it."""
     return {
         "versions": versions,
-        "version": versions[at],
-        "number": at + 1,
-        "earlier": versions[at - 1] if at else None,
-        "later": versions[at + 1] if at + 1 < len(versions) else None,
-        "axis": Axis(index, versions[0].begin),
+        "version": versions[position],
+        "number": position + 1,
+        "earlier": versions[position - 1] if position else None,
+        "later": versions[position + 1] if position + 1 < len(versions) else None,
+        "axis": Axis(handle, versions[0].begin),
     }
 
 
-@router.get("/history")
-def history(request: Request, index: Index, id: Id, offset: int = 0) -> Response:
-    versions = _history(index, id)
-    offset = max(0, min(offset, len(versions) - 1))
-    shown = list(enumerate(versions))[::-1][offset : offset + LONG_PAGE]
-    return render(
-        request,
-        "history.html",
-        shown=shown,
-        offset=offset,
-        size=LONG_PAGE,
-        **_around(index, versions, len(versions) - 1),
-    )
-
-
-@router.get("/version")
-def version(
-    request: Request, index: Index, id: Id, at: At = "", view: Literal["text", "blame", "capture"] = "text"
-) -> Response:
-    versions = _history(index, id)
-    values = _around(index, versions, _position(versions, at))
-    chosen: fragidx.Version = values["version"]
-    values["was_gone"] = bool(
-        at and chosen.end and times.from_datetime(chosen.end) < times.period(at.partition("~")[0])[0]
-    )
-    if view == "capture":
-        values["replay"] = (
-            f"/web/{stamp(times.from_datetime(chosen.begin))}/{escaped(chosen.details.get('url', chosen.id))}"
-        )
-    else:
-        text = index.text(id, chosen)
-        values |= {"text": text[:MOST_SHOWN], "is_cut": len(text) > MOST_SHOWN}
-    if view == "blame":
-        if len(values["text"]) * values["number"] > 2 * 10**9 or values["is_cut"]:
-            raise fragidx.UsageError("this history is too long to trace here; use `fragidx blame`")
-        values["runs"] = by_lines(index.blame(id, chosen))
-    return render(request, "version.html", view=view, **values)
-
-
-@router.get("/diff")
-def diff(request: Request, index: Index, id: Id, old: At = "", new: At = "", full: bool = False) -> Response:
-    versions = _history(index, id)
-    at = _position(versions, new)
-    compared = index.diff(id, versions[_position(versions, old)] if old else None, versions[at])
-    words = {
-        kind: sum(len(edit.text.split()) for edit in compared.edits if edit.kind == kind)
-        for kind in ("removed", "added")
-    }
-    edits, room = [], MOST_SHOWN
-    for edit in compared.edits if full else with_context(compared.edits):
+def _truncated(edits: Iterable[Edit]) -> tuple[list[Edit], bool]:
+    """The edits up to MOST_SHOWN characters, and whether there were more. Skipped text is not shown, so it is free."""
+    shown, room = [], MOST_SHOWN
+    for edit in edits:
         if room > 0:
-            edits.append(edit if edit.kind == "skipped" else edit._replace(text=edit.text[:room]))
-        room -= len(edit.text) * (edit.kind != "skipped")
-    is_same = all(edit.kind == "same" for edit in compared.edits)
-    values: dict[str, Any] = {"diff": compared, "edits": edits, "words": words, "is_same": is_same, "is_cut": room < 0}
-    return render(request, "diff.html", full=full, **values, **_around(index, versions, at))
-
-
-@router.get("/stats")
-def stats(request: Request, index: Index) -> Response:
-    return render(request, "stats.html", stats=index.stats(), axis=Axis(index))
+            shown.append(edit if edit.kind == "skipped" else edit._replace(text=edit.text[:room]))
+        if edit.kind != "skipped":
+            room -= len(edit.text)
+    return shown, room < 0

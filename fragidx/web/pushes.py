@@ -6,15 +6,15 @@ from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, HTTPException, Request, Response
 from starlette.requests import ClientDisconnect
 
-import fragidx
+from fragidx.backends.handle import IndexHandle
 from fragidx.sync import protocol
 from fragidx.sync.receiver import Receiver
 
 _AT_ONCE = 4  # requests at work, so that pushes leave threads and memory for readers
 
 
-def make_router(index: fragidx.Index, token: str | None) -> APIRouter:
-    router, receiver, turns = APIRouter(include_in_schema=False), Receiver(index._handle), CapacityLimiter(_AT_ONCE)
+def make_router(handle: IndexHandle, token: str | None) -> APIRouter:
+    router, receiver, limiter = APIRouter(include_in_schema=False), Receiver(handle), CapacityLimiter(_AT_ONCE)
 
     @router.post("/sync/{version}/{step}")
     async def sync(request: Request, version: str, step: str) -> Response:
@@ -31,7 +31,7 @@ def make_router(index: fragidx.Index, token: str | None) -> APIRouter:
         try:
             message = await request.body()
             answer = await to_thread.run_sync(
-                lambda: protocol.pack(*receiver.steps[step](*protocol.unpack(message))), limiter=turns
+                lambda: protocol.pack(*receiver.steps[step](*protocol.unpack(message))), limiter=limiter
             )
         except ClientDisconnect:
             raise HTTPException(400, "the message is cut short") from None

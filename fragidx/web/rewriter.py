@@ -1,6 +1,6 @@
 """Points a captured page's links, styles and images into the archive.
 
-This is for fidelity. Safety does not rest on it, but on the sandbox that the page is served in.
+Rewriting only makes a page look right. What makes it safe is the sandbox that it is served in.
 """
 
 import re
@@ -10,7 +10,7 @@ from urllib.parse import urljoin
 from selectolax.lexbor import LexborHTMLParser
 
 from fragidx.extract.html import as_utf8
-from fragidx.web.mementos import escaped
+from fragidx.web.captures import quote_url
 
 _LINKS = ("href", "src", "poster", "background", "data", "xlink:href")
 _IN_STYLE = re.compile(
@@ -32,7 +32,7 @@ def _archived(base: str, prefix: str, link: str) -> str:
     if link.startswith("#") or link[:11].lower() == "data:image/":
         return link
     url = _joined(base, link)
-    return prefix + escaped(url).replace("'", "%27") if re.match(r"(?i)(https?|ftp)://", url) else "#"
+    return prefix + quote_url(url).replace("'", "%27") if re.match(r"(?i)(https?|ftp)://", url) else "#"
 
 
 def rewritten_style(style: str, base: str, prefix: str) -> str:

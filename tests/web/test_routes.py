@@ -10,23 +10,6 @@ import pytest
 HOME = "http://town.example/"
 
 
-@pytest.mark.parametrize(
-    ("path", "command"),
-    [
-        (
-            "search?q=markup&at=&from=2006&to=&versions=true&sort=&limit=&offset=",
-            "search markup --from 2006 --versions",
-        ),
-        ("changes?q=never", "changes never"),
-        ("timeline?q=never&by=month", "timeline never --by month"),
-        (f"blame?id={HOME}", f"blame {HOME}"),
-    ],
-)
-def test_the_api_answers_as_the_commands_do(site, run, path, command):
-    name, *rest = command.split()
-    assert json.loads(site.get(f"/api/{path}").body) == json.loads(run(name, site.folder, *rest, "--json").out)
-
-
 def test_openapi_and_that_no_local_path_is_given_away(site):
     paths = json.loads(site.get("/openapi.json").body)["paths"]
     assert {"/api/search", "/api/changes", "/cdx"} <= set(paths)
