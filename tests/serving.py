@@ -9,8 +9,10 @@ from types import SimpleNamespace
 
 
 @contextmanager
-def serving(index, *options):
-    command = [sys.executable, "-m", "fragidx", "serve", index, "--host", "127.0.0.1", "--port", "0", *options]
+def serving(index, *options, verbose=False):
+    """Yields the server's `url` and `get`. Once it has stopped, `log` has what it printed after its address."""
+    program = [sys.executable, "-m", "fragidx", *(["-v"] if verbose else [])]
+    command = [*program, "serve", index, "--host", "127.0.0.1", "--port", "0", *options]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
 
         def get(path, **headers):
@@ -22,8 +24,14 @@ def serving(index, *options):
             return response
 
         try:
-            port = int(re.search(r" at http://127.0.0.1:(\d+)", server.stderr.readline())[1])
-            yield SimpleNamespace(url=f"http://127.0.0.1:{port}", get=get)
+            line = server.stderr.readline()
+            while verbose and " INFO " in line:
+                line = server.stderr.readline()
+            assert (found := re.search(r" at http://127.0.0.1:(\d+)", line)), line
+            port = int(found[1])
+            client = SimpleNamespace(url=f"http://127.0.0.1:{port}", get=get)
+            yield client
         finally:
             server.terminate()
-        assert "Traceback" not in (errors := server.stderr.read()), errors
+        client.log = server.stderr.read()
+        assert "Traceback" not in client.log, client.log

@@ -1,7 +1,11 @@
+"""`fragidx backup` copies an index to a new folder."""
+
 import click
 
+from fragidx.api.serialization import results
 from fragidx.cli import options
-from fragidx.cli.output import one_line, say, say_json
+from fragidx.cli.opening import open_index
+from fragidx.cli.output import escape_line, print_json, print_line
 
 
 @click.command("backup", short_help="Copy an index safely, even while it is being written.")
@@ -11,9 +15,9 @@ from fragidx.cli.output import one_line, say, say_json
 @options.scheduler
 def command(index: str, destination: str, as_json: bool) -> None:
     """Copy the last commit of INDEX to the new folder DESTINATION, checking it on the way."""
-    with options.opened(index) as archive:
+    with open_index(index) as archive:
         archive.backup(destination)
     if as_json:
-        say_json({"destination": destination})
+        print_json(results.BACKUP, destination)
     else:
-        say(f"Copied {one_line(index)} to {one_line(destination)}.")
+        print_line(f"Copied {escape_line(index)} to {escape_line(destination)}.")

@@ -1,15 +1,17 @@
+"""`fragidx capture` runs the recording proxy."""
+
 import os
 import signal
 import sys
 from contextlib import closing, suppress
-from typing import Any
 
 import click
 
 import fragidx
-from fragidx.cli import options
-from fragidx.cli.output import complain, note, one_line, say_json
-from fragidx.cli.reports import report_fields, say_report
+from fragidx.api.serialization import results
+from fragidx.cli import options, statuses
+from fragidx.cli.output import escape_line, print_json, print_note, print_warning
+from fragidx.cli.reports import print_report
 
 
 @click.command("capture", short_help="Record the pages that you browse, through a local proxy.")
@@ -19,22 +21,25 @@ from fragidx.cli.reports import report_fields, say_report
 @click.option("--private", is_flag=True, help="Also keep pages that are marked private or fetched with credentials.")
 @options.warcs
 @options.as_json
-def command(target: str, hosts: tuple[str, ...], as_json: bool, **how: Any) -> None:
+def command(target: str, hosts: tuple[str, ...], port: int, private: bool, warcs: str | None, as_json: bool) -> None:
     """Run a proxy on 127.0.0.1, and add what it records to an index, or push it. Cookies are never stored."""
     if not hosts:
         raise click.UsageError("name the hosts to record, as in --record example.org")
 
     def ready(port: int, certificate: str) -> None:
-        note(f"Recording through the proxy 127.0.0.1:{port} (Ctrl-C stops). For HTTPS, trust {one_line(certificate)}")
+        print_note(
+            f"Recording through the proxy 127.0.0.1:{port} (Ctrl-C stops). For HTTPS, trust {escape_line(certificate)}"
+        )
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    reports: Any = fragidx.capture(
-        target, hosts, ready=ready, warn=lambda problem: complain(str(problem), "warning"), **how
-    )
+    reports = fragidx.capture(target, hosts, port=port, warcs=warcs, private=private, ready=ready, warn=print_warning)
     with suppress(KeyboardInterrupt), closing(reports):
         for report in reports:
             if report.added or report.damaged:
-                say_json(report_fields(report)) if as_json else say_report(report)
+                if as_json:
+                    print_json(results.REPORT, report)
+                else:
+                    print_report(report)
                 sys.stdout.flush()
     sys.stdout.flush()
-    os._exit(0)  # all is on disk, and the proxy's threads would wait for the browser to hang up
+    os._exit(statuses.OK)  # all is on disk, and the proxy's threads would wait for the browser to hang up

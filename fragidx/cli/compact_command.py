@@ -1,12 +1,13 @@
-from typing import Any
+"""`fragidx compact` rewrites an index into few segments, or with new settings."""
 
 import click
 
 import fragidx
-from fragidx.api.fields import stats_fields
+from fragidx.api.serialization import results
 from fragidx.cli import options
-from fragidx.cli.output import say, say_json
-from fragidx.cli.progress import Progress
+from fragidx.cli.opening import open_index
+from fragidx.cli.output import print_json, print_line
+from fragidx.cli.progress import ProgressBar
 from fragidx.text.wording import count, size
 
 
@@ -17,22 +18,30 @@ from fragidx.text.wording import count, size
 @options.memory
 @options.as_json
 @options.scheduler
-def command(index: str, memory: int | None, as_json: bool, **settings: Any) -> None:
+def command(
+    index: str,
+    sharing: str | None,
+    window: int | None,
+    eta: int | None,
+    partitions: int | None,
+    memory: int | None,
+    as_json: bool,
+) -> None:
     """Rewrite INDEX into as few segments as the memory budget allows, with new settings if any are given.
 
     No match or score changes. Searches go on meanwhile, and the disk needs room for a second copy.
     """
-    with options.opened(index, memory=memory) as archive, Progress() as progress:
+    with open_index(index, memory=memory) as archive, ProgressBar() as progress:
         before = archive.stats()
         progress.begin("Compacting")
-        archive.compact(progress=progress, **settings)
+        archive.compact(sharing=sharing, window=window, eta=eta, partitions=partitions, progress=progress)
         after = archive.stats()
     if as_json:
-        say_json({"before": stats_fields(before), "after": stats_fields(after)})
+        print_json(results.COMPACTED, results.CompactSummary(before, after))
     else:
-        say(f"Compacted {_state(before)} into {_state(after)}.")
+        print_line(f"Compacted {_describe(before)} into {_describe(after)}.")
 
 
-def _state(stats: fragidx.Stats) -> str:
+def _describe(stats: fragidx.Stats) -> str:
     partitions = f" in {count(len(stats.partitions), 'partition')}" if stats.partitions else ""
     return f"{count(stats.segments, 'segment')}{partitions} ({size(stats.index_bytes)})"

@@ -1,9 +1,12 @@
+"""`fragidx diff` compares two versions of a document."""
+
 import click
 
 import fragidx
-from fragidx.api.fields import diff_fields
+from fragidx.api.serialization import results
 from fragidx.cli import options
-from fragidx.cli.output import is_coloured, many_lines, moment, one_line, say, say_json, styled
+from fragidx.cli.opening import open_index
+from fragidx.cli.output import escape_line, escape_text, format_time, is_coloured, print_json, print_line, styled
 from fragidx.history.excerpts import with_context
 
 
@@ -15,26 +18,28 @@ from fragidx.history.excerpts import with_context
 @click.option("--full", is_flag=True, help="Show all that is unchanged, too.")
 @options.as_json
 @options.scheduler
-@options.fetching
+@options.published_copy
 def command(index: str, id: str, old: str | None, new: str | None, full: bool, as_json: bool) -> None:
     """Compare the document ID as it was at T1 with what it was at T2.
 
     With no T2, that is its last version; with no times, its last two are compared. Without colour,
     edits are marked [-removed-] and {+added+}.
     """
-    with options.opened(index) as archive:
+    with open_index(index) as archive:
         diff = archive.diff(id, old, new)
     if as_json:
-        say_json(diff_fields(diff))
+        print_json(results.DIFF, diff)
         return
-    say(styled(f"--- {one_line(diff.new.id)}  {moment(diff.old.begin) if diff.old else '(nothing)'}", fg="red"))
-    say(styled(f"+++ {one_line(diff.new.id)}  {moment(diff.new.begin)}", fg="green"))
+    print_line(
+        styled(f"--- {escape_line(diff.new.id)}  {format_time(diff.old.begin) if diff.old else '(nothing)'}", fg="red")
+    )
+    print_line(styled(f"+++ {escape_line(diff.new.id)}  {format_time(diff.new.begin)}", fg="green"))
     if any(edit.kind != "same" for edit in diff.edits):
-        say("".join(map(_marked, diff.edits if full else with_context(diff.edits))).strip("\n"))
+        print_line("".join(map(_marked, diff.edits if full else with_context(diff.edits))).strip("\n"))
 
 
 def _marked(edit: fragidx.Edit) -> str:
-    text = many_lines(edit.text)
+    text = escape_text(edit.text)
     if edit.kind == "skipped":
         return styled(f"\n[... {len(edit.text):,} characters the same ...]\n", fg="cyan")
     if edit.kind == "removed":

@@ -1,11 +1,15 @@
+"""`fragidx forget` removes captures for good, after asking."""
+
 import sys
 
 import click
 
 import fragidx
-from fragidx.cli import options
-from fragidx.cli.output import note, one_line, say, say_json
-from fragidx.cli.progress import Progress
+from fragidx.api.serialization import results
+from fragidx.cli import options, statuses
+from fragidx.cli.opening import open_index
+from fragidx.cli.output import escape_line, print_json, print_line, print_note
+from fragidx.cli.progress import ProgressBar
 from fragidx.text.wording import count
 
 _IDS_SHOWN = 10
@@ -42,40 +46,50 @@ def command(
     if id is None and not (start or end or lift):
         raise click.UsageError("name a document, or a range of time with --from and --to")
     id, prefix = id or "", prefix or id is None
-    with options.opened(index) as archive:
+    with open_index(index) as archive:
         if lift:
             archive.lift(id, prefix=prefix)
-            say_json({"lifted": True}) if as_json else say("It can be added again.")
-            return 0
+            if as_json:
+                print_json(results.LIFTED, True)
+            else:
+                print_line("It can be added again.")
+            return statuses.OK
         gone = archive.forget(id, prefix=prefix, start=start, end=end, dry_run=True)
         if not as_json or not (yes or dry_run):
-            _describe(gone)
+            _print_preview(gone)
         if not dry_run:
             if not yes and not _is_confirmed():
-                note("Nothing was removed. --yes goes ahead without asking.")
-                return 1
+                print_note("Nothing was removed. --yes goes ahead without asking.")
+                return statuses.FAILED
             gone = archive.forget(id, prefix=prefix, start=start, end=end)
-            with Progress() as progress:
+            with ProgressBar() as progress:
                 progress.begin("Compacting")
-                archive.compact(progress=progress) if compact else archive.commit()
+                if compact:
+                    archive.compact(progress=progress)
+                else:
+                    archive.commit()
     if as_json:
-        say_json(gone._asdict())
+        print_json(results.FORGOTTEN, gone)
     elif not dry_run:
-        say("Forgotten and erased." if compact else "Forgotten. It stays in the files until you run `fragidx compact`.")
-    return 0
+        print_line(
+            "Forgotten and erased." if compact else "Forgotten. It stays in the files until you run `fragidx compact`."
+        )
+    return statuses.OK
 
 
-def _describe(gone: fragidx.Forgotten) -> None:
-    note(f"This removes {count(gone.captures, 'capture')} of {count(gone.documents, 'document')},")
-    note(f"and with them {count(gone.versions, 'version')}:")
+def _print_preview(gone: fragidx.Forgotten) -> None:
+    print_note(f"This removes {count(gone.captures, 'capture')} of {count(gone.documents, 'document')},")
+    print_note(f"and with them {count(gone.versions, 'version')}:")
     for id in gone.ids[:_IDS_SHOWN]:
-        note(f"  {one_line(id)}")
+        print_note(f"  {escape_line(id)}")
     if gone.documents > _IDS_SHOWN:
-        note(f"  and {gone.documents - _IDS_SHOWN:,} more")
+        print_note(f"  and {gone.documents - _IDS_SHOWN:,} more")
     if gone.other_records:
-        note(f"It also removes {count(gone.other_records, 'other record')} of a crawl, such as images and redirects.")
+        print_note(
+            f"It also removes {count(gone.other_records, 'other record')} of a crawl, such as images and redirects."
+        )
     if gone.staying:
-        note(f"The text of {count(gone.staying, 'version')} stays, since it was also captured outside the range.")
+        print_note(f"The text of {count(gone.staying, 'version')} stays, since it was also captured outside the range.")
 
 
 def _is_confirmed() -> bool:

@@ -1,9 +1,13 @@
+"""`fragidx list` lists the documents."""
+
 import sys
 
 import click
 
+from fragidx.api.serialization import results
 from fragidx.cli import options
-from fragidx.cli.output import moment, say_table, to_json
+from fragidx.cli.opening import open_index
+from fragidx.cli.output import encode_json, format_time, print_table
 
 
 @click.command("list", short_help="List the documents, at a time or ever.")
@@ -11,17 +15,14 @@ from fragidx.cli.output import moment, say_table, to_json
 @options.at("List only the documents, and count only the versions, valid in this period.")
 @options.as_json
 @options.scheduler
-@options.fetching
+@options.published_copy
 def command(index: str, at: str | None, as_json: bool) -> None:
     """List the documents in INDEX, in order of id."""
-    with options.opened(index) as archive:
+    with open_index(index) as archive:
         documents = archive.documents(at)
-        if not as_json:
-            rows = ([d.id, moment(d.begin), moment(d.end), str(d.versions)] for d in documents)
-            say_table(["id", "from", "until", "versions"], rows, ["versions"])
-            return
-        total = 0
-        sys.stdout.buffer.write(b'{"documents": [')  # piece by piece, since there may be millions
-        for total, document in enumerate(documents, 1):
-            sys.stdout.buffer.write((b", " if total > 1 else b"") + to_json(document._asdict()))
-        sys.stdout.buffer.write(b'], "total": %d}\n' % total)
+        if as_json:
+            sys.stdout.buffer.writelines(results.DOCUMENTS.json_chunks(documents, encode_json))
+            sys.stdout.buffer.write(b"\n")
+        else:
+            rows = ([d.id, format_time(d.begin), format_time(d.end), str(d.versions)] for d in documents)
+            print_table(["id", "from", "until", "versions"], rows, ["versions"])

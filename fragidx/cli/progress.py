@@ -1,22 +1,28 @@
 """Progress on stderr: a bar in a terminal, and a line now and then in a log."""
 
+from __future__ import annotations
+
 import sys
 import time
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
-from fragidx.cli.output import complain, one_line
+from fragidx.cli.output import escape_line
 from fragidx.text.wording import size
+
+if TYPE_CHECKING:
+    import rich.progress
 
 _QUIET_AT_FIRST = 0.3  # seconds
 _BETWEEN_UPDATES = 0.1
 _BETWEEN_LINES = 30
 
 
-class Progress:
+class ProgressBar:
+    """A `progress` callback for the library. Nothing is shown, and rich is not imported, for work that ends soon."""
+
     def __init__(self) -> None:
         self._label = ""
-        self._bar: Any = None
-        self._task: Any = None
+        self._bar: rich.progress.Progress | None = None
         self._interactive = sys.stderr.isatty()
         self._due = time.monotonic() + (_QUIET_AT_FIRST if self._interactive else _BETWEEN_LINES)
 
@@ -28,10 +34,11 @@ class Progress:
             self._bar.stop()
 
     def begin(self, label: str) -> None:
-        self._label = one_line(label)
+        """Starts the next step of the work."""
+        self._label = escape_line(label)
         if self._bar:
-            self._bar.remove_task(self._task)
-            self._task = self._bar.add_task(self._label, total=None, amount="")
+            self._bar.remove_task(self._bar.task_ids[0])
+            self._bar.add_task(self._label, total=None, amount="")
 
     def __call__(self, done: int, total: int | None, unit: str = "byte") -> None:
         if time.monotonic() < self._due:
@@ -40,14 +47,12 @@ class Progress:
         amounts = [size(n) if unit == "byte" else f"{n:,}" for n in ((done, total) if total else (done,))]
         amount = " of ".join(amounts) + ("" if unit == "byte" else f" {unit}s")
         if self._interactive:
-            self._start().update(self._task, completed=done, total=total, amount=amount)
+            bar = self._start()
+            bar.update(bar.task_ids[0], completed=done, total=total, amount=amount)
         else:
             print(f"{self._label}: {amount}", file=sys.stderr)
 
-    def warn(self, problem: object) -> None:
-        complain(str(problem), "warning")
-
-    def _start(self) -> Any:
+    def _start(self) -> rich.progress.Progress:
         if not self._bar:
             from rich import progress
             from rich.console import Console
@@ -61,6 +66,6 @@ class Progress:
                 transient=True,
                 redirect_stdout=False,
             )
-            self._task = self._bar.add_task(self._label, total=None, amount="")
+            self._bar.add_task(self._label, total=None, amount="")
             self._bar.start()
         return self._bar

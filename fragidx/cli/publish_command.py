@@ -1,13 +1,16 @@
+"""`fragidx publish` uploads an index to a store."""
+
 import shlex
 import signal
-from typing import Any
 
 import click
 
+from fragidx.api.serialization import results
 from fragidx.backends.published.cuts import STRATEGIES
 from fragidx.cli import options
-from fragidx.cli.output import one_line, say, say_json
-from fragidx.cli.progress import Progress
+from fragidx.cli.opening import open_index
+from fragidx.cli.output import escape_line, print_json, print_line
+from fragidx.cli.progress import ProgressBar
 from fragidx.text.wording import count, size
 
 
@@ -32,21 +35,23 @@ from fragidx.text.wording import count, size
 @click.option("--check", is_flag=True, help="Read back the objects that are there, and replace the damaged.")
 @options.memory
 @options.as_json
-def command(index: str, url: str, memory: int | None, as_json: bool, **how: Any) -> None:
+def command(index: str, url: str, blowup: float, strategy: str, check: bool, memory: int | None, as_json: bool) -> None:
     """Make STORE_URL hold the last commit of INDEX. It is a folder, or like s3://bucket/archive.
 
     Only what the store lacks is uploaded, and what INDEX no longer has is removed. STORE_URL, or the address
     at which a web host serves it, then stands for INDEX in every command that reads.
     """
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that its temporary folder is removed
-    with options.opened(index, memory=memory) as archive, Progress() as progress:
+    with open_index(index, memory=memory) as archive, ProgressBar() as progress:
         progress.begin("Publishing")
-        done = archive.publish(url, progress=progress, **how)
+        done = archive.publish(url, blowup=blowup, strategy=strategy, check=check, progress=progress)
     if as_json:
-        say_json(done._asdict())
+        print_json(results.PUBLICATION, done)
         return
     removed = f", and removed {done.removed:,}" if done.removed else ""
-    say(f"Uploaded {count(done.uploaded, 'object')} ({size(done.uploaded_bytes)}){removed}.")
-    say(f"{one_line(url)} has {size(done.bytes)} in {count(done.objects, 'object')}.")
-    say(f"Its lists have a blowup of {done.blowup:.2f}, and {done.replication:.0%} of their entries are replicated.")
-    say(f"Search it with: fragidx search {one_line(shlex.quote(url))} QUERY")
+    print_line(f"Uploaded {count(done.uploaded, 'object')} ({size(done.uploaded_bytes)}){removed}.")
+    print_line(f"{escape_line(url)} has {size(done.bytes)} in {count(done.objects, 'object')}.")
+    print_line(
+        f"Its lists have a blowup of {done.blowup:.2f}, and {done.replication:.0%} of their entries are replicated."
+    )
+    print_line(f"Search it with: fragidx search {escape_line(shlex.quote(url))} QUERY")

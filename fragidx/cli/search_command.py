@@ -1,28 +1,35 @@
-from typing import Any
+"""`fragidx search` prints a page of hits, and what they cost."""
+
+from typing import TYPE_CHECKING
 
 import click
 
 import fragidx
-from fragidx.api.fields import results_fields
+from fragidx.api.serialization import results
 from fragidx.cli import options
+from fragidx.cli.opening import open_index
 from fragidx.cli.output import (
+    escape_line,
+    format_time,
     is_terminal,
-    moment,
-    one_line,
-    say,
-    say_aligned,
-    say_json,
-    say_paging,
-    status_of,
+    print_aligned,
+    print_json,
+    print_line,
+    print_paging,
+    print_row,
     styled,
-    wrapped,
+    warn_if_partial,
+    wrap_highlighted,
 )
 from fragidx.text.wording import revision_of
+
+if TYPE_CHECKING:
+    from fragidx.search.explanation import ExplanationRow
 
 _PERIODS_SHOWN = 3
 
 
-@click.command("search", short_help="Find what matched at a time, or ever.", **options.QUERYING)
+@click.command("search", short_help="Find what matched at a time, or ever.", context_settings=options.QUERY_CONTEXT)
 @options.index
 @options.query
 @options.at("Search what was valid at any instant of this period, like 2005 or 2005-03-14.")
@@ -35,8 +42,21 @@ _PERIODS_SHOWN = 3
 @options.as_json
 @options.partial
 @options.scheduler
-@options.fetching
-def command(index: str, query: str, as_json: bool, **how: Any) -> int:
+@options.published_copy
+def command(
+    index: str,
+    query: str,
+    at: str | None,
+    start: str | None,
+    end: str | None,
+    began: bool,
+    versions: bool,
+    sort: str,
+    limit: int,
+    offset: int,
+    explain: bool,
+    as_json: bool,
+) -> int:
     """Search INDEX. With no time, all of history is searched.
 
     \b
@@ -46,55 +66,50 @@ def command(index: str, query: str, as_json: bool, **how: Any) -> int:
       parking -lot           not the second    parking @2005      at a time
       (a OR b) AND NOT c     grouping          lot @[2001, now]   in a range
     """
-    with options.opened(index) as archive:
-        found = archive.search(query, **how)
+    with open_index(index) as archive:
+        found = archive.search(query, at, start, end, versions, sort, limit, offset, began=began, explain=explain)
         if as_json:
-            say_json(results_fields(found) | ({"explanation": found.explanation} if how["explain"] else {}))
+            print_json(results.RESULTS, found)
         elif is_terminal():
-            _say_page(found, how["offset"], how["versions"])
+            _print_page(found, offset, versions)
         else:
             for hit in found:
-                cells = (hit.id, moment(hit.begin), moment(hit.end), f"{hit.score:.3f}", hit.snippet)
-                say("\t".join(map(one_line, cells)))
+                cells = (hit.id, format_time(hit.begin), format_time(hit.end), f"{hit.score:.3f}", hit.snippet)
+                print_row(cells)
         if found.explanation is not None and not as_json:
-            _say_explanation(found.explanation)
-        return status_of(found)
+            _print_explanation(found.explanation)
+        return warn_if_partial(found.missing)
 
 
-def _say_page(found: fragidx.Results, offset: int, versions: bool) -> None:
+def _print_page(found: fragidx.Results, offset: int, versions: bool) -> None:
     for rank, hit in enumerate(found, offset + 1):
         details = hit.details
-        name = styled(one_line(details.get("url", hit.id)), fg="cyan", bold=True)
-        say(f"{rank:>2}. {name}  {one_line(hit.title)}".rstrip())
-        facts = [f"version {moment(hit.begin)} to {moment(hit.end)}", revision_of(details), f"score {hit.score:.2f}"]
-        say(styled(f"    {one_line(', '.join(filter(None, facts)))}", dim=True))
+        name = styled(escape_line(details.get("url", hit.id)), fg="cyan", bold=True)
+        print_line(f"{rank:>2}. {name}  {escape_line(hit.title)}".rstrip())
+        about = [
+            f"version {format_time(hit.begin)} to {format_time(hit.end)}",
+            revision_of(details),
+            f"score {hit.score:.2f}",
+        ]
+        print_line(styled(f"    {escape_line(', '.join(filter(None, about)))}", dim=True))
         if not versions and (periods := hit.periods) != [(hit.begin, hit.end)]:
             shown = [f"{begin.date()} to {end.date() if end else 'now'}" for begin, end in periods[:_PERIODS_SHOWN]]
             more = f" and {len(periods) - len(shown)} more" if len(periods) > len(shown) else ""
-            say(styled(f"    matched {', '.join(shown)}{more}", dim=True))
-        for line in wrapped(hit.snippet, hit.highlights, 4):
-            say(f"    {line}")
-        say()
-    say_paging(found.total, "version" if versions else "document", offset, len(found), "matched")
+            print_line(styled(f"    matched {', '.join(shown)}{more}", dim=True))
+        for line in wrap_highlighted(hit.snippet, hit.highlights, 4):
+            print_line(f"    {line}")
+        print_line()
+    print_paging(found.total, "version" if versions else "document", offset, len(found), "matched")
 
 
-def _say_explanation(rows: list[dict[str, Any]]) -> None:
-    numbers = {
-        "postings read": "postings_read",
-        "wasted": "postings_wasted",
-        "borrowed": "postings_borrowed",
-        "probes": "positions_probed",
-        "stitched runs": "runs_read",
-    }
-    table = [
-        [
-            one_line(row["clause"]),
-            "/".join(str(row[name]) for name in ("partition", "segment") if name in row),
-            f"{row['shards_opened']} of {row['shards']}",
-        ]
-        + [f"{row[name]:,}" for name in numbers.values()]
-        for row in rows
-    ]
-    say()
-    headings = ["clause", "segment", "shards opened", *numbers]
-    say_aligned(headings, table, headings[1:])
+def _print_explanation(rows: "list[ExplanationRow]") -> None:
+    headings = ["clause", "segment", "shards opened", "postings read", "wasted", "borrowed", "probes", "stitched runs"]
+    table = []
+    for row in rows:
+        segment = f"{row['partition']}/{row['segment']}" if "partition" in row else str(row["segment"])
+        shards = f"{row['shards_opened']} of {row['shards']}"
+        postings = (row["postings_read"], row["postings_wasted"], row["postings_borrowed"])
+        counts = (f"{number:,}" for number in (*postings, row["positions_probed"], row["runs_read"]))
+        table.append([escape_line(row["clause"]), segment, shards, *counts])
+    print_line()
+    print_aligned(headings, table, headings[1:])

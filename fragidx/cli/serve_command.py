@@ -1,3 +1,5 @@
+"""`fragidx serve` runs the web server."""
+
 import os
 import socket
 
@@ -5,7 +7,8 @@ import click
 
 import fragidx
 from fragidx.cli import options
-from fragidx.cli.output import note, one_line
+from fragidx.cli.opening import open_index
+from fragidx.cli.output import escape_line, print_note
 from fragidx.extras import requires_extra
 
 
@@ -16,7 +19,7 @@ from fragidx.extras import requires_extra
 @click.option("--allow-host", multiple=True, metavar="NAME", help="Another name by which it is reached. Repeatable.")
 @options.partial
 @options.scheduler
-@options.fetching
+@options.published_copy
 def command(index: str, host: str, port: int, allow_host: tuple[str, ...]) -> None:
     """Serve INDEX: a web interface, a JSON API, Memento and CDX. New commits show up by themselves.
 
@@ -24,7 +27,7 @@ def command(index: str, host: str, port: int, allow_host: tuple[str, ...]) -> No
     it takes pushes from those who have it, and creates INDEX if there is none.
     """
     token = os.environ.get("FRAGIDX_TOKEN")
-    with options.opened(index, create=bool(token)) as archive:
+    with open_index(index, create=bool(token)) as archive:
         app = fragidx.web_app(archive, hosts=[host, *allow_host], token=token)
         with requires_extra("web"):
             import uvicorn
@@ -36,7 +39,7 @@ def command(index: str, host: str, port: int, allow_host: tuple[str, ...]) -> No
         with listener:
             listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
-            note(f"Serving {one_line(index)} at {address} (Ctrl-C stops)")
+            print_note(f"Serving {escape_line(index)} at {address} (Ctrl-C stops)")
             config = uvicorn.Config(app, log_level="warning", server_header=False)
             try:
                 uvicorn.Server(config).run([listener])

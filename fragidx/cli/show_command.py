@@ -1,10 +1,13 @@
+"""`fragidx show` prints the text of a version."""
+
 import sys
 
 import click
 
-from fragidx.api.fields import version_fields
+from fragidx.api.serialization import results
 from fragidx.cli import options
-from fragidx.cli.output import is_terminal, many_lines, say, say_json
+from fragidx.cli.opening import open_index
+from fragidx.cli.output import escape_text, is_terminal, print_json, print_line
 
 
 @click.command("show", short_help="Print a document as it was at a time.")
@@ -13,14 +16,14 @@ from fragidx.cli.output import is_terminal, many_lines, say, say_json
 @options.at("Show the last version that was valid in this period, not the last of all.")
 @options.as_json
 @options.scheduler
-@options.fetching
+@options.published_copy
 def command(index: str, id: str, at: str | None, as_json: bool) -> None:
     """Print the text of the document ID. In a pipe or a file it is exact, character for character."""
-    with options.opened(index) as archive:
+    with open_index(index) as archive:
         text = archive.text(id, at)
         if as_json:
-            say_json(version_fields(archive.history(id, at)[-1]) | {"text": text})
+            print_json(results.TEXT, results.VersionText(archive.history(id, at)[-1], text))
         elif is_terminal():
-            say(many_lines(text).removesuffix("\n"))
+            print_line(escape_text(text).removesuffix("\n"))
         else:
             sys.stdout.buffer.write(text.encode("utf-8", "surrogatepass"))

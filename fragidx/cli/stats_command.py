@@ -1,9 +1,12 @@
+"""`fragidx stats` prints an index's counts, sizes and settings."""
+
 import click
 
 import fragidx
-from fragidx.api.fields import stats_fields
+from fragidx.api.serialization import results
 from fragidx.cli import options
-from fragidx.cli.output import say, say_aligned, say_json, status_of
+from fragidx.cli.opening import open_index
+from fragidx.cli.output import print_aligned, print_json, print_line, warn_if_partial
 from fragidx.text.wording import count, size
 
 
@@ -12,29 +15,31 @@ from fragidx.text.wording import count, size
 @options.as_json
 @options.partial
 @options.scheduler
-@options.fetching
+@options.published_copy
 def command(index: str, as_json: bool) -> int:
     """Show what INDEX holds, what sharing fragments has saved, and where the bytes go."""
-    with options.opened(index) as archive:
+    with open_index(index) as archive:
         stats = archive.stats()
     if as_json:
-        say_json(stats_fields(stats))
+        print_json(results.STATS, stats)
     else:
-        _say_stats(stats)
-    return status_of(stats)
+        _print_stats(stats)
+    return warn_if_partial(stats.missing)
 
 
-def _say_stats(stats: fragidx.Stats) -> None:
-    say(f"{count(stats.documents, 'document')}, {count(stats.versions, 'version')}, {count(stats.captures, 'capture')}")
+def _print_stats(stats: fragidx.Stats) -> None:
+    print_line(
+        f"{count(stats.documents, 'document')}, {count(stats.versions, 'version')}, {count(stats.captures, 'capture')}"
+    )
     shards = f"{count(stats.shards, 'time shard')} of {count(stats.segments, 'segment')}"
-    say(f"{count(stats.fragments, 'fragment')} in {shards}")
-    say(f"{stats.sharing} sharing, window {stats.window}, eta {stats.eta}, keeping {stats.keep}")
+    print_line(f"{count(stats.fragments, 'fragment')} in {shards}")
+    print_line(f"{stats.sharing} sharing, window {stats.window}, eta {stats.eta}, keeping {stats.keep}")
     if stats.partitions:
         sizes = f"{min(stats.partitions):,} to {count(max(stats.partitions), 'capture')}"
-        say(f"{count(len(stats.partitions), 'partition')} of {sizes}")
+        print_line(f"{count(len(stats.partitions), 'partition')} of {sizes}")
     if stats.waiting_revisits:
-        say(f"{count(stats.waiting_revisits, 'revisit')} waiting for an original")
-    say()
+        print_line(f"{count(stats.waiting_revisits, 'revisit')} waiting for an original")
+    print_line()
     headings = ["", "in all versions", "kept once", "saved"]
     savings = [
         [
@@ -45,11 +50,11 @@ def _say_stats(stats: fragidx.Stats) -> None:
         ],
         ["words", f"{stats.words:,}", f"{stats.indexed_words:,}", _saved(stats.indexed_words, stats.words)],
     ]
-    say_aligned(headings, savings, headings[1:])
-    say()
+    print_aligned(headings, savings, headings[1:])
+    print_line()
     parts = [*sorted(stats.parts.items(), key=lambda part: -part[1]), ("total", stats.index_bytes)]
     rows = [[name, size(amount), f"{amount / (stats.index_bytes or 1):.1%}"] for name, amount in parts]
-    say_aligned(["on disk", "size", "share"], rows, ["size", "share"])
+    print_aligned(["on disk", "size", "share"], rows, ["size", "share"])
 
 
 def _saved(kept: int, whole: int) -> str:

@@ -1,18 +1,19 @@
+"""`fragidx timeline` counts the matching documents over time, as a chart or a table."""
+
 import shutil
-from typing import Any
 
 import click
 
-import fragidx
-from fragidx.api.fields import timeline_fields
+from fragidx.api.serialization import results
 from fragidx.cli import options
-from fragidx.cli.output import is_terminal, say, say_json, status_of, styled
+from fragidx.cli.opening import open_index
+from fragidx.cli.output import is_terminal, print_csv, print_json, print_line, print_row, styled, warn_if_partial
 from fragidx.history.timelines import UNITS
 
-_LABEL_SIZES = {"year": 4, "month": 7, "week": 10, "day": 10}
 
-
-@click.command("timeline", short_help="Count the matching documents in each period.", **options.QUERYING)
+@click.command(
+    "timeline", short_help="Count the matching documents in each period.", context_settings=options.QUERY_CONTEXT
+)
 @options.index
 @options.query
 @click.option("--by", type=click.Choice(UNITS), default="year", show_default=True, help="Weeks start on Monday.")
@@ -22,29 +23,31 @@ _LABEL_SIZES = {"year": 4, "month": 7, "week": 10, "day": 10}
 @options.as_json
 @options.partial
 @options.scheduler
-@options.fetching
-def command(index: str, query: str, share: bool, as_csv: bool, as_json: bool, **how: Any) -> int:
+@options.published_copy
+def command(
+    index: str, query: str, by: str, start: str | None, end: str | None, share: bool, as_csv: bool, as_json: bool
+) -> int:
     """Count the documents of INDEX that matched QUERY at any instant of each period, and all that were alive in it."""
-    with options.opened(index) as archive:
-        periods = archive.timeline(query, **how)
-    labels = [period.start.date().isoformat()[: _LABEL_SIZES[how["by"]]] for period in periods]
+    with open_index(index) as archive:
+        counts = results.TimelineByUnit(by, archive.timeline(query, by, start, end))
     if as_json:
-        say_json(timeline_fields(how["by"], periods))
-    elif is_terminal() and not as_csv:
-        _chart(labels, periods, share)
+        print_json(results.TIMELINE, counts)
+    elif as_csv:
+        print_csv(results.PERIOD, counts.periods())
+    elif is_terminal():
+        _print_chart(counts.periods(), share)
     else:
-        rows = [(label, p.matching, p.documents, f"{p.share:.6f}") for label, p in zip(labels, periods, strict=True)]
-        for row in [("period", "matching", "documents", "share")] * as_csv + rows:
-            say(("," if as_csv else "\t").join(map(str, row)))
-    return status_of(periods)
+        for name, period in counts.periods():
+            print_row([name, str(period.matching), str(period.documents), f"{period.share:.6f}"])
+    return warn_if_partial(counts.timeline.missing)
 
 
-def _chart(labels: list[str], periods: fragidx.Timeline, share: bool) -> None:
-    values = [period.share if share else period.matching for period in periods]
-    digits = len(f"{max((period.documents for period in periods), default=0):,}")
+def _print_chart(periods: list[results.NamedPeriod], share: bool) -> None:
+    values = [period.share if share else period.matching for _, period in periods]
+    digits = len(f"{max((period.documents for _, period in periods), default=0):,}")
     room = max(10, min(shutil.get_terminal_size().columns, 100) - 2 * digits - 26)
-    for label, period, value in zip(labels, periods, values, strict=True):
-        eighths = value and max(1, round(8 * room * value / max(values)))
-        bar = "█" * int(eighths // 8) + " ▏▎▍▌▋▊▉"[int(eighths % 8)]
+    for (name, period), value in zip(periods, values, strict=True):
+        eighths = max(1, round(8 * room * value / max(values))) if value else 0
+        bar = "█" * (eighths // 8) + " ▏▎▍▌▋▊▉"[eighths % 8]
         figures = f"{period.matching:>{digits},} of {period.documents:>{digits},} {period.share:>6.1%}"
-        say(f"{label}  {figures}  {styled(bar.rstrip(), fg='cyan')}".rstrip())
+        print_line(f"{name}  {figures}  {styled(bar.rstrip(), fg='cyan')}".rstrip())

@@ -1,13 +1,17 @@
+"""`fragidx verify` checks an index, and repairs it."""
+
 from itertools import groupby
 
 import click
 
 import fragidx
+from fragidx.api.serialization import results
 from fragidx.catalog.addresses import is_published
 from fragidx.catalog.partitions import OF_SOURCES
-from fragidx.cli import options
-from fragidx.cli.output import moment, one_line, say, say_json
-from fragidx.cli.progress import Progress
+from fragidx.cli import options, statuses
+from fragidx.cli.opening import open_arguments
+from fragidx.cli.output import escape_line, format_time, print_json, print_line
+from fragidx.cli.progress import ProgressBar
 from fragidx.text.wording import count
 
 
@@ -22,43 +26,44 @@ def command(index: str, repair: bool, as_json: bool) -> int:
     The exit status is 0 if it is sound or was repaired in full, 1 if it is damaged, and 3 if it was
     repaired and something is lost.
     """
-    with Progress() as progress:
+    with ProgressBar() as progress:
         progress.begin("Verifying")
-        verdict = fragidx.verify(index, repair=repair, progress=progress, **options.opening())
+        verdict = fragidx.verify(index, repair=repair, progress=progress, scheduler=open_arguments().get("scheduler"))
     if as_json:
-        lists = {name: [item._asdict() for item in getattr(verdict, name)] for name in ("problems", "lost")}
-        say_json({"is_sound": verdict.is_sound} | verdict._asdict() | lists)
+        print_json(results.VERDICT, verdict)
     else:
-        _say_verdict(index, verdict)
+        _print_verdict(index, verdict)
     if verdict.repaired:
-        return 3 if verdict.set_aside else 0
-    return int(not verdict.is_sound)
+        return statuses.INCOMPLETE if verdict.set_aside else statuses.OK
+    return statuses.OK if verdict.is_sound else statuses.FAILED
 
 
-def _say_verdict(index: str, verdict: fragidx.Verdict) -> None:
+def _print_verdict(index: str, verdict: fragidx.Verdict) -> None:
     for problem in verdict.problems:
-        say(f"damaged: {one_line(str(problem))}")
+        print_line(f"damaged: {escape_line(str(problem))}")
     label = "lost" if verdict.repaired else "unreadable"
     for id, losses in groupby(verdict.lost, lambda loss: loss.id):
-        times = [moment(loss.time) for loss in losses]
-        say(f"{label}: {one_line(id)}: {count(len(times), 'version')}, from {', '.join(times)}")
+        times = [format_time(loss.time) for loss in losses]
+        print_line(f"{label}: {escape_line(id)}: {count(len(times), 'version')}, from {', '.join(times)}")
     if verdict.unnamed_losses:
-        say(f"{label}: {count(verdict.unnamed_losses, 'version')} whose id or time cannot be read")
+        print_line(f"{label}: {count(verdict.unnamed_losses, 'version')} whose id or time cannot be read")
     if verdict.is_sound:
         checked = (
             f"the objects of {count(verdict.versions, 'version')}"
             if is_published(index)
             else count(verdict.versions, "version")
         )
-        say(f"{one_line(index)} is sound: {checked} checked.")
+        print_line(f"{escape_line(index)} is sound: {checked} checked.")
     elif is_published(index):
-        say(f"{one_line(index)} is damaged. Publishing it again with --check mends it.")
+        print_line(f"{escape_line(index)} is damaged. Publishing it again with --check mends it.")
     elif not verdict.repaired:
-        say(f"{one_line(index)} is damaged. Restore a backup, or run verify with --repair.")
+        print_line(f"{escape_line(index)} is damaged. Restore a backup, or run verify with --repair.")
     elif verdict.set_aside:
-        say(f"Repaired what could be. The damaged files are in {one_line(verdict.set_aside)}.")
-        say("Adding the sources again brings back what is lost, such as captures and titles from a damaged catalog.")
+        print_line(f"Repaired what could be. The damaged files are in {escape_line(verdict.set_aside)}.")
+        print_line(
+            "Adding the sources again brings back what is lost, such as captures and titles from a damaged catalog."
+        )
         if any(p.place == OF_SOURCES or (p.source.endswith("catalog.db") and not p.place) for p in verdict.problems):
-            say("The list of what was forgotten may be lost too; forget it again after any add.")
+            print_line("The list of what was forgotten may be lost too; forget it again after any add.")
     else:
-        say("Repaired; nothing is lost.")
+        print_line("Repaired; nothing is lost.")
