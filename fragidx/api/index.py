@@ -254,13 +254,13 @@ class Index:
 
         Later adds refuse them. They stay in the files until `compact`. `dry_run` only counts them.
         """
-        from fragidx.maintenance.forget import Target, forget, names_for
+        from fragidx.maintenance.forget import ForgetScope, forget, names_for
 
         bounds = times.bounds(None, start, end)
         with nullcontext() if dry_run else self._handle.writing() as writer:
             return self._handle.read(
                 lambda reader: forget(
-                    writable(reader), Target(names_for(id, prefix, writable(reader)), prefix, *bounds), writer
+                    writable(reader), ForgetScope(names_for(id, prefix, writable(reader)), prefix, *bounds), writer
                 )
             )
 

@@ -17,7 +17,7 @@ from fragidx.errors import damage
 from fragidx.segments.snapshot import Snapshot, VersionRef
 
 
-def in_order(capture_row: CaptureRow) -> tuple[int, int, bytes]:
+def capture_key(capture_row: CaptureRow) -> tuple[int, int, bytes]:
     """What identifies a capture among those of its document, and sorts them."""
     return capture_row[:3]
 
@@ -54,7 +54,7 @@ class Captures:
         versions = [
             version for version in self._snapshot.versions_of(id.encode(), start, stop) if version.begin >= start
         ]
-        return sorted(rows + self.implied(versions, rows), key=in_order)
+        return sorted(rows + self.implied(versions, rows), key=capture_key)
 
     def last(self, id: str, time: int) -> CaptureRow | None:
         """The last capture of a document up to a time."""
@@ -64,7 +64,7 @@ class Captures:
             return row
         begin = versions[-1].begin
         if row is None or row.time < begin:
-            return max(self.implied([version for version in versions if version.begin == begin], []), key=in_order)
+            return max(self.implied([version for version in versions if version.begin == begin], []), key=capture_key)
         return self.between(id, begin, begin)[-1]
 
     def ids(self, first: str = "") -> Iterator[str]:

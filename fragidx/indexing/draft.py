@@ -14,6 +14,8 @@ from cython.cimports.libc.string import memcmp, memset
 
 
 class Draft:
+    """The distinct terms, fragments and pieces of the texts cut so far, each numbered as it was first met."""
+
     short_count: usize
 
     def __init__(self) -> None:
@@ -54,7 +56,7 @@ class Draft:
         return 0
 
     def _term(self, text: cython.pointer[cython.const[u8]], end: usize, word: cython.pointer[Word]) -> i64:
-        """The hash of up to eight bytes is one-to-one, so such a word is known by its hash alone."""
+        """The number of a word's term. The hash of up to eight bytes is one-to-one, so it identifies a short word."""
         slot: u64p = self._short_slot(word.hash) if word.length <= 8 else cython.NULL
         if slot and slot[1]:
             return slot[1] - 1

@@ -20,11 +20,14 @@ CUT_BEFORE = cython.declare(u32, 1 << 31)  # a flag in a word's length
 
 @cython.final
 @cython.cclass
-class Handover:
-    """Texts for a cutter. A thread with time to spare may first find the words and cuts of those that are all new."""
+class TextQueue:
+    """Texts that wait for the Fragmenter.
 
-    texts: list
-    jobs: Bytes
+    A thread with time to spare may first find the words and cuts of those that have no former version.
+    """
+
+    texts: list[bytes]  # keeps them alive
+    entries: Bytes
     words: Bytes
     hashes: U32s
     scratch: U64s
@@ -34,37 +37,37 @@ class Handover:
 
     def __init__(self, window: int) -> None:
         self.texts = []
-        self.jobs, self.words, self.hashes, self.scratch = Bytes(), Bytes(), U32s(), U64s()
+        self.entries, self.words, self.hashes, self.scratch = Bytes(), Bytes(), U32s(), U64s()
         self.window = window
         room64(self.scratch, window)
 
     def add(self, text: bytes, scope: u64, former: i64) -> int:
-        """`former` is the layout of a similar text, or -1. Returns the size of all that is handed over."""
+        """Queues a text, and returns the size of the queue. `former` is the layout of a similar text, or -1."""
         self.texts.append(text)
-        job = cython.cast(cython.pointer[QueuedText], zeroed8(self.jobs, cython.sizeof(QueuedText)))
-        job.text, job.size, job.scope, job.former = cython.cast(u8p, text), len(text), scope, former
-        self.size += job.size + 100
+        entry = cython.cast(cython.pointer[QueuedText], zeroed8(self.entries, cython.sizeof(QueuedText)))
+        entry.text, entry.size, entry.scope, entry.former = cython.cast(u8p, text), len(text), scope, former
+        self.size += entry.size + 100
         return self.size
 
     def prepare_some(self) -> bool:
-        """Returns whether any are left."""
+        """Finds the words and cuts of a few more texts. Returns whether any are left."""
         count: usize = len(self.texts)
         done: usize = 0
         with cython.nogil:
             while self.prepared < count and done < 1 << 18:
-                job = cython.cast(cython.pointer[QueuedText], self.jobs.at) + self.prepared
+                entry = cython.cast(cython.pointer[QueuedText], self.entries.at) + self.prepared
                 self.prepared += 1
-                if job.former < 0 and job.size < 1 << 22:
-                    done += job.size
-                    self._prepare(job)
+                if entry.former < 0 and entry.size < 1 << 22:
+                    done += entry.size
+                    self._prepare(entry)
         return self.prepared < count
 
     @cython.cfunc
     @cython.nogil
-    def _prepare(self, job: cython.pointer[QueuedText]) -> cint:
+    def _prepare(self, entry: cython.pointer[QueuedText]) -> cint:
         scanner = cython.declare(Scanner)
-        scan(cython.address(scanner), job.text, job.size)
-        most: usize = job.size // 2 + 3  # no word with its separator is shorter
+        scan(cython.address(scanner), entry.text, entry.size)
+        most: usize = entry.size // 2 + 3  # no word with its separator is shorter
         words = cython.cast(cython.pointer[Word], room8(self.words, most * cython.sizeof(Word)))
         count: usize = 0
         while next_word(cython.address(scanner)):
@@ -82,7 +85,7 @@ class Handover:
             if not i:
                 break
             words[i].length |= CUT_BEFORE
-        job.first_word, job.words = self.words.size // cython.sizeof(Word), count
+        entry.first_word, entry.words = self.words.size // cython.sizeof(Word), count
         self.words.size += count * cython.sizeof(Word)
         return 0
 
@@ -90,6 +93,8 @@ class Handover:
 @cython.final
 @cython.cclass
 class Fragmenter:
+    """Cuts texts, and adds their pieces and layouts to a draft."""
+
     draft: Draft
     window: usize
     scratch: U64s
@@ -108,23 +113,23 @@ class Fragmenter:
         self.scratch, self.hashes, self.words, self.index_of = U64s(), U32s(), Bytes(), U32s()
         room64(self.scratch, window)
 
-    def cut(self, handover: Handover) -> None:
+    def cut(self, queue: TextQueue) -> None:
         """Add a layout for each text. The GIL is free meanwhile."""
         i: usize
         with cython.nogil:
-            for i in range(handover.jobs.size // cython.sizeof(QueuedText)):
-                job = cython.cast(cython.pointer[QueuedText], handover.jobs.at) + i
-                self.text, self.size, self.done = job.text, job.size, 0
-                self._recall(job.former)
+            for i in range(queue.entries.size // cython.sizeof(QueuedText)):
+                entry = cython.cast(cython.pointer[QueuedText], queue.entries.at) + i
+                self.text, self.size, self.done = entry.text, entry.size, 0
+                self._select_former(entry.former)
                 first: usize = self.draft.layouts.size
-                if job.words:
+                if entry.words:
                     self._emit_all(
-                        job.scope, cython.cast(cython.pointer[Word], handover.words.at) + job.first_word, job.words
+                        entry.scope, cython.cast(cython.pointer[Word], queue.words.at) + entry.first_word, entry.words
                     )
                 else:
                     self._carry_over(0)
                 while self.done < self.size:
-                    self._winnow(job.scope)
+                    self._winnow(entry.scope)
                 self._close_layout(first)
 
     @cython.cfunc
@@ -141,7 +146,7 @@ class Fragmenter:
 
     @cython.cfunc
     @cython.nogil
-    def _recall(self, layout: i64) -> cint:
+    def _select_former(self, layout: i64) -> cint:
         self.former = self.former_count = 0
         if 0 <= layout < cython.cast(i64, self.draft.lengths.size):
             self.former = self.draft.layout_starts.at[layout]

@@ -1,18 +1,17 @@
-"""Takes a source's items into a writer, and keeps count."""
+"""Feeds a source's items to a writer, and counts them in a report."""
 
 import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from typing import Any
 
-from fragidx.catalog.captures import in_order
+from fragidx.catalog.captures import capture_key
 from fragidx.catalog.crawl import CrawlResponse, Revisit
 from fragidx.catalog.spans import CaptureRow
 from fragidx.errors import NotFoundError, SourceError
 from fragidx.indexing.protocol import IndexWriter
 from fragidx.sources.context import Remote, SourceContext
-from fragidx.sources.entries import Entry
+from fragidx.sources.entries import Entry, EntryRow
 from fragidx.sources.items import DeferredItem, Entries, Item, Items, Note, RepeatedCapture, Skipped, Unchanged
 from fragidx.sources.options import Options
 from fragidx.sources.tiebreaker import Tiebreaker
@@ -22,8 +21,8 @@ from fragidx.values import PROBLEMS_KEPT, Problem, Progress, Report, Warn
 COMMIT_EVERY = 120  # seconds, or sooner when memory is full
 
 
-def count_in(report: Report, item: Item, warn: Warn | None) -> None:
-    """For the items that put nothing into the index."""
+def record_in_report(report: Report, item: Item, warn: Warn | None) -> None:
+    """Counts an item that adds nothing to the index: an unchanged, skipped or damaged record, or a note."""
     if isinstance(item, Unchanged):
         report.unchanged += item.captures
     elif isinstance(item, Skipped):
@@ -32,56 +31,53 @@ def count_in(report: Report, item: Item, warn: Warn | None) -> None:
         report.notes[item.remark] = report.notes.get(item.remark, 0) + 1
     elif isinstance(item, Problem):
         report.damaged += 1
-        report.problems += [item] * (len(report.problems) < PROBLEMS_KEPT)
+        if len(report.problems) < PROBLEMS_KEPT:
+            report.problems.append(item)
         if warn:
             warn(item)
 
 
+def _name_of(source: object) -> str:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    return str(getattr(source, "name", "the captures"))  # only some open files have a name
+
+
 @contextmanager
 def skip_bad_source(source: object, report: Report, warn: Warn | None, has_others: bool) -> Iterator[None]:
-    """A source that cannot be read at all is an error, or among others it is damage."""
+    """Reports a source that cannot be read at all as a problem, if there are others. Alone, its error is raised."""
     try:
         yield
     except (SourceError, NotFoundError) as error:
         if not has_others:
             raise
-        count_in(
-            report,
-            Problem(
-                os.fspath(source)
-                if isinstance(source, str | os.PathLike)
-                else str(getattr(source, "name", "the captures")),
-                "",
-                str(error),
-            ),
-            warn,
-        )
+        record_in_report(report, Problem(_name_of(source), "", str(error)), warn)
 
 
-def _take(writer: IndexWriter, item: Item, context: SourceContext, warn: Warn | None, in_one: bool) -> None:
+def _apply(writer: IndexWriter, item: Item, context: SourceContext, warn: Warn | None, defer_flush: bool) -> None:
     report = context.report
     if isinstance(item, DeferredItem):
         item = item.resolve(writer.owner(item.id).captures_of)
     if isinstance(item, Entries | Entry):
-        given = item.rows if isinstance(item, Entries) else [item]
+        given: list[EntryRow] = item.rows if isinstance(item, Entries) else [item]
         rows = writer.vet(given)
-        added = writer.add(rows, context.tiebreaker, is_vetted=True, in_one=in_one)
+        added = writer.add(rows, context.tiebreaker, is_vetted=True, defer_flush=defer_flush)
         report.added += added
         report.unchanged += len(rows) - added
         if len(rows) < len(given):
             report.skipped["forgotten"] = report.skipped.get("forgotten", 0) + len(given) - len(rows)
     elif isinstance(item, CrawlResponse):
-        if writer.vet([item]):
+        if not writer.takedowns.covers(item.id, item.time):
             writer.owner(item.id).catalog.crawl.add(item)
     elif isinstance(item, Revisit):
-        if writer.vet([item.response]):
+        if not writer.takedowns.covers(item.response.id, item.response.time):
             is_new = writer.owner(item.response.id).catalog.crawl.add_revisit(item)
             report.added += is_new
             report.unchanged += not is_new
     elif isinstance(item, RepeatedCapture):
         writer.owner(item.id).repeat(item)
     else:
-        count_in(report, item, warn)
+        record_in_report(report, item, warn)
 
 
 def take_source(
@@ -93,9 +89,15 @@ def take_source(
     commit_often: bool = False,
     remote: Remote | None = None,
 ) -> Report:
+    """Adds the items that `read` gives to the writer's transaction.
+
+    With `commit_often`, it commits when memory is full and every `COMMIT_EVERY` seconds. `remote` is the server
+    that a push is for.
+    """
+
     def last_capture(id: str, time: int) -> CaptureRow | None:
         found = (writer.last_capture(id, time), remote.last_capture(id, time) if remote else None)
-        return max(filter(None, found), key=in_order, default=None)
+        return max(filter(None, found), key=capture_key, default=None)
 
     context = SourceContext(
         options,
@@ -109,10 +111,9 @@ def take_source(
         remote=remote,
     )
     due = time.monotonic() + COMMIT_EVERY
-    given: Any = read(context)
-    with closing(given), closing(run_jobs(given)) as items:
+    with closing(read(context)) as given, closing(run_jobs(given)) as items:
         for number, item in enumerate(items):
-            _take(writer, item, context, warn, commit_often)
+            _apply(writer, item, context, warn, commit_often)
             if commit_often and (writer.is_full() or time.monotonic() > due):
                 writer.checkpoint()
                 due = time.monotonic() + COMMIT_EVERY

@@ -1,6 +1,4 @@
-"""Turns a draft's fragments inside out: for each term, its postings, its stitched runs and its statistics."""
-
-from typing import Any
+"""Inverts a draft's fragments: for each term, its postings, its stitched runs and its statistics."""
 
 import cython
 from cython.cimports.cpython.exc import PyErr_CheckSignals
@@ -15,6 +13,7 @@ from cython.cimports.fragidx.segments.terms import DictionaryWriter, TermInfo, s
 from cython.cimports.fragidx.segments.versions import VersionRows
 from cython.cimports.libc.string import memset
 
+from fragidx.native.arrays import IntArray
 from fragidx.segments.container import ContainerWriter
 
 # A term with few placements is quick to stitch for each query, and the others are stitched now.
@@ -27,6 +26,8 @@ AHEAD = cython.declare(usize, 16)  # addresses, for prefetching
 @cython.final
 @cython.cclass
 class Inverter:
+    """Writes the dictionary, the postings and the runs of one new segment."""
+
     draft: Draft
     shift: u32
     own: u32  # fragments from here on are borrowed: they count in runs, and get no postings
@@ -56,7 +57,7 @@ class Inverter:
         self.stitcher = Stitcher()
         self.stitcher.prepare(len(rows))
 
-    def write(self, out: ContainerWriter, order: Any, own: int, heads: Any, uses: Any) -> int:
+    def write(self, out: ContainerWriter, order: IntArray, own: int, heads: IntArray, uses: IntArray) -> int:
         """Write the lists and the dictionary, and return the number of terms.
 
         `order` has the draft's number for each of the segment's fragments. `uses` has the (first, end) slots of

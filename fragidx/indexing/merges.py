@@ -10,14 +10,14 @@ from operator import mul
 
 from fragidx.catalog.settings import Settings
 from fragidx.indexing.batch import Batch
+from fragidx.segments.amendments import AmendmentRow, read_amendments
 from fragidx.segments.snapshot import Snapshot
-from fragidx.segments.versions import WIDENS, read_amendments
 
 _FAN_IN = 4
 
 
 def first_to_merge(weights: Sequence[int], budget: int) -> int | None:
-    """The place from which segments have piled up, if they have. A weight is the memory that a segment took.
+    """The ordinal from which segments should be merged, if any. A weight is the memory that a segment took.
 
     A segment under half the budget is merged once the newer ones outweigh it three times, if that halves
     their number. So there are few of each size, and text is rewritten a logarithmic number of times.
@@ -34,39 +34,46 @@ def first_to_merge(weights: Sequence[int], budget: int) -> int | None:
     return found
 
 
-def first_to_clear(weights: Sequence[int], dead: Sequence[float]) -> int | None:
-    """The place from which a third of what the segments hold is dead, if there is one. `dead` has each one's share."""
-    places = (p for p in range(len(weights)) if 3 * dead[p] > 1)
-    return next((p for p in places if 3 * sum(map(mul, weights[p:], dead[p:])) > sum(weights[p:])), None)
+def first_to_expunge(weights: Sequence[int], dead: Sequence[float]) -> int | None:
+    """The ordinal from which over a third of the segments' words are deleted, if any. `dead` has each one's share."""
+    candidates = (p for p in range(len(weights)) if 3 * dead[p] > 1)
+    return next((p for p in candidates if 3 * sum(map(mul, weights[p:], dead[p:])) > sum(weights[p:])), None)
+
+
+def _surviving_amendments(source: Snapshot, first: int) -> list[AmendmentRow]:
+    """The last amendment that the segments from `first` on make to each version in the segments before them."""
+    kept = {segment.number for segment in source.segments[:first]}
+    last: dict[tuple[int, int], AmendmentRow] = {}
+    for segment in source.segments[first:] if kept else ():
+        for amendment in read_amendments(segment.container):
+            if amendment.segment in kept:
+                target = amendment.segment, amendment.slot
+                has_widened = target in last and last[target].widens
+                last[target] = amendment._replace(widens=True) if has_widened else amendment
+    return sorted(last.values())
 
 
 def merged_batches(
     source: Snapshot, first: int, settings: Settings, budget: int, advance: Callable[[int], None]
 ) -> Iterator[Batch]:
-    """The batches that replace the segments from `first` on. `advance` hears how many bytes are done."""
-    kept = {segment.number for segment in source.segments[:first]}
-    amendments: dict[tuple[int, int], tuple[int, int, int]] = {}
-    for segment in source.segments[first:] if kept else ():
-        for number, slot, begin, end in read_amendments(segment.container):
-            if number in kept:
-                earlier = amendments.get((number, slot % WIDENS), (0,))
-                amendments[number, slot % WIDENS] = max(slot, earlier[0]), begin, end
-    versions = ((id, number, stored) for id, number, history in source.documents(first) for stored in history)
+    """The batches that replace the segments from the ordinal `first` on. `advance` is told how many bytes are done."""
+    amendments = _surviving_amendments(source, first)
+    versions = ((id, number, version) for id, number, history in source.documents(first) for version in history)
     upcoming = next(versions, None)
     done = 0
     while upcoming or amendments:
         with closing(Batch(settings, budget)) as batch:
-            for target, amendment in sorted(amendments.items()):
-                batch.rows.amend(target[0], *amendment)
+            for amendment in amendments:
+                batch.rows.amend(amendment)
             amendments.clear()
             last_id, layout, scope = None, -1, 0
             while upcoming:
-                id, number, stored = upcoming
+                id, number, version = upcoming
                 if id != last_id:
                     last_id, layout, scope = id, -1, batch.scope_of(id)
-                text = source.text(stored)
+                text = source.text(version)
                 layout = batch.lay_out(text, scope, layout)
-                batch.rows.add(id, number, stored.begin, stored.end, source.digest(stored), layout)
+                batch.rows.add(id, number, version.begin, version.end, source.digest(version), layout)
                 advance(done := done + len(text))
                 upcoming = next(versions, None)
                 if batch.is_full():

@@ -2,7 +2,6 @@
 
 import json
 from hashlib import sha256
-from typing import Any
 
 import cython
 from cython.cimports.fragidx.native.bits import FOREVER, NONE, cint, i64, u8, u8p, u32, u64, usize
@@ -16,16 +15,17 @@ from cython.cimports.fragidx.sources.tiebreaker import Tiebreaker
 from cython.cimports.libc.string import memcpy, memset
 
 from fragidx.analysis.times import LATEST
-from fragidx.catalog.captures import Captures, in_order
+from fragidx.catalog.captures import Captures, capture_key
 from fragidx.catalog.database import Catalog
 from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.spans import GONE, CaptureRow
 from fragidx.indexing.batch import Batch
-from fragidx.indexing.revision import revise
+from fragidx.indexing.version_changes import plan_changes
 from fragidx.segments.snapshot import Snapshot
-from fragidx.segments.versions import WIDENS
+from fragidx.sources.entries import EntryRow, EntryText
 
-# `newest` is the document's capture that came last, and `latest` the greatest time among them.
+# `newest` is the document's capture that was added last. `since` and `latest` are the least and the greatest time
+# among its changes. `known` is set if the index has the document already.
 PendingDocument = cython.struct(number=u32, newest=u32, layout=u32, known=cython.bint, scope=u64, since=i64, latest=i64)
 PendingCapture = cython.struct(document=u32, is_gone=u32, time=i64, rank=i64, digest=u8[16])
 
@@ -38,15 +38,17 @@ def _is_same_revision(known: CaptureRow, digest: bytes, details: str | None) -> 
 
 @cython.final
 @cython.cclass
-class Pending:
+class PendingCaptures:
+    """The captures that a writer has taken since its last segment. `finish` turns them into versions in `batch`."""
+
     batch = cython.declare(object, visibility="readonly")
     capture_count = cython.declare(i64, visibility="readonly")
     next_number = cython.declare(u32, visibility="readonly")
-    rows = cython.declare(list, visibility="readonly")  # (id, sighting) for the catalog, after `settle`
-    catalog: Any
-    snapshot: Any
-    stored: Any
-    tables: list
+    rows = cython.declare(list, visibility="readonly")  # (id, CaptureRow) for the catalog, after `finish`
+    catalog: Catalog
+    snapshot: Snapshot
+    stored: Captures
+    tables: list[VersionTable]
     has_rows: cython.bint
     only_latest: cython.bint
     ids: Interner
@@ -54,10 +56,10 @@ class Pending:
     captures: Interner
     earlier: U32s  # per capture, the document's capture before it
     layouts: U32s  # per capture
-    details: dict  # by capture
-    last_stored: dict  # by known document
-    retracted: dict  # by document
-    dropped: set  # captures
+    details: dict[int, str]  # by capture
+    last_stored: dict[int, CaptureRow | None]  # by known document
+    retracted: dict[int, set[CaptureRow]]  # by document
+    dropped: set[int]  # the captures that were added and then retracted
     object_memory: usize
 
     def __init__(self, catalog: Catalog, manifest: Manifest, snapshot: Snapshot, budget: int) -> None:
@@ -80,7 +82,8 @@ class Pending:
         return cython.cast(cython.pointer[PendingDocument], self.documents.at) + index
 
     @cython.cfunc
-    def _open(self, id: str) -> i64:
+    def _document_index(self, id: str) -> i64:
+        """A document's index in `documents`, where it is added if this is its first change."""
         encoded: bytes = id.encode()
         hashed: u64 = hash_bytes(0, encoded, len(encoded))
         index: usize = self.ids.add(hashed, encoded, len(encoded))
@@ -103,13 +106,14 @@ class Pending:
         return index
 
     @cython.cfunc
-    def _capture_row(self, number: u32) -> object:
+    def _capture_row(self, number: u32) -> CaptureRow:
         capture = cython.cast(cython.pointer[PendingCapture], string_at(self.captures, number))
         digest = GONE if capture.is_gone else capture.digest[:DIGEST_BYTES]
         return CaptureRow(capture.time, capture.rank, digest, self.details.get(number))
 
     @cython.cfunc
-    def _numbers(self, index: u32) -> list:
+    def _numbers(self, index: u32) -> list[int]:
+        """The numbers of a document's pending captures, the last added first."""
         found = []
         number: u32 = self._document(index).newest
         while number != NONE:
@@ -124,14 +128,15 @@ class Pending:
         index: i64 = self.ids.find(hash_bytes(0, encoded, len(encoded)), encoded, len(encoded))
         return [self._capture_row(number) for number in self._numbers(index)] if index >= 0 else []
 
-    def take(self, entries: list, start: cython.Py_ssize_t, ties: Tiebreaker | None) -> tuple[int, int]:
+    def take(self, entries: list[EntryRow], start: cython.Py_ssize_t, tiebreaker: Tiebreaker | None) -> tuple[int, int]:
         """Add entries from `start` on, until memory is full. Returns how far it came, and how many were new."""
         added: usize = 0
         while start < len(entries):
             id, time, text, details, rank, digest = entries[start]
             if digest is None:
+                assert text is None or isinstance(text, bytes)  # a function comes with its digest
                 digest = GONE if text is None else sha256(text).digest()[:DIGEST_BYTES]
-            added += self._add(id, time, text, details, rank, digest, ties)
+            added += self._add(id, time, text, details, rank, digest, tiebreaker)
             start += 1
             if start % 16 == 0 and self.is_full():
                 break
@@ -139,33 +144,40 @@ class Pending:
 
     @cython.cfunc
     def _add(
-        self, id: str, time: i64, text: Any, details: Any, rank: Any, digest: bytes, ties: Tiebreaker | None
+        self,
+        id: str,
+        time: i64,
+        text: EntryText,
+        details: str | None,
+        rank: int | None,
+        digest: bytes,
+        tiebreaker: Tiebreaker | None,
     ) -> cint:
-        """The text may be a function, which is called only if need be."""
-        index: u32 = self._open(id)
+        """Adds a capture, and returns 1 if it was new. If the text is a function, it is called only if need be."""
+        index: u32 = self._document_index(id)
         document = self._document(index)
         before = self.last_stored[index] if document.known else None
-        at_once: Any = None
+        simultaneous = None  # the stored captures at this very time
         if before is not None and before.time >= time:
             before = self.stored.last(id, time)
-            at_once = self.stored.between(id, time, time) if before is not None and before.time == time else None
+            simultaneous = self.stored.between(id, time, time) if before is not None and before.time == time else None
             if self.only_latest and (before is None or not before.digest):
                 floor = self.stored.between(id)[0]
-                texts_at_once = [seen for seen in at_once or () if seen.digest]
-                if not floor.digest and time <= floor.time and not texts_at_once:
+                texts_then = [row for row in simultaneous or () if row.digest]
+                if not floor.digest and time <= floor.time and not texts_then:
                     return 0
         capture = cython.declare(PendingCapture)
         memset(cython.address(capture), 0, cython.sizeof(PendingCapture))
         capture.document, capture.time, capture.is_gone = index, time, not digest
         memcpy(capture.digest, cython.cast(u8p, digest), min(len(digest), DIGEST_BYTES))
-        if rank is not None or ties is None:
+        if rank is not None or tiebreaker is None:
             capture.rank = rank or 0
-        elif ties.resumed and time <= document.latest:
+        elif tiebreaker.resumed and time <= document.latest:
             others = [capture_row for capture_row in self.capture_rows(id) if capture_row.time == time]
-            capture.rank = ties.rank(self.ids.hashes.at[index], time, digest, others + (at_once or []))
+            capture.rank = tiebreaker.rank(self.ids.hashes.at[index], time, digest, others + (simultaneous or []))
         else:
-            capture.rank = ties.rank(self.ids.hashes.at[index], time, digest, at_once)
-        for known in at_once or ():
+            capture.rank = tiebreaker.rank(self.ids.hashes.at[index], time, digest, simultaneous)
+        for known in simultaneous or ():
             is_same = known[1:3] == (capture.rank, digest) or _is_same_revision(known, digest, details)
             if is_same and known._replace(details=None) not in self.retracted.get(index, ()):
                 return 0
@@ -189,8 +201,10 @@ class Pending:
         return 1
 
     @cython.cfunc
-    def _layout_for(self, document: cython.pointer[PendingDocument], text: Any, digest: bytes, before: Any) -> i64:
-        """NONE if the text is that of the stored capture before it."""
+    def _layout_for(
+        self, document: cython.pointer[PendingDocument], text: EntryText, digest: bytes, before: CaptureRow | None
+    ) -> i64:
+        """The layout of a capture's text, or NONE if the stored capture before it has the same text."""
         if document.newest != NONE and self.layouts.at[document.newest] != NONE:
             newest = cython.cast(cython.pointer[PendingCapture], string_at(self.captures, document.newest))
             if newest.digest[:DIGEST_BYTES] == digest:
@@ -198,6 +212,7 @@ class Pending:
                 return self.layouts.at[document.newest]
         if before is not None and before.digest == digest:
             return NONE
+        assert text is not None
         return self._lay_out(document, text if isinstance(text, bytes) else text())
 
     @cython.cfunc
@@ -207,27 +222,27 @@ class Pending:
 
     def retract(self, id: str, capture_row: CaptureRow) -> None:
         """Take a capture back, whether it is new or stored."""
-        index: u32 = self._open(id)
+        index: u32 = self._document_index(id)
         self._document(index).since = min(self._document(index).since, capture_row.time)
         new = [number for number in self._numbers(index) if self._capture_row(number)[:3] == capture_row[:3]]
         self.dropped.update(new)
-        if new or capture_row[:3] in map(in_order, self.stored.between(id, capture_row.time, capture_row.time)):
+        if new or capture_row[:3] in map(capture_key, self.stored.between(id, capture_row.time, capture_row.time)):
             self.capture_count -= 1
             self.catalog.remove(id, capture_row)
             self.retracted.setdefault(index, set()).add(capture_row._replace(details=None))
 
     @cython.cfunc
-    def _held(self) -> usize:
+    def _own_memory(self) -> usize:
         held: usize = self.ids.memory() + self.documents.size + self.captures.memory() + 8 * self.earlier.size
         return held + self.object_memory
 
     def memory(self) -> int:
-        return self.batch.memory + self._held()
+        return self.batch.memory + self._own_memory()
 
     def is_full(self) -> bool:
-        return self.batch.is_full(self._held())
+        return self.batch.is_full(self._own_memory())
 
-    def settle(self) -> None:
+    def finish(self) -> None:
         """Put the new versions, and the amendments to old ones, into the batch, and fill `rows`."""
         rows: VersionRows = self.batch.rows
         order: U32s = sort_strings(self.ids)
@@ -250,10 +265,10 @@ class Pending:
                 if capture.rank or (self.details and number in self.details):
                     self.rows.append((id[:size].decode(), self._capture_row(number)))
             else:
-                self._settle(index, string_at(self.ids, index)[: string_size(self.ids, index)], rows)
+                self._finish_document(index, string_at(self.ids, index)[: string_size(self.ids, index)], rows)
 
     @cython.cfunc
-    def _settle(self, index: u32, encoded: bytes, rows: VersionRows) -> cint:
+    def _finish_document(self, index: u32, encoded: bytes, rows: VersionRows) -> cint:
         document = self._document(index)
         id: str = encoded.decode()
         fresh, layouts = [], {}
@@ -262,24 +277,16 @@ class Pending:
             if self.layouts.at[number] != NONE:
                 layouts[capture_row.digest] = self.layouts.at[number]
         retracted = self.retracted.get(index, ())
-        spans, amendments, listed, dropped, count_change, holders = revise(
-            id,
-            document.since,
-            fresh,
-            retracted,
-            self.stored if document.known else None,
-            self.snapshot,
-            self.only_latest,
-        )
-        self.capture_count += count_change
-        for capture_row in dropped:
+        stored = self.stored if document.known else None
+        changes = plan_changes(id, document.since, fresh, retracted, stored, self.snapshot, self.only_latest)
+        self.capture_count += changes.count_change
+        for capture_row in changes.dropped:
             self.catalog.remove(id, capture_row)
-        for version, times in amendments:
-            widens = times[0] < version.begin or times[1] > version.end
-            rows.amend(self.snapshot.segments[version.segment_ord].number, version.slot + WIDENS * widens, *times)
-        for begin, end, digest in spans:
+        for amendment in changes.amendments:
+            rows.amend(amendment)
+        for begin, end, digest in changes.spans:
             if digest not in layouts:
-                layouts[digest] = self._lay_out(document, self.snapshot.text(holders[digest]))
+                layouts[digest] = self._lay_out(document, self.snapshot.text(changes.holders[digest]))
             rows.add(encoded, document.number, begin, end, digest, layouts[digest])
-        self.rows += [(id, capture_row) for capture_row in listed]
+        self.rows += [(id, capture_row) for capture_row in changes.rows]
         return 0

@@ -1,6 +1,6 @@
 """What the writer of an ordinary index and that of a partitioned one have in common."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 from fragidx.catalog.commit import IndexCommit
 from fragidx.catalog.partitions import PartitionMap
@@ -9,12 +9,13 @@ from fragidx.catalog.source_state import SourceState
 from fragidx.catalog.spans import CaptureRow
 from fragidx.catalog.takedowns import Takedowns
 from fragidx.indexing.writer import PartitionWriter
+from fragidx.sources.entries import EntryRow
 from fragidx.sources.tiebreaker import Tiebreaker
 from fragidx.values import Progress
 
 
 class IndexWriter(Protocol):
-    """See `PartitionWriter` for each method."""
+    """One transaction on an index of either kind. See `PartitionWriter` for each method."""
 
     @property
     def broken(self) -> bool: ...
@@ -28,17 +29,21 @@ class IndexWriter(Protocol):
     def may_choose_sharing(self) -> bool: ...
     @property
     def state(self) -> IndexCommit | PartitionMap:
-        """What a view of the changes is made from."""
+        """What has been flushed so far, from which a reader of the changes is opened."""
 
     def owner(self, id: str) -> PartitionWriter:
-        """The writer of the part that has this document. It is good until the next flush."""
+        """The writer of the partition that has this document. It is valid until the next flush."""
 
     def partition(self, number: int) -> PartitionWriter: ...
     def prefer_sharing(self, sharing: str) -> None: ...
     def last_capture(self, id: str, time: int) -> CaptureRow | None: ...
-    def vet(self, entries: list[Any]) -> list[Any]: ...
+    def vet(self, entries: list[EntryRow]) -> list[EntryRow]: ...
     def add(
-        self, entries: list[Any], ties: Tiebreaker | None = None, is_vetted: bool = False, in_one: bool = False
+        self,
+        entries: list[EntryRow],
+        tiebreaker: Tiebreaker | None = None,
+        is_vetted: bool = False,
+        defer_flush: bool = False,
     ) -> int: ...
     def is_full(self) -> bool: ...
     def flush(self) -> None: ...

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fragidx.errors import Error
 from fragidx.indexing.batch import Batch
 from fragidx.indexing.inverter import Inverter
 from fragidx.indexing.loans import borrow
 from fragidx.indexing.weave_builder import WeaveBuilder
+from fragidx.native.arrays import NumpyInts
 from fragidx.segments.columns import pack_column
 from fragidx.segments.container import ContainerWriter
 from fragidx.segments.keys import write_keys
@@ -22,35 +22,35 @@ from fragidx.segments.texts import compress_block, plan_blocks, write_texts
 from fragidx.segments.weave import write_weave
 
 U32 = np.uint32
-Array = NDArray[Any]
 
 
 class Numbering(NamedTuple):
     """A segment's fragments or pieces: its own, then the borrowed ones in their lenders' order."""
 
-    order: Array  # the draft's number for each
+    order: NumpyInts  # the draft's number for each
     own: int
-    origins: Array  # of the borrowed ones
+    origins: NumpyInts  # of the borrowed ones
 
     @classmethod
-    def of(cls, own: Array, used: Array, origins: Array) -> "Numbering":
+    def of(cls, own: NumpyInts, used: NumpyInts, origins: NumpyInts) -> "Numbering":
         borrowed = used[origins[used] >= 0]
         borrowed = borrowed[np.argsort(origins[borrowed], kind="stable")]
         return cls(np.concatenate((own, borrowed)), len(own), origins[borrowed])
 
-    def renumber(self, drafted: Array) -> Array:
+    def renumber(self, drafted: NumpyInts) -> NumpyInts:
+        """The segment's numbers for these numbers of the draft."""
         numbers = np.zeros(int(self.order.max(initial=0)) + 1, U32)
         numbers[self.order] = np.arange(len(self.order), dtype=U32)
         return numbers[drafted]
 
-    def write_loans(self, out: ContainerWriter, kind: str, older: Sequence[Segment]) -> dict[str, Any]:
+    def write_loans(self, out: ContainerWriter, kind: str, older: Sequence[Segment]) -> list[tuple[int, int]]:
+        """Writes the origins of the borrowed ones. Returns the number of each lender, and how many it lends."""
         out.add(f"borrowed_{kind}", pack_column(self.origins.astype(U32)))
         counts = np.bincount(self.origins >> 32).tolist()
-        lenders = [(older[segment_ord].number, count) for segment_ord, count in enumerate(counts) if count]
-        return {kind: self.own, f"{kind}_lenders": lenders}
+        return [(older[segment_ord].number, count) for segment_ord, count in enumerate(counts) if count]
 
 
-def _first_uses(values: Array, count: int) -> Array:
+def _first_uses(values: NumpyInts, count: int) -> NumpyInts:
     """The indexes at which a value stands for the first time."""
     indexes = np.arange(len(values), dtype=U32)
     first = np.full(count, len(values), U32)
@@ -58,7 +58,9 @@ def _first_uses(values: Array, count: int) -> Array:
     return indexes[first[values] == indexes]
 
 
-class Assembly:
+class SegmentBuilder:
+    """Weaves a batch, finds what it can borrow from the `older` segments, and writes the sections."""
+
     def __init__(self, batch: Batch, older: Sequence[Segment]) -> None:
         batch.finish()
         self.batch, self.older, self.rows, self.draft = batch, older, batch.rows, batch.draft
@@ -95,7 +97,7 @@ class Assembly:
         self.pieces = Numbering.of(self.piece[self.stored_at], self.piece[first_uses], piece_origins)
 
     def write(self, out: ContainerWriter) -> str:
-        """The sections that queries read come first, and the text after them."""
+        """Writes the sections, those that queries read before the text, and returns the checksum of the file."""
         firsts = plan_blocks(self.draft.pieces, self.pieces.order[: self.pieces.own])
         pool = ThreadPoolExecutor(2, "fragidx-compress")
         try:
@@ -104,19 +106,27 @@ class Assembly:
             ]
             self.rows.write(out)
             fragments = self._write_shards(out)
-            metadata = self._write_lists(out, fragments)
-            metadata |= fragments.write_loans(out, "fragments", self.older)
-            metadata |= self.pieces.write_loans(out, "pieces", self.older)
+            terms = self._write_lists(out, fragments)
+            fragments_lenders = fragments.write_loans(out, "fragments", self.older)
+            pieces_lenders = self.pieces.write_loans(out, "pieces", self.older)
             write_texts(out, firsts, (frame.result() for frame in frames))
         finally:
             pool.shutdown(cancel_futures=True)
         self.rows.write_digests(out)
         numbers = np.frombuffer(self.rows.numbers.tobytes(), U32)
         write_keys(out, self.keys[self.fragment[self.stored_at]], self.stored_at)
+        settings = self.batch.settings
         return out.finish(
-            metadata
-            | self.batch.settings._asdict()
-            | {
+            {
+                "terms": terms,
+                "fragments": fragments.own,
+                "fragments_lenders": fragments_lenders,
+                "pieces": self.pieces.own,
+                "pieces_lenders": pieces_lenders,
+                "sharing": settings.sharing,
+                "window": settings.window,
+                "eta": settings.eta,
+                "keep": settings.keep,
                 "documents": self.rows.numbers.size,
                 "numbers": [int(numbers.min()), int(numbers.max())] if len(numbers) else [1, 0],
                 "versions": len(self.rows),
@@ -130,7 +140,10 @@ class Assembly:
         )
 
     def _write_shards(self, out: ContainerWriter) -> Numbering:
-        """A fragment's lifetime runs from the first to the last instant at which any version has it."""
+        """Writes the time shards, and returns the numbering of the fragments that they give.
+
+        A fragment's lifetime runs from the first to the last instant at which any version has it.
+        """
         begins = np.full(len(self.keys), np.iinfo(np.int64).max)
         ends = np.full(len(self.keys), np.iinfo(np.int64).min)
         np.minimum.at(begins, self.fragment, self.begins[self.first])
@@ -145,7 +158,8 @@ class Assembly:
         write_shards(out, begins[own], ends[own], shard_of[order], eta)
         return Numbering.of(own, self.used_fragments, self.fragment_origins)
 
-    def _write_lists(self, out: ContainerWriter, fragments: Numbering) -> dict[str, Any]:
+    def _write_lists(self, out: ContainerWriter, fragments: Numbering) -> int:
+        """Writes the weave, the dictionary, the postings and the runs. Returns the number of terms."""
         shift = address_shift(self.batch.settings.window)
         if len(fragments.order) << shift >= 2**32 - 1:
             raise Error("a segment has too many fragments; use a smaller memory budget or a smaller window")
@@ -169,11 +183,11 @@ class Assembly:
         inverter = Inverter(self.draft, self.rows, shift, self.word_count / (len(self.rows) or 1))
         slots = np.stack((self.first, self.end), axis=1)[uses]
         heads = np.column_stack((slots[use_starts[:-1]], use_starts[:-1] + U32(1), use_starts[1:]))
-        return {"terms": inverter.write(out, fragments.order, fragments.own, heads, slots)}
+        return inverter.write(out, fragments.order, fragments.own, heads, slots)
 
 
 def write_segment(path: str, batch: Batch, older: Sequence[Segment]) -> str:
     """Write and sync the file, and return its checksum."""
-    assembly = Assembly(batch, older)
+    builder = SegmentBuilder(batch, older)
     with ContainerWriter(path) as out:
-        return assembly.write(out)
+        return builder.write(out)

@@ -1,11 +1,11 @@
 """Builds the weave (see segments/weave.py) by comparing each version's layout with the one before."""
 
-from typing import Any
-
 import cython
 from cython.cimports.fragidx.indexing.draft import Draft
 from cython.cimports.fragidx.native.bits import NONE, cint, i64, u32, u32p, usize
 from cython.cimports.fragidx.native.vectors import U32s, filled32, memory_of, push32, room32
+
+from fragidx.native.arrays import IntArray
 
 # A chapter ends once it has this many placements for each one that its newest version uses.
 CHAPTER_GROWTH = cython.declare(usize, 12)
@@ -17,8 +17,10 @@ WeaveNode = cython.struct(piece=u32, first=u32, end=u32, following=u32)
 @cython.final
 @cython.cclass
 class WeaveBuilder:
+    """The placements of a new segment, as the columns `first`, `end` and `piece`, and its chapters."""
+
     draft: Draft
-    links: U32s  # the open chapter, as a linked list of Link; link 0 is its head
+    links: U32s  # the open chapter, as a linked list of WeaveNode; link 0 is its head
     alive: U32s  # the links of the last version
     next_alive: U32s
     chain_of: U32s  # per fragment, its first unmatched index in `alive`
@@ -32,8 +34,8 @@ class WeaveBuilder:
     chapter_slots = cython.declare(U32s, visibility="readonly")
     chapter_starts = cython.declare(U32s, visibility="readonly")
 
-    def __init__(self, draft: Draft, layout_of: Any, document_of: Any) -> None:
-        """Both arrays have an entry per slot."""
+    def __init__(self, draft: Draft, layout_of: IntArray, document_of: IntArray) -> None:
+        """Builds the weave. Both arrays have an entry per slot."""
         self.draft = draft
         self.links, self.alive, self.next_alive, self.chain_of = U32s(), U32s(), U32s(), U32s()
         self.chains, self.matches, self.tails, self.parents = U32s(), U32s(), U32s(), U32s()
@@ -142,6 +144,7 @@ class WeaveBuilder:
     @cython.cfunc
     @cython.nogil
     def _keep_longest_ascent(self, matches: u32p, count: usize) -> cint:
+        """Keeps the longest increasing subsequence of the matches, and sets the others to NONE."""
         tails: u32p = filled32(self.tails, count, 0)
         parents: u32p = filled32(self.parents, count, NONE)
         length: usize = 0

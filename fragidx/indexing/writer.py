@@ -1,20 +1,18 @@
 """One transaction on an index, from taking the lock to the commit.
 
 Segments are written and synced as memory fills, but nobody else sees them until the catalog lists
-them. Files that the catalog does not list are rubbish, and only the holder of the lock removes them.
+them. Files that the catalog does not list are garbage, and only the holder of the lock removes them.
 """
 
 import os
 import re
-import shutil
 from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
-from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from fragidx import files
 from fragidx.catalog import partitions
-from fragidx.catalog.captures import Captures, in_order
+from fragidx.catalog.captures import Captures, capture_key
 from fragidx.catalog.commit import IndexCommit
 from fragidx.catalog.database import Catalog
 from fragidx.catalog.settings import Settings
@@ -22,55 +20,54 @@ from fragidx.catalog.spans import CaptureRow
 from fragidx.catalog.takedowns import Takedowns
 from fragidx.errors import Error, OutdatedError
 from fragidx.indexing.batch import Batch
-from fragidx.indexing.merges import first_to_clear, first_to_merge, merged_batches
-from fragidx.indexing.pending import Pending
+from fragidx.indexing.failures import marks_broken
+from fragidx.indexing.merges import first_to_expunge, first_to_merge, merged_batches
+from fragidx.indexing.pending import PendingCaptures
 from fragidx.indexing.revisits import RevisitResolver
 from fragidx.indexing.segment_writer import write_segment
-from fragidx.segments.container import segment_path
-from fragidx.segments.snapshot import Snapshot
-from fragidx.sources.entries import Entry
+from fragidx.segments.container import SEGMENT_NAME, segment_path
+from fragidx.segments.segment import Segment
+from fragidx.segments.snapshot import ListedSegment, Snapshot
+from fragidx.sources.entries import Entry, EntryRow
 from fragidx.sources.items import RepeatedCapture
 from fragidx.sources.tiebreaker import Tiebreaker
 from fragidx.values import Progress
 
-SCAFFOLD = "repair.unfinished"
-
-P = ParamSpec("P")
-R = TypeVar("R")
+REPAIR_FOLDER = "repair.unfinished"  # where a repair builds the new index
 
 
-def breaks_on_error(method: Callable[Concatenate[Any, P], R]) -> Callable[Concatenate[Any, P], R]:
-    def guarded(writer: Any, /, *arguments: P.args, **named: P.kwargs) -> R:
-        try:
-            return method(writer, *arguments, **named)
-        except BaseException:
-            writer.broken = True
-            raise
-
-    return guarded
+def _deleted_share(segment: Segment) -> float:
+    """The share of a segment's words that are in versions which newer segments have deleted."""
+    words = segment.container.metadata["words"]
+    return 1 - segment.versions.live_words / words if words else 0
 
 
 class PartitionWriter:
-    """If an error leaves it `broken`, call `close`: the transaction is lost, and the last commit stands."""
+    """Changes an ordinary index, or one partition. It holds the lock until `close`.
+
+    If an error leaves it `broken`, call `close`: the transaction is lost, and the last commit stands.
+    """
 
     def __init__(self, catalog: Catalog, snapshot: Snapshot, budget: int, patience: float) -> None:
+        """`budget` is the memory for pending captures in bytes, and `patience` the seconds to wait for the lock."""
         self._folder = snapshot.folder
         self.catalog = catalog
         self._budget = budget
-        self._pending: Pending | None = None
+        self._pending: PendingCaptures | None = None
         self._compacted = False
         self.broken = False
-        self.settles_revisits = True
+        self.resolves_revisits = True
         self.source_state = catalog.source_state
         self._lock = files.WriteLock(self._folder, patience)
         try:
             if partitions.is_partitioned(self._folder):
-                raise OutdatedError(f"{self._folder} has been partitioned; open it again")
+                fault = "has been partitioned; open it again"
+                raise OutdatedError(f"{self._folder} {fault}", source=self._folder, cause=f"it {fault}")
             committed = catalog.manifest()
             self.manifest = self._unchanged = committed._replace(generation=committed.generation + 1)
             self.snapshot = snapshot.moved_to(committed.segments)
             self.reload_takedowns()
-            self._sweep()
+            self._remove_unlisted()
         except BaseException:
             self._lock.close()
             raise
@@ -98,56 +95,65 @@ class PartitionWriter:
 
     @property
     def may_choose_sharing(self) -> bool:
+        """Whether the index is still empty, and was created with no sharing policy."""
         return not (self.manifest.sharing_is_chosen or self.manifest.captures or self._pending)
 
     def prefer_sharing(self, sharing: str) -> None:
+        """Sets the sharing policy that suits a source, unless it is fixed already."""
         if self.may_choose_sharing:
             settings = self.manifest.settings._replace(sharing=sharing)
             self.manifest = self.manifest._replace(settings=settings, sharing_is_chosen=True)
 
     def last_capture(self, id: str, time: int) -> CaptureRow | None:
         """The last capture of a document up to a time, with those that are pending."""
-        found = [seen for seen in self._pending.capture_rows(id) if seen.time <= time] if self._pending else []
-        if seen := self.captures.last(id, time):
-            found.append(seen)
-        return max(found, key=in_order, default=None)
+        found = [row for row in self._pending.capture_rows(id) if row.time <= time] if self._pending else []
+        if row := self.captures.last(id, time):
+            found.append(row)
+        return max(found, key=capture_key, default=None)
 
     def captures_of(self, id: str) -> list[CaptureRow]:
-        """In order, with those that are pending."""
+        """All captures of a document in order, with those that are pending."""
         return sorted(
-            (self._pending.capture_rows(id) if self._pending else []) + self.captures.between(id), key=in_order
+            (self._pending.capture_rows(id) if self._pending else []) + self.captures.between(id), key=capture_key
         )
 
     @property
     def captures(self) -> Captures:
         return Captures(self.catalog, self.snapshot, self.manifest.generation)
 
-    @breaks_on_error
+    @marks_broken
     def add(
-        self, entries: list[Any], ties: Tiebreaker | None = None, is_vetted: bool = False, in_one: bool = False
+        self,
+        entries: list[EntryRow],
+        tiebreaker: Tiebreaker | None = None,
+        is_vetted: bool = False,
+        defer_flush: bool = False,
     ) -> int:
-        """Take captures, each an Entry or a tuple like one. Returns how many were new.
+        """Adds captures, and returns how many were new. `is_vetted` says that they have been through `vet`.
 
-        With `in_one`, nothing is written, and the caller sees to that when the writer `is_full`.
+        With `defer_flush` no segment is written, and the caller must flush or commit once the writer `is_full`.
         """
         entries = entries if is_vetted else self.vet(entries)
         done = added = 0
         while done < len(entries):
-            done, new = self._open_pending().take(entries, done, ties)
+            done, new = self._open_pending().take(entries, done, tiebreaker)
             added += new
-            if not in_one and self.is_full():
+            if not defer_flush and self.is_full():
                 self._write_pending()
         return added
 
-    def vet(self, entries: list[Any]) -> list[Any]:
-        """Those that have not been forgotten."""
-        return [entry for entry in entries if not self.takedowns.covers(*entry[:2])] if self.takedowns else entries
+    def vet(self, entries: list[EntryRow]) -> list[EntryRow]:
+        """The entries that no takedown covers."""
+        if not self.takedowns:
+            return entries
+        return [entry for entry in entries if not self.takedowns.covers(*entry[:2])]
 
     def is_full(self) -> bool:
         return bool(self._pending and self._pending.is_full())
 
-    @breaks_on_error
+    @marks_broken
     def retract(self, id: str, capture_rows: list[CaptureRow], gone_at: int | None) -> None:
+        """Removes captures of a document, and records it as gone at `gone_at`, if that is given."""
         for capture_row in capture_rows:
             self.remove_capture(id, capture_row)
         self.add([] if gone_at is None else [Entry(id, gone_at, None, None, 0)], is_vetted=True)
@@ -155,47 +161,46 @@ class PartitionWriter:
             self._write_pending()
 
     def remove_capture(self, id: str, capture_row: CaptureRow) -> None:
+        """Removes one capture, whether it is pending or stored."""
         self._open_pending().retract(id, capture_row)
 
     def repeat(self, repeat: RepeatedCapture) -> None:
+        """Adds a capture with the text and the details of an earlier one."""
         id, time, of = repeat
         if self._pending and of in self._pending.capture_rows(id):
             self._write_pending()
         fetch = partial(self.snapshot.text_with, id, of.digest, of.time) if of.digest else None
         self.add([(id, time, fetch, of.details, 0, of.digest)])
 
-    def _open_pending(self) -> Pending:
+    def _open_pending(self) -> PendingCaptures:
         if self._pending is None:
-            self._pending = Pending(self.catalog, self.manifest, self.snapshot, self._budget)
+            self._pending = PendingCaptures(self.catalog, self.manifest, self.snapshot, self._budget)
         return self._pending
 
-    @breaks_on_error
+    @marks_broken
     def flush(self) -> None:
         """Write what is pending, so that `snapshot` and `manifest` have it."""
         self._write_pending()
-        if self.settles_revisits and self.catalog.connection.has_changes:
+        if self.resolves_revisits and self.catalog.connection.has_changes:
             RevisitResolver(self.owner, lambda: [self]).resolve(self)
             self._write_pending()
 
-    @breaks_on_error
+    @marks_broken
     def _write_pending(self) -> None:
+        """Writes the pending captures as a segment, and then merges if the merge policy says so."""
         if self._pending is None:
             return
         self._write(self._pending)
         self._pending = None  # frees its memory before a merge needs as much
         weights = [segment.container.metadata["weight"] for segment in self.snapshot.segments]
-        dead = [
-            1 - s.versions.live_words / s.container.metadata["words"] if s.container.metadata["words"] else 0
-            for s in self.snapshot.segments
-        ]
-        first = first_to_clear(weights, dead)
+        first = first_to_expunge(weights, list(map(_deleted_share, self.snapshot.segments)))
         first = first_to_merge(weights, self._budget) if first is None else first
         if first is not None:
             self._merge(first, lambda _: None)
 
-    def _write(self, pending: Pending) -> None:
+    def _write(self, pending: PendingCaptures) -> None:
         with closing(pending.batch) as batch:
-            pending.settle()
+            pending.finish()
             if len(batch.rows) or batch.rows.amendments:
                 self._append(batch)
         self.manifest = self.manifest._replace(
@@ -203,8 +208,9 @@ class PartitionWriter:
             captures=self.manifest.captures + pending.capture_count,
         )
 
-    @breaks_on_error
+    @marks_broken
     def compact(self, settings: Settings, progress: Progress) -> None:
+        """Rewrites all segments under these settings. The commit then vacuums the catalog."""
         self.flush()
         total = sum(segment.container.metadata["text_bytes"] for segment in self.snapshot.segments)
         self.manifest = self.manifest._replace(settings=settings)
@@ -212,6 +218,7 @@ class PartitionWriter:
         self._compacted = True
 
     def _merge(self, first: int, advance: Callable[[int], None]) -> None:
+        """Replaces the segments from the ordinal `first` on."""
         source = self.snapshot
         self.manifest = self.manifest._replace(segments=self.manifest.segments[:first])
         self.snapshot = source.moved_to(self.manifest.segments)
@@ -225,12 +232,13 @@ class PartitionWriter:
     def _append(self, batch: Batch) -> None:
         number = self.manifest.next_segment
         checksum = write_segment(segment_path(self._folder, number), batch, self.snapshot.segments)
-        segments = (*self.manifest.segments, (number, checksum))
+        segments = (*self.manifest.segments, ListedSegment(number, checksum))
         self.manifest = self.manifest._replace(segments=segments, next_segment=number + 1)
         self.snapshot = self.snapshot.moved_to(segments)
 
-    @breaks_on_error
+    @marks_broken
     def commit(self) -> None:
+        """Makes the changes live, atomically and durably. Only `close` may follow."""
         self.flush()
         if self.manifest != self._unchanged or self.catalog.connection.has_changes:
             self.catalog.store_directories(self.snapshot)
@@ -239,14 +247,14 @@ class PartitionWriter:
             self.catalog.connection.end(commit=False)
             self.manifest = self.catalog.manifest()
         if self._compacted:
-            self._sweep()
+            self._remove_unlisted()
             self.catalog.connection.vacuum()
 
     def checkpoint(self) -> None:
-        """Commit, and go on."""
+        """Commits, and begins the next transaction without giving up the lock."""
         self.commit()
         self.manifest = self._unchanged = self.manifest._replace(generation=self.manifest.generation + 1)
-        self._sweep()
+        self._remove_unlisted()
 
     def close(self) -> None:
         """Drop whatever was not committed, and let the next writer in."""
@@ -255,18 +263,19 @@ class PartitionWriter:
                 self._pending.batch.close()
                 self._pending = None
             self.catalog.connection.end(commit=False)
-            with suppress(Error):  # the next writer sweeps again
-                self._sweep()
+            with suppress(Error):  # the next writer tries again
+                self._remove_unlisted()
         finally:
             self._lock.close()
 
-    def _sweep(self) -> None:
+    def _remove_unlisted(self) -> None:
+        """Removes the segments that the last commit does not list, and what failed operations have left."""
         live = {segment_path(self._folder, number) for number, _ in self.catalog.manifest().segments}
         with files.reporting("read", self._folder):
             names = os.listdir(self._folder)
         for name in names:
             path = os.path.join(self._folder, name)
-            if re.fullmatch(r"\d{6,}\.seg", name) and path not in live:
+            if re.fullmatch(SEGMENT_NAME, name) and path not in live:
                 files.remove(path)
-            elif name == SCAFFOLD or re.fullmatch(partitions.FOLDER, name):  # of a repair or a partitioning that failed
-                shutil.rmtree(path, ignore_errors=True)
+            elif name == REPAIR_FOLDER or re.fullmatch(partitions.FOLDER, name):
+                files.remove_tree(path)

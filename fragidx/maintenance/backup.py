@@ -1,7 +1,6 @@
 """A copy of one commit, which may be taken while the index is being written."""
 
 import os
-import shutil
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
@@ -14,21 +13,23 @@ from fragidx.segments.snapshot import Snapshot
 
 
 @contextmanager
-def drafting(destination: str) -> Iterator[str]:
-    """A folder that becomes the destination if the block ends well."""
+def atomic_folder(destination: str) -> Iterator[str]:
+    """A temporary folder, which is renamed to `destination` if the block ends well, and removed if not."""
     if os.path.lexists(destination):
-        raise UsageError(f"{destination} exists already; name a new folder for the copy")
-    draft = f"{destination}.unfinished-{os.getpid()}"
-    files.make_folder(draft)
+        fault = "exists already; name a new folder for the copy"
+        raise UsageError(f"{destination} {fault}", source=destination, cause=f"it {fault}")
+    temporary = f"{destination}.unfinished-{os.getpid()}"
+    files.make_folder(temporary)
     try:
-        yield draft
-        files.rename(draft, os.path.abspath(destination))
+        yield temporary
+        files.rename(temporary, os.path.abspath(destination))
     except BaseException:
-        shutil.rmtree(draft, ignore_errors=True)
+        files.remove_tree(temporary)
         raise
 
 
 def copy_catalog(catalog: Catalog, folder: str) -> Manifest:
+    """Copies a catalog into a folder, checks the copy, and returns the manifest that it has."""
     catalog.connection.copy_to(folder)
     with closing(Catalog(folder)) as copy:
         copy.check(manifest := copy.manifest())
@@ -36,6 +37,7 @@ def copy_catalog(catalog: Catalog, folder: str) -> Manifest:
 
 
 def copy_segments(snapshot: Snapshot, folder: str) -> None:
+    """Checks the open segments, and copies them into a folder, durably."""
     for segment in snapshot.segments:
         segment.container.check_all()  # so that damage is not copied unnoticed
         with closing(files.NewFile(segment_path(folder, segment.number))) as copy:
@@ -46,14 +48,14 @@ def copy_segments(snapshot: Snapshot, folder: str) -> None:
 
 
 def back_up(folder: str, destination: str) -> None:
-    """If a merge takes a segment away before it is opened, it starts again."""
-    with drafting(destination) as draft, closing(Catalog(folder)) as catalog:
+    """Copies the last commit of an ordinary index. It starts again if a merge removes a segment before it is open."""
+    with atomic_folder(destination) as temporary, closing(Catalog(folder)) as catalog:
         while True:
-            manifest = copy_catalog(catalog, draft)
+            manifest = copy_catalog(catalog, temporary)
             try:
                 snapshot = Snapshot(folder, manifest.segments)
                 break
             except DamagedError:
                 if catalog.manifest() == manifest:
                     raise
-        copy_segments(snapshot, draft)
+        copy_segments(snapshot, temporary)

@@ -15,76 +15,86 @@ from fragidx.values import Forgotten
 _IDS_LISTED = 1000
 
 
-class Target(NamedTuple):
+class ForgetScope(NamedTuple):
+    """What to forget: the captures of some documents, from `start` to `stop`."""
+
     names: list[str]  # ids, or the prefixes of ids
     is_prefix: bool
     start: int
     stop: int
 
 
-def names_for(typed: str, is_prefix: bool, view: WritableReader | None) -> list[str]:
-    """A URL prefix applies in each of its spellings. An id is that of one document, if the view is given."""
+def names_for(typed: str, is_prefix: bool, reader: WritableReader | None) -> list[str]:
+    """The ids or prefixes that a user means.
+
+    A URL prefix stands for each of its spellings. So does an id, unless a reader is given to find its one document.
+    """
     if typed or not is_prefix:
         check_id(typed)
     if is_prefix:
         return sorted({typed, *(name for name in spellings(typed) if "://" in name)})
-    if view is None:
+    if reader is None:
         return spellings(typed)
     try:
-        return [view.resolve(typed)]
+        return [reader.resolve(typed)]
     except NotFoundError:  # it may be forgotten already, or be no document but a style or an image
         known = [
             id
             for id in spellings(typed)
-            if view.owner(id).catalog.crawl.responses(id) or view.sources().was_taken_down(id)
+            if reader.owner(id).catalog.crawl.responses(id) or reader.sources().was_taken_down(id)
         ]
         if not known:
             raise
         return known[:1]
 
 
-def _outermost(target: Target) -> list[str]:
-    return [
-        name for name in target.names if not any(name != other and name.startswith(other) for other in target.names)
-    ]
+def _outermost(scope: ForgetScope) -> list[str]:
+    """The names that do not start with another of them, so that nothing is counted twice."""
+    return [name for name in scope.names if not any(name != other and name.startswith(other) for other in scope.names)]
 
 
-def _histories(view: WritableReader, target: Target) -> Iterator[tuple[str, list[CaptureRow]]]:
-    for name in _outermost(target):
-        for id in view.ids_from(name) if target.is_prefix else [name]:
-            yield id, view.owner(id).captures.between(id)
+def _histories(reader: WritableReader, scope: ForgetScope) -> Iterator[tuple[str, list[CaptureRow]]]:
+    for name in _outermost(scope):
+        for id in reader.ids_from(name) if scope.is_prefix else [name]:
+            yield id, reader.owner(id).captures.between(id)
 
 
-def forget(view: WritableReader, target: Target, writer: IndexWriter | None) -> Forgotten:
-    """Counts what is in the view, and removes it if a writer is given."""
+def forget(reader: WritableReader, scope: ForgetScope, writer: IndexWriter | None) -> Forgotten:
+    """Counts what the reader has in the scope. If a writer is given, removes that and records a takedown."""
     ids: list[str] = []
     documents = versions = captures = staying = 0
-    for id, history in _histories(view, target):
-        doomed = [seen for seen in history if target.start <= seen.time <= target.stop]
-        earlier = [seen for seen in history if seen.time < target.start]
-        is_gap_already = bool(doomed and earlier and earlier[-1].digest and doomed[0].digest == GONE)
-        doomed = doomed[is_gap_already:]
-        if not doomed:
+    for id, history in _histories(reader, scope):
+        removed = [row for row in history if scope.start <= row.time <= scope.stop]
+        earlier = [row for row in history if row.time < scope.start]
+        is_gap_already = bool(removed and earlier and earlier[-1].digest and removed[0].digest == GONE)
+        if is_gap_already:  # that deletion stays, since it ends the version before
+            removed = removed[1:]
+        if not removed:
             continue
-        for digest, stretch in groupby(history, lambda seen: seen.digest):
-            inside = [target.start <= seen.time <= target.stop for seen in stretch]
+        for digest, stretch in groupby(history, lambda row: row.digest):
+            inside = [scope.start <= row.time <= scope.stop for row in stretch]
             versions += bool(digest) and all(inside)
             staying += bool(digest) and any(inside) and not all(inside)
-        documents, captures = documents + 1, captures + len(doomed)
-        ids += [id] * (len(ids) < _IDS_LISTED)
+        documents, captures = documents + 1, captures + len(removed)
+        if len(ids) < _IDS_LISTED:
+            ids.append(id)
         if writer:  # the version before must not seem to have lasted through the gap
-            gap = doomed[0].time if earlier and earlier[-1].digest and not is_gap_already else None
-            writer.owner(id).retract(id, doomed, gap)
-    webs = [part.catalog.crawl for part in view.partitions()]
-    others = sum(web.count_others(name, *target[1:]) for web in webs for name in _outermost(target))
+            gap = removed[0].time if earlier and earlier[-1].digest and not is_gap_already else None
+            writer.owner(id).retract(id, removed, gap)
+    crawls = [partition.catalog.crawl for partition in reader.partitions()]
+    others = sum(
+        crawl.count_others(name, scope.is_prefix, scope.start, scope.stop)
+        for crawl in crawls
+        for name in _outermost(scope)
+    )
     if writer:
-        for name in target.names:
-            writer.takedowns.add(name, target.is_prefix, target.start, target.stop)
-            for number, web in enumerate(webs):
-                if web.mentions(name, target.is_prefix):
-                    writer.partition(number).catalog.crawl.forget(name, target.is_prefix, target.start, target.stop)
+        for name in scope.names:
+            writer.takedowns.add(name, scope.is_prefix, scope.start, scope.stop)
+            for number, crawl in enumerate(crawls):
+                if crawl.mentions(name, scope.is_prefix):
+                    writer.partition(number).catalog.crawl.forget(name, scope.is_prefix, scope.start, scope.stop)
         writer.flush()
-        left = view.moved_to(writer.state)
-        for name in target.names:
-            writer.source_state.forget(name, target.is_prefix, lambda id: not left.owner(id).snapshot.has(id.encode()))
+        left = reader.moved_to(writer.state)
+        for name in scope.names:
+            writer.source_state.forget(name, scope.is_prefix, lambda id: not left.owner(id).snapshot.has(id.encode()))
     return Forgotten(documents, versions, captures, staying, ids, others)

@@ -14,13 +14,16 @@ from fragidx.values import Problem, Progress, Verdict
 
 
 def _volumes(store: Store, manifest: PublishedManifest) -> list[tuple[str, Volume]]:
+    """Every volume that the manifest needs, each after the kind of data that it holds."""
     found = []
     with closing(RangeFetcher([store], 0)) as fetcher:
-        for part in manifest.parts:
-            found += [(kind.partition(" ")[0], v) for segment in part.segments for kind, v in segment.volumes.items()]
-            found.append(("catalog", part.catalog))
+        for partition in manifest.parts:
+            found += [
+                (kind.partition(" ")[0], v) for segment in partition.segments for kind, v in segment.volumes.items()
+            ]
+            found.append(("catalog", partition.catalog))
             with suppress(LostObjectError):  # it is named with the rest
-                directory = read_directory(VolumeReader(fetcher, lambda: None).one(part.catalog), store.url)
+                directory = read_directory(VolumeReader(fetcher, lambda: None).one(partition.catalog), store.url)
                 found += [("catalog", volume) for _, volume in directory]
     return found
 
@@ -38,15 +41,16 @@ def _verdict(store: Store, manifest: PublishedManifest, progress: Progress) -> V
     pool = ThreadPoolExecutor(8)
     try:
         for (path, (kind, size)), cause in zip(objects.items(), pool.map(fault, objects), strict=True):
-            problems += [Problem(f"{store.url}/{path}", kind, cause)] if cause else []
+            if cause:
+                problems.append(Problem(f"{store.url}/{path}", kind, cause))
             progress(done := done + size, total, "byte")
     finally:
         pool.shutdown(cancel_futures=True)
-    return Verdict(sum(part.stats.versions for part in manifest.parts), problems, [], 0)
+    return Verdict(sum(partition.stats.versions for partition in manifest.parts), problems, [], 0)
 
 
 def verify(url: str, progress: Progress) -> Verdict:
-    """What a later manifest has dropped meanwhile is no damage."""
+    """Verifies a published copy. It starts again if a publisher has replaced the manifest in the meantime."""
     store = Store(url)
     address = f"{store.url}/{NAME}"
     while True:
@@ -54,6 +58,6 @@ def verify(url: str, progress: Progress) -> Verdict:
         try:
             verdict = _verdict(store, PublishedManifest.from_bytes(data, address), progress)
         except DamagedError as error:
-            verdict = Verdict(0, [Problem(address, "", str(error).partition(" is damaged: ")[2])], [], 0)
+            verdict = Verdict(0, [Problem(address, "", error.cause)], [], 0)
         if verdict.is_sound or read_bytes(store) == data:
             return verdict

@@ -15,35 +15,30 @@ from xxhash import xxh3_64_intdigest
 from fragidx.catalog.database import Catalog
 from fragidx.catalog.manifest import Manifest
 from fragidx.errors import DamagedError, StorageError
-from fragidx.segments.container import PAGE, TRAILER, FileContainer, segment_path
+from fragidx.maintenance.problems import problem_in
+from fragidx.segments.container import PAGE, SEGMENT_NAME, TRAILER, FileContainer, segment_path
 from fragidx.segments.segment import Segment
 from fragidx.segments.snapshot import Snapshot, VersionRef
 from fragidx.segments.texts import BlockCache
 from fragidx.segments.versions import VersionTable, apply_amendments
 from fragidx.values import Problem
 
-_MENDED_PAGES = 16  # in a file; trying every bit of a page takes about half a second
+_CORRECTED_PAGES = 16  # in a file; trying every bit of a page takes about half a second
 _TIMES_AND_IDS = ("version_rows", "version_chunks", "document_ids", "document_id_starts", "document_slots")
-_DERIVED: tuple[str, ...] = (
-    "key",
-    "shard",
-    "impacts",
-    "term",
-    "runs",
-    "postings",
-    "weave_use",
-    "weave_words",
-    "weave_fragment",
+# The prefixes of the sections that are not needed to read a version back.
+_DERIVED = (
+    *("key", "shard", "impacts", "term", "runs", "postings", "weave_use", "weave_words", "weave_fragment"),
+    *("borrowed_fragments", "document_filter", "document_numbers"),
 )
-_DERIVED += ("borrowed_fragments", "document_filter", "document_numbers")
 
 
 def segment_numbers(folder: str) -> list[int]:
-    return sorted(int(name[:-4]) for name in os.listdir(folder) if re.fullmatch(r"\d{6,}\.seg", name))
+    """The numbers of the segment files in a folder, whether or not a catalog lists them."""
+    return sorted(int(name.removesuffix(".seg")) for name in os.listdir(folder) if re.fullmatch(SEGMENT_NAME, name))
 
 
-def _mend_bit(page: memoryview, checksum: int) -> bool:
-    """Look for the one flipped bit that would explain a bad page."""
+def _correct_bit(page: memoryview, checksum: int) -> bool:
+    """Looks for the one flipped bit that would explain a bad page. Returns whether it found and corrected one."""
     for at in range(len(page)):
         for bit in range(8):
             page[at] ^= 1 << bit
@@ -68,10 +63,11 @@ def _private_copy(path: str, tail: bytes | None) -> mmap.mmap:
 
 
 def _salvaged(path: str, checksum: str | None, tail: bytes | None) -> FileContainer:
+    """A damaged segment in memory, with flipped bits corrected, and the sections that cannot be trusted disabled."""
     container = FileContainer(path, checksum, _private_copy(path, tail))
     bad = container.bad_pages()
-    if len(bad) <= _MENDED_PAGES:
-        bad = [page for page in bad if not _mend_bit(*container.page(page))]
+    if len(bad) <= _CORRECTED_PAGES:
+        bad = [page for page in bad if not _correct_bit(*container.page(page))]
     broken = [name for name in container.sections if not container.is_intact(name)]
     container.checked[:] = b"\1" * len(container.checked)
     for name in broken:
@@ -85,8 +81,8 @@ def _salvaged(path: str, checksum: str | None, tail: bytes | None) -> FileContai
     return container
 
 
-def _hollow(path: str, checksum: str | None, tail: bytes) -> tuple[FileContainer, int]:
-    """An empty stand-in, so that the segments that borrow from this one open. Also how many versions it had."""
+def _placeholder(path: str, checksum: str | None, tail: bytes) -> tuple[FileContainer, int]:
+    """An empty stand-in for a lost segment, so that those which borrow from it open; and its number of versions."""
     body = TRAILER.unpack(tail[-TRAILER.size :])[0]
     copy = mmap.mmap(-1, body + len(tail))
     copy[body:] = tail
@@ -99,13 +95,13 @@ def _hollow(path: str, checksum: str | None, tail: bytes) -> tuple[FileContainer
 
 
 class DamagedIndex(Snapshot):
-    """A snapshot of whatever opens. `problems` has what is wrong with the files."""
+    """A snapshot of whatever can be opened in an index. `problems` has what is wrong with the files."""
 
     def __init__(self, folder: str, catalog: Catalog | None, manifest: Manifest | None) -> None:
         super().__init__(folder, ())
         self.problems: list[Problem] = []
         self.unread_versions = 0  # whose ids or times are lost
-        self.unopened_versions = 0
+        self.unopened_versions = 0  # in segments that cannot be opened at all
         cache, tables = BlockCache(48 << 20), dict[int, VersionTable]()
         listed = manifest.segments if manifest else [(number, None) for number in segment_numbers(folder)]
         for number, checksum in listed:
@@ -117,7 +113,7 @@ class DamagedIndex(Snapshot):
                 self.problems.append(Problem(path, "", f"nothing in it can be read ({error})"))
                 if not (tail := catalog.directory(number) if catalog else None):
                     continue
-                container, versions = _hollow(path, checksum, tail)
+                container, versions = _placeholder(path, checksum, tail)
                 segment = Segment(number, container, self.segments, cache)
                 self.unopened_versions += versions
             self.segments.append(segment)
@@ -134,10 +130,11 @@ class DamagedIndex(Snapshot):
             container.check_all()
             return container
         except (DamagedError, StorageError) as error:
-            self.problems.append(Problem(path, "", str(error).removeprefix(f"{path} is damaged: ")))
+            self.problems.append(problem_in(path, error))
         return _salvaged(path, checksum, catalog.directory(number) if catalog else None)
 
     def entries(self, segment_ord: int) -> Iterator[tuple[bytes, int, int]]:
+        """Passes over the documents that cannot be read, and counts their versions in `unread_versions`."""
         table = self.segments[segment_ord].versions
         unread = table.live_versions
         for document in range(len(table)):

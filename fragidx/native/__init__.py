@@ -1,1 +1,1 @@
-"""Internal: C types, bit tricks and containers for the compiled modules."""
+"""Internal: C types, bit operations and containers for the compiled modules."""

@@ -1,4 +1,4 @@
-"""A set of byte strings, numbered in the order in which they came."""
+"""A set of byte strings, numbered in the order in which they were added."""
 
 import cython
 from cython.cimports.fragidx.native.bits import NONE, cint, i64, load64, mix, u8, u32, u64, u64p, usize
@@ -68,6 +68,7 @@ class Interner:
         return cython.cast(i64, self._slot(hashed, data, size)[0] & NONE) - 1
 
     def add(self, hashed: u64, data: cython.pointer[cython.const[u8]], size: usize) -> i64:
+        """The string's number. It is added if it is new."""
         slot: u64p = self._slot(hashed, data, size)
         if slot[0]:
             return (slot[0] & NONE) - 1

@@ -6,12 +6,11 @@ Value i of a block is base + step * i + its packed bits, modulo 2**32. A block's
 number of its words. With a step of 1, a column that counts upwards takes no words at all.
 
 A step of 2 + w is for a column that counts upwards with interruptions. A block's first word then marks
-the odd values, and the next words hold those in w bits each. The others count up from the base.
+the exceptions, and the next words hold those in w bits each. The others count up from the base.
 """
 
 import struct
 from operator import attrgetter
-from typing import Any
 
 import cython
 from cython.cimports.fragidx.native.bits import (
@@ -33,6 +32,7 @@ from cython.cimports.fragidx.native.vectors import Bytes, memory_of, zeroed8
 from cython.cimports.fragidx.segments.columns import COLUMN_BLOCK, Column, value_at
 from cython.cimports.fragidx.segments.regions import damaged, open_region
 
+from fragidx.native.arrays import IntArray
 from fragidx.segments.container import Container
 
 
@@ -98,8 +98,8 @@ def _pack_interrupted(out: Bytes, values: u32p, count: usize) -> cint:
     return 0
 
 
-def pack_column(values: Any) -> bytes:
-    """Pack a contiguous array of unsigned 32-bit numbers."""
+def pack_column(values: IntArray) -> bytes:
+    """Packs a contiguous array of unsigned 32-bit numbers, in whichever of the three ways is smallest."""
     data: u32p = cython.cast(u32p, memory_of(values, 4))
     count: usize = len(values)
     level, rising, interrupted = Bytes(), Bytes(), Bytes()
@@ -118,12 +118,14 @@ def open_column(column: cython.pointer[Column], container: Container, name: str)
 
 
 def read_column(container: Container, name: str) -> list[int]:
+    """All values of a column, for code that is not compiled."""
     column = cython.declare(Column)
     open_column(cython.address(column), container, name)
     return [value_at(cython.address(column), i) for i in range(column.count)]
 
 
 def values_at(container: Container, name: str, indexes: list[int]) -> list[int]:
+    """Some values of a column, for code that is not compiled."""
     column = cython.declare(Column)
     open_column(cython.address(column), container, name)
     return [value_at(cython.address(column), i) for i in indexes]

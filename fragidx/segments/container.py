@@ -7,7 +7,7 @@ import struct
 from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Iterable
-from typing import Any, NotRequired, Self, TypedDict
+from typing import NotRequired, Self, TypeAlias, TypedDict
 
 from xxhash import xxh3_64, xxh3_64_intdigest
 
@@ -15,11 +15,14 @@ from fragidx import files
 from fragidx.errors import DamagedError, FormatError, damage
 
 FORMAT = 1
+SEGMENT_NAME = r"\d{6,}\.seg"
 MAGIC = b"fragidx\x1a"
 PAGE_BITS = 15
 PAGE = 1 << PAGE_BITS
 HEADER = struct.Struct("<8sQ")  # magic, format
 TRAILER = struct.Struct("<QQQ8s")  # where the checksums start, where the directory starts, a checksum of both, magic
+
+SectionData: TypeAlias = "bytes | memoryview | array[int]"
 
 
 class SegmentMetadata(TypedDict):
@@ -53,6 +56,7 @@ def segment_path(folder: str, number: int) -> str:
 
 
 def is_whole_tail(tail: bytes) -> bool:
+    """Whether these bytes are an undamaged tail of a segment. See `FileContainer.tail`."""
     if len(tail) < TRAILER.size:
         return False
     body, directory, checksum, _ = TRAILER.unpack(tail[-TRAILER.size :])
@@ -69,7 +73,7 @@ class ContainerWriter:
         self._section_checksums: dict[str, int] = {}  # so that a repair can trust what shares a page with damage
         self._checksums = array("Q")
         self._page = xxh3_64()
-        self._waiting = bytearray()  # small sections, gathered into one write
+        self._buffer = bytearray()  # small sections, gathered into one write
 
     def __enter__(self) -> Self:
         self._write(HEADER.pack(MAGIC, FORMAT))
@@ -80,16 +84,16 @@ class ContainerWriter:
         if failure:
             files.remove(self._file.path)
 
-    def _write(self, data: Any) -> None:
+    def _write(self, data: SectionData) -> None:
         rest = memoryview(data)
         if not rest.nbytes:
             return
         rest = rest.cast("B")
-        if len(self._waiting) + len(rest) < 1 << 20:
-            self._waiting += rest
+        if len(self._buffer) + len(rest) < 1 << 20:
+            self._buffer += rest
         else:
-            self._file.write(bytes(self._waiting))
-            self._waiting.clear()
+            self._file.write(bytes(self._buffer))
+            self._buffer.clear()
             self._file.write(rest)
         while rest:
             part = rest[: PAGE - self._size % PAGE]
@@ -100,11 +104,12 @@ class ContainerWriter:
                 self._checksums.append(self._page.intdigest())
                 self._page.reset()
 
-    def add(self, name: str, data: Any) -> None:
+    def add(self, name: str, data: SectionData) -> None:
         """Add a section from any contiguous buffer."""
         self.add_parts(name, [data])
 
-    def add_parts(self, name: str, parts: Iterable[Any]) -> None:
+    def add_parts(self, name: str, parts: Iterable[SectionData]) -> None:
+        """Adds a section that comes in parts."""
         start = self._size
         checksum = xxh3_64()
         for part in parts:
@@ -114,20 +119,16 @@ class ContainerWriter:
         self._sections[name] = (start, self._size - start)
         self._write(bytes(-self._size % 8))
 
-    def finish(self, metadata: dict[str, Any]) -> str:
+    def finish(self, metadata: SegmentMetadata) -> str:
         """Make the file durable and return its checksum, by which the catalog knows it."""
         if self._size % PAGE:
             self._checksums.append(self._page.intdigest())
         checksums = self._checksums.tobytes()
-        tail = (
-            checksums
-            + json.dumps(
-                metadata | {"sections": self._sections, "checksums": self._section_checksums}, separators=(",", ":")
-            ).encode()
-        )
+        directory = metadata | {"sections": self._sections, "checksums": self._section_checksums}
+        tail = checksums + json.dumps(directory, separators=(",", ":")).encode()
         checksum = xxh3_64_intdigest(tail)
         trailer = TRAILER.pack(self._size, self._size + len(checksums), checksum, MAGIC)
-        self._file.write(bytes(self._waiting) + tail + trailer)
+        self._file.write(bytes(self._buffer) + tail + trailer)
         self._file.finish()
         return f"{checksum:016x}"
 
@@ -153,6 +154,7 @@ class Container(ABC):
         """Makes these bytes of `data` safe to read, or raises DamagedError."""
 
     def check_all(self) -> None:
+        """Checks every section, or raises DamagedError."""
         for start, size in self.sections.values():
             self.check(start, size)
 
@@ -163,6 +165,7 @@ class Container(ABC):
         """A hint that what has been read will not be needed again soon."""
 
     def damage(self, cause: str) -> DamagedError:
+        """The error to raise for a fault in this segment."""
         return damage(self.path, cause)
 
     def first_bytes(self, name: str) -> bytes:
@@ -187,8 +190,11 @@ class FileContainer(Container):
 
     page_bits = PAGE_BITS
 
-    def __init__(self, path: str, checksum: str | None, copy: Any = None) -> None:
-        """`copy` is a buffer to read in place of the file. Its header is not looked at."""
+    def __init__(self, path: str, checksum: str | None, copy: mmap.mmap | bytearray | None = None) -> None:
+        """Opens the file, which must have the `checksum`, if one is given.
+
+        `copy` is a buffer to read in place of the file. Its header is not checked.
+        """
         self.path = path
         self._map = self._map_file() if copy is None else copy
         self.data = memoryview(self._map)
@@ -209,21 +215,22 @@ class FileContainer(Container):
             raise self.damage("it is not the file that the catalog lists")
         self._checksums = self.data[self._body : directory].cast("Q")
         self.checked = bytearray(pages)
-        self.check(0, HEADER.size * (copy is None))
+        if copy is None:
+            self.check(0, HEADER.size)
         if version != FORMAT:
-            raise FormatError(f"{path} has format {version}, and this fragidx reads format {FORMAT}; upgrade fragidx")
+            fault = f"has format {version}, and this fragidx reads format {FORMAT}; upgrade fragidx"
+            raise FormatError(f"{path} {fault}", source=path, cause=f"it {fault}")
         self.metadata = json.loads(bytes(self.data[directory : -TRAILER.size]))
         self.sections = self.metadata["sections"]
         if not all(start >= 0 and size >= 0 and start + size <= self._body for start, size in self.sections.values()):
             raise self.damage("a section lies outside the file")
 
-    def _map_file(self) -> Any:
+    def _map_file(self) -> mmap.mmap | bytes:
         with files.reporting("read", self.path):
             try:
                 with open(self.path, "rb") as file:
-                    return (
-                        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if os.fstat(file.fileno()).st_size else b""
-                    )
+                    is_empty = not os.fstat(file.fileno()).st_size  # which cannot be mapped
+                    return b"" if is_empty else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
             except FileNotFoundError:
                 raise self.damage("it is missing") from None
 
@@ -241,6 +248,7 @@ class FileContainer(Container):
         return [number for number, (page, checksum) in pages if xxh3_64_intdigest(page) != checksum]
 
     def is_intact(self, name: str) -> bool:
+        """Whether a section passes its own checksum, whatever else is on its pages."""
         start, size = self.sections[name]
         return xxh3_64_intdigest(self.data[start : start + size]) == self.metadata["checksums"][name]
 
@@ -249,7 +257,7 @@ class FileContainer(Container):
 
     def release_pages(self) -> None:
         """Take the pages that have been read out of this process's memory. The system still caches them."""
-        if self.size > 8 << 20 and self.data.readonly:
+        if self.size > 8 << 20 and self.data.readonly and isinstance(self._map, mmap.mmap):
             self._map.madvise(mmap.MADV_DONTNEED)
 
     def check(self, start: int, size: int) -> None:

@@ -31,7 +31,7 @@ def _filter_bits(hashed: u64) -> u64:
 
 
 def write_ids(out: ContainerWriter, ids: Interner) -> cint:
-    """The ids were added in order, each with `hash_bytes` from the seed 0."""
+    """Writes the three sections. The ids were added in order, each with `hash_bytes` from the seed 0."""
     blocks, filter = Bytes(), Bytes()
     starts = array("I")
     words: usize = ids.count // 10 + 1
@@ -86,7 +86,7 @@ def walk_on(walk: cython.pointer[IdWalk]) -> cint:
 
 
 def walk_to(walk: cython.pointer[IdWalk], ids: cython.pointer[Ids], document: u32) -> cint:
-    """Returns 0 if there is no such document."""
+    """Moves to a document. Returns 0 if there is no such document."""
     walk.ids = ids
     walk.document = document - document % IDS_BLOCK + NONE
     while walk_on(walk):

@@ -1,10 +1,8 @@
 """A hash table from a fragment's key to a placement of each of its stored pieces.
 
-Only the top bits of a key are kept: some choose the bucket, and the next 12 are its print. A match
+Only the top bits of a key are kept: some choose the bucket, and the next 12 are its fingerprint. A match
 is a hint, which the writer confirms by comparing the text.
 """
-
-from typing import Any
 
 import cython
 from cython.cimports.fragidx.native.bits import bit_width, cint, u32, u64, usize
@@ -12,14 +10,15 @@ from cython.cimports.fragidx.native.vectors import U32s, push32
 from cython.cimports.fragidx.segments.columns import open_column, value_at
 from cython.cimports.fragidx.segments.keys import Keys
 
+from fragidx.native.arrays import NumpyInts
 from fragidx.segments.columns import pack_column
 from fragidx.segments.container import Container, ContainerWriter
 
 PRINT_BITS = cython.declare(u32, 12)
 
 
-def write_keys(out: ContainerWriter, keys: Any, placements: Any) -> None:
-    """Both are numpy arrays with an entry per stored piece."""
+def write_keys(out: ContainerWriter, keys: NumpyInts, placements: NumpyInts) -> None:
+    """Writes the table. Both arrays have an entry per stored piece."""
     import numpy as np
 
     bucket_bits: u32 = bit_width(len(keys) // 8)

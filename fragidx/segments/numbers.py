@@ -32,7 +32,7 @@ from cython.cimports.libc.string import memset
 
 
 def choose_coding(values: cython.pointer[cython.const[u32]], count: usize, slack: usize) -> Coding:
-    """Bit-packing is quicker to read, so it wins unless it costs more than `slack` bits over all."""
+    """Chooses the code for a block. Bit-packing is quicker to read, so it wins unless it costs `slack` bits more."""
     coding = cython.declare(Coding)
     widths = cython.declare(u8[34])
     memset(widths, 0, 34)
@@ -92,7 +92,7 @@ def put_numbers(out: Bytes, values: cython.pointer[cython.const[u32]], count: us
 
 
 def get_numbers(data: cython.pointer[cython.const[u8]], size: usize, values: u32p, count: usize) -> usize:
-    """Returns the size of the block, or 0 if it does not fit in `size` bytes. May load 8 bytes past them."""
+    """Decodes a block and returns its size, or 0 if it does not fit in `size` bytes. May load 8 bytes past them."""
     if not size or data[0] & 63 > 32:
         return 0
     width: u32 = data[0] & 63

@@ -55,7 +55,7 @@ def _low_width(extent: u32, size: u32) -> u32:
 def _write_block(
     out: Bytes, addresses: cython.pointer[cython.const[u32]], size: usize, base: u32, probed: cython.bint
 ) -> cint:
-    """Returns whether it chose Elias-Fano."""
+    """Appends one block, and returns whether it is in Elias-Fano, which only a `probed` block may be."""
     gaps = cython.declare(u32[128])
     i: usize
     gaps[0] = addresses[0] - base
@@ -98,6 +98,7 @@ def write_postings(out: Bytes, addresses: cython.pointer[cython.const[u32]], cou
 @cython.nogil
 @cython.exceptval(check=False)
 def _add_up(postings: cython.pointer[Postings]) -> cython.void:
+    """Turns the gaps of the current block into addresses."""
     address: u32 = postings.base - 1
     i: usize
     for i in range(postings.size):
@@ -141,7 +142,7 @@ def open_postings(
 @cython.cfunc
 @cython.nogil
 def _enter(postings: cython.pointer[Postings], address: u32) -> cint:
-    """Take up the block that covers an address. Returns 0 if the list ends before it."""
+    """Moves to the block that covers an address. Returns 0 if the list ends before it."""
     low: u32 = 0
     left: u32 = postings.blocks
     if address > postings.last and postings.base <= postings.last:
@@ -228,11 +229,12 @@ def _select(word: u64, n: u32) -> u32:
     sums: u64 = word - ((word >> 1) & (EACH_BYTE * 0x55))
     sums = (sums & (EACH_BYTE * 0x33)) + ((sums >> 2) & (EACH_BYTE * 0x33))
     sums = ((sums + (sums >> 4)) & (EACH_BYTE * 0x0F)) * EACH_BYTE
-    segment_ord: u32 = 8 * popcount(((n * EACH_BYTE | EACH_BYTE * 0x80) - sums) & (EACH_BYTE * 0x80))
-    return segment_ord + _NTH_BIT[8 * ((word >> segment_ord) & 255) + n - (((sums << 8) >> segment_ord) & 255)]
+    shift: u32 = 8 * popcount(((n * EACH_BYTE | EACH_BYTE * 0x80) - sums) & (EACH_BYTE * 0x80))
+    return shift + _NTH_BIT[8 * ((word >> shift) & 255) + n - (((sums << 8) >> shift) & 255)]
 
 
 def contains(postings: cython.pointer[Postings], address: u32) -> cint:
+    """Whether the list has an address. An Elias-Fano block is probed without being decoded."""
     if (address < postings.base or address > postings.last) and not _enter(postings, address):
         return 0
     i: u32

@@ -10,7 +10,7 @@ from fragidx.segments.container import Container
 
 
 def open_region(region: cython.pointer[Region], container: Container, name: str) -> cint:
-    """The caller keeps the container alive."""
+    """Points a region at a section. The caller keeps the container alive."""
     region.start, region.size = container.sections[name]
     region.bits = container.page_bits
     region.at = cython.cast(u8p, memory_of(container.data, 1)) + region.start
@@ -20,6 +20,7 @@ def open_region(region: cython.pointer[Region], container: Container, name: str)
 
 
 def recheck(region: cython.pointer[Region]) -> cint:
+    """Notes whether all of the region's pages have been checked by now, which spares `span` the test."""
     first: usize = region.start >> region.bits
     pages: usize = ((region.start + region.size + (ONE << region.bits) - 1) >> region.bits) - first
     region.checked = not memchr(region.pages + first, 0, pages)
@@ -27,7 +28,7 @@ def recheck(region: cython.pointer[Region]) -> cint:
 
 
 def whole_section(container: Container, name: str, size: usize) -> cython.p_const_void:
-    """A table that is checked at once, and must have this size."""
+    """The address of a section, which is checked all at once and must have this size."""
     if container.sections[name][1] != size:
         raise container.damage(f"its section {name} has the wrong size")
     return memory_of(container.read(name), 1)
@@ -51,9 +52,10 @@ def check_pages(region: cython.pointer[Region], offset: usize, size: usize) -> c
 
 @cython.cfunc
 @cython.with_gil
-def _raise(region: cython.pointer[Region]) -> cint:
+def _raise_damage(region: cython.pointer[Region]) -> cint:
     raise cython.cast(object, region.container).damage(f"the section at byte {region.start} makes no sense")
 
 
 def damaged(region: cython.pointer[Region]) -> cint:
-    return _raise(region)
+    """Raises DamagedError for a region whose content makes no sense."""
+    return _raise_damage(region)

@@ -49,7 +49,7 @@ def write_runs(
     lengths: cython.pointer[cython.const[u32]],
     mean_length: f64,
 ) -> cint:
-    """With no `lengths`, the blocks have no bounds on their scores."""
+    """Appends a term's list. With no `lengths`, its blocks have no bounds on their scores."""
     if count <= RUNS_BLOCK:
         return _write_block(out, runs, count, 0)
     blocks: usize = (count + RUNS_BLOCK - 1) // RUNS_BLOCK

@@ -13,7 +13,7 @@ from fragidx.segments.weave cimport Weave
 
 # A segment numbers its own fragments (or pieces) first, then those that it borrows, lender by lender.
 cdef struct Lender:
-    u32 segment_ord         # in the snapshot
+    u32 segment_ord   # in the snapshot
     u32 first         # the entries of `Loans.ids` that are this lender's
     u32 end
 
@@ -53,4 +53,4 @@ cdef class Segment:
     cdef object lists     # the container that has the terms
 
     cdef int _open_lists(self, object container) except -1
-    cdef int _open_loans(self, Loans* loans, str kind, dict places) except -1
+    cdef int _open_loans(self, Loans* loans, str kind, object ordinals) except -1

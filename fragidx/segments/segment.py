@@ -5,7 +5,9 @@ spelling of a fragment, with its spaces and punctuation, and is what the text st
 holds the fragments and pieces that were new when it was written, and borrows the rest from older ones.
 """
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 
 import cython
 from cython.cimports.fragidx.native.bits import cint, i64, u32, usize
@@ -13,7 +15,7 @@ from cython.cimports.fragidx.native.vectors import Bytes, U32s, append, room8, z
 from cython.cimports.fragidx.segments.columns import open_column, value_at
 from cython.cimports.fragidx.segments.keys import open_keys
 from cython.cimports.fragidx.segments.regions import damaged, open_region, recheck
-from cython.cimports.fragidx.segments.segment import Lender, Loans
+from cython.cimports.fragidx.segments.segment import Lender, Loans, SegmentTables
 from cython.cimports.fragidx.segments.shards import open_shards
 from cython.cimports.fragidx.segments.terms import TermWalk, next_term, open_dictionary, seek_term
 from cython.cimports.fragidx.segments.texts import TextBlock, TextStore, piece_at
@@ -43,7 +45,7 @@ def lender_of(loans: cython.pointer[Loans], number: u32) -> i64:
 
 
 def origin_of(loans: cython.pointer[Loans], segment_ord: u32, number: u32) -> i64:
-    """The place of the segment that holds a fragment or piece, shifted up by 32, and its number there."""
+    """Where a fragment or piece is stored: the ordinal of its segment, shifted up by 32, and its number there."""
     if number < loans.own:
         return cython.cast(i64, segment_ord) << 32 | number
     lender: i64 = loans.lenders[lender_of(loans, number)].segment_ord
@@ -51,9 +53,11 @@ def origin_of(loans: cython.pointer[Loans], segment_ord: u32, number: u32) -> i6
 
 
 class Segment:
-    tables: Any
+    """A segment as one snapshot sees it. `older` has the segments before it, from which it may borrow."""
 
-    def __init__(self, number: int, container: Container, older: list, cache: BlockCache) -> None:
+    tables: SegmentTables
+
+    def __init__(self, number: int, container: Container, older: Sequence[Segment], cache: BlockCache) -> None:
         self.number = number
         self.container = container
         self.versions = VersionTable(container)
@@ -71,17 +75,17 @@ class Segment:
         self.lenders = Bytes()
         lenders: usize = len(container.metadata["fragments_lenders"]) + len(container.metadata["pieces_lenders"])
         room8(self.lenders, lenders * cython.sizeof(Lender))
-        places = {segment.number: segment_ord for segment_ord, segment in enumerate(older)}
-        self._open_loans(cython.address(tables.fragments), "fragments", places)
-        self._open_loans(cython.address(tables.pieces), "pieces", places)
+        ordinals = {segment.number: segment_ord for segment_ord, segment in enumerate(older)}
+        self._open_loans(cython.address(tables.fragments), "fragments", ordinals)
+        self._open_loans(cython.address(tables.pieces), "pieces", ordinals)
 
-    def _open_lists(self, container: Any) -> cint:
+    def _open_lists(self, container: Container) -> cint:
         self.lists = container
         open_dictionary(cython.address(self.tables.dictionary), container)
         open_region(cython.address(self.tables.postings), container, "postings")
         return open_region(cython.address(self.tables.runs), container, "runs")
 
-    def with_lists(self, container: Any) -> Any:
+    def with_lists(self, container: Container) -> Segment:
         """The same segment, with the dictionary, the postings and the runs of another container."""
         other: Segment = Segment.__new__(Segment)
         other.tables, other.number, other.container = self.tables, self.number, self.container
@@ -89,15 +93,16 @@ class Segment:
         other._open_lists(container)
         return other
 
-    def _open_loans(self, loans: cython.pointer[Loans], kind: str, places: dict) -> cint:
-        listed = self.container.metadata[f"{kind}_lenders"]
-        loans.own = self.container.metadata[kind]
+    def _open_loans(self, loans: cython.pointer[Loans], kind: str, ordinals: Mapping[int, int]) -> cint:
+        metadata = self.container.metadata
+        listed = metadata["fragments_lenders"] if kind == "fragments" else metadata["pieces_lenders"]
+        loans.own = metadata["fragments"] if kind == "fragments" else metadata["pieces"]
         loans.count = len(listed)
         loans.lenders = cython.cast(cython.pointer[Lender], zeroed8(self.lenders, loans.count * cython.sizeof(Lender)))
         for i, (number, count) in enumerate(listed):
-            if number not in places:
+            if number not in ordinals:
                 raise self.container.damage(f"it needs segment {number}, which the catalog does not list")
-            loans.lenders[i].segment_ord = places[number]
+            loans.lenders[i].segment_ord = ordinals[number]
             loans.lenders[i].first = loans.lenders[i - 1].end if i else 0
             loans.lenders[i].end = loans.lenders[i].first + count
         return open_column(cython.address(loans.ids), self.container, f"borrowed_{kind}")
@@ -125,7 +130,7 @@ class Segment:
         ends: list[int] = []
         return self._joined(slot, fragments, ends), fragments, ends
 
-    def _joined(self, slot: u32, fragments: list | None, ends: list | None) -> bytes:
+    def _joined(self, slot: u32, fragments: list[int] | None, ends: list[int] | None) -> bytes:
         placements = U32s()
         with cython.nogil:
             read_layout(cython.address(self.tables.weave), slot, placements)
@@ -150,6 +155,7 @@ class Segment:
         return joined.tobytes()
 
     def terms_with_prefix(self, prefix: bytes, most: int) -> list[bytes]:
+        """The first `most` terms that start with a prefix, in order."""
         found: list[bytes] = []
         walk = cython.declare(TermWalk)
         more: cint = seek_term(cython.address(walk), cython.address(self.tables.dictionary), prefix, len(prefix))

@@ -11,18 +11,18 @@ Each shard's impact list has an entry for every `stride` fragments: when the fir
 and the latest end of any fragment up to the last of them.
 """
 
-from typing import Any
-
 import cython
 from cython.cimports.fragidx.native.bits import FOREVER, cint, i64, i64p, u32, u32p, usize
 from cython.cimports.fragidx.native.vectors import U32s, U64s, memory_of, push32, push64, room64
 from cython.cimports.fragidx.segments.regions import damaged, open_region, span, whole_section
 from cython.cimports.fragidx.segments.shards import Shards
 
+from fragidx.native.arrays import IntArray
 from fragidx.segments.container import Container, ContainerWriter
 
 
 def stride_for(eta: int) -> int:
+    """How many fragments share one entry of an impact list."""
     return max(1, eta // 16)
 
 
@@ -51,7 +51,7 @@ def _replace_least(heap: i64p, size: usize, value: i64) -> cython.void:
     heap[at] = value
 
 
-def assign_shards(begins: Any, ends: Any, shard_of: Any, eta: int) -> None:
+def assign_shards(begins: IntArray, ends: IntArray, shard_of: IntArray, eta: int) -> None:
     """The paper's incremental sharding. Lifetimes come in order of their end; `shard_of` is filled.
 
     A shard's buffer holds its latest begins. The shard admits a lifetime that begins no earlier than
@@ -95,8 +95,8 @@ def assign_shards(begins: Any, ends: Any, shard_of: Any, eta: int) -> None:
                 _replace_least(heaps, room, begin[i])
 
 
-def write_shards(out: ContainerWriter, begins: Any, ends: Any, shard_of: Any, eta: int) -> None:
-    """The arrays are in the fragments' final order."""
+def write_shards(out: ContainerWriter, begins: IntArray, ends: IntArray, shard_of: IntArray, eta: int) -> None:
+    """Writes the shards' starts and impact lists. The arrays are in the fragments' final order."""
     begin: i64p = cython.cast(i64p, memory_of(begins, 8))
     end: i64p = cython.cast(i64p, memory_of(ends, 8))
     shard: u32p = cython.cast(u32p, memory_of(shard_of, 4))
@@ -131,7 +131,7 @@ def open_shards(shards: cython.pointer[Shards], container: Container) -> cint:
 @cython.nogil
 @cython.exceptval(check=False)
 def _first_after(times: cython.pointer[cython.const[i64]], count: usize, time: i64) -> usize:
-    """Searches every other number of `times`."""
+    """The first of `count` times that is after `time`. They are every other number of `times`."""
     low: usize = 0
     while low < count:
         middle: usize = (low + count) // 2

@@ -21,6 +21,7 @@ _WARMED = 256 << 20
 
 
 def digest_of(text: bytes) -> bytes:
+    """The digest by which a version is identified and checked."""
     return sha256(text).digest()[:DIGEST_SIZE]
 
 
@@ -41,14 +42,16 @@ class VersionRef(NamedTuple):
 
 
 class Snapshot:
+    """The versions and texts of one commit. A segment's *ordinal* is its index in `segments`, oldest first."""
+
     def __init__(
         self,
         folder: str,
-        listed: Sequence[tuple[int, str]],
+        listed: Sequence[ListedSegment],
         previous: "Snapshot | None" = None,
         containers: Mapping[int, Container] | None = None,
     ) -> None:
-        """`listed` has the number and checksum of each segment, oldest first. Open files carry over.
+        """Opens the `listed` segments, oldest first, and reuses those that `previous` has open.
 
         `containers` stand in for the files, by number.
         """
@@ -60,7 +63,7 @@ class Snapshot:
         opened = dict(zip(previous.listed, previous.segments, strict=True)) if previous else {}
         tables: dict[int, VersionTable] = {}
         for number, checksum in listed:
-            known = opened.get((number, checksum))
+            known = opened.get(ListedSegment(number, checksum))
             container = known.container if known else (containers or {}).get(number)
             container = container or FileContainer(segment_path(folder, number), checksum)
             self.segments.append(Segment(number, container, self.segments, self._cache))
@@ -72,7 +75,7 @@ class Snapshot:
         self.words: int = sum(table.live_words for table in tables.values())
 
     def warming(self) -> Iterator[None]:
-        """Each step checks a little more of what queries read, so that they need not stop for it."""
+        """Checks the pages that queries read, a few megabytes at each step, so that queries need not stop for it."""
         allowance = _WARMED
         for segment in self.segments:
             if segment.container.is_remote:
@@ -91,44 +94,50 @@ class Snapshot:
         numbers = sorted(segment.container.metadata["numbers"] for segment in self.segments if len(segment.versions))
         return any(earlier[1] >= later[0] for earlier, later in pairwise(numbers))
 
-    def moved_to(self, listed: Sequence[tuple[int, str]]) -> "Snapshot":
+    def moved_to(self, listed: Sequence[ListedSegment]) -> "Snapshot":
+        """A snapshot of other segments in the same folder, which shares the open files of this one."""
         return self if list(listed) == self.listed else Snapshot(self.folder, listed, self)
 
     def has(self, id: bytes) -> bool:
+        """Whether a document has any version."""
         return bool(self.versions_of(id, LATEST) or self.versions_of(id))
 
     def versions_of(self, id: bytes, since: int = EARLIEST, until: int = LATEST) -> list[VersionRef]:
         """A document's versions that end at `since` or later and begin by `until`, oldest first."""
         found = [(segment_ord, segment.versions.find(id)) for segment_ord, segment in enumerate(self.segments)]
-        return self._gather([(segment_ord, document) for segment_ord, document in found if document >= 0], since, until)
+        return self._live_versions(
+            [(segment_ord, document) for segment_ord, document in found if document >= 0], since, until
+        )
 
-    def _gather(self, parts: list[tuple[int, int]], since: int = EARLIEST, until: int = LATEST) -> list[VersionRef]:
+    def _live_versions(
+        self, documents: list[tuple[int, int]], since: int = EARLIEST, until: int = LATEST
+    ) -> list[VersionRef]:
         return sorted(
             VersionRef(begin, end, segment_ord, slot)
-            for segment_ord, document in parts
+            for segment_ord, document in documents
             for begin, end, slot in self.segments[segment_ord].versions.live(document, since, until)
         )
 
     def entries(self, segment_ord: int) -> Iterator[tuple[bytes, int, int]]:
-        """The id, the place and the position there of each document in a segment."""
+        """For each document in a segment: its id, the segment's ordinal, and its position in the segment."""
         return zip(self.segments[segment_ord].versions.ids(), repeat(segment_ord), count())
 
-    def _grouped(
+    def _by_id(
         self, first_ord: int, first_id: bytes = b""
     ) -> Iterator[tuple[bytes, tuple[int, int], list[VersionRef]]]:
         entries = heapq.merge(*map(self.entries, range(first_ord, len(self.segments))))
         for id, group in groupby(dropwhile(lambda entry: entry[0] < first_id, entries), itemgetter(0)):
-            parts = [(segment_ord, document) for _, segment_ord, document in group]
-            if versions := self._gather(parts):
-                yield id, parts[0], versions
+            documents = [(segment_ord, document) for _, segment_ord, document in group]
+            if versions := self._live_versions(documents):
+                yield id, documents[0], versions
 
     def histories(self, first_id: bytes = b"") -> Iterator[tuple[bytes, list[VersionRef]]]:
         """The id and the versions of each document, by id."""
-        return ((id, versions) for id, _, versions in self._grouped(0, first_id))
+        return ((id, versions) for id, _, versions in self._by_id(0, first_id))
 
     def documents(self, first_ord: int) -> Iterator[tuple[bytes, int, list[VersionRef]]]:
         """The id, number and versions of each document in the segments from `first_ord` on, by id."""
-        for id, (segment_ord, document), versions in self._grouped(first_ord):
+        for id, (segment_ord, document), versions in self._by_id(first_ord):
             yield id, self.segments[segment_ord].versions.number(document), versions
 
     def id_of(self, segment_ord: int, slot: int) -> bytes:
@@ -142,16 +151,15 @@ class Snapshot:
         return self.segments[version.segment_ord].versions.digest(version.slot)
 
     def text_with(self, id: str, digest: bytes, time: int) -> bytes:
-        """The text of a document's capture."""
+        """The text of the capture of a document that has this digest and time."""
         for version in self.versions_of(id.encode(), time, time):
             if self.digest(version) == digest:
                 return self.text(version)
         raise damage(self.folder, f"a version of {id} has no text")
 
     def document_count(self) -> int:
-        if not self.splits_documents() and self.versions == sum(
-            s.container.metadata["versions"] for s in self.segments
-        ):
+        written = sum(segment.container.metadata["versions"] for segment in self.segments)
+        if not self.splits_documents() and self.versions == written:
             return sum(len(segment.versions) for segment in self.segments)
         seen = bytearray()
         return sum(segment.versions.count_unseen(seen) for segment in self.segments)

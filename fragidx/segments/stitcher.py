@@ -1,4 +1,4 @@
-"""Adds up overlapping ranges of slots into runs, in time proportional to the number of ranges."""
+"""Stitching: adds up overlapping ranges of slots into runs, in time proportional to the number of ranges."""
 
 import cython
 from cython.cimports.fragidx.native.bits import NONE, cint, i64, trailing_zeros, u32, u32p, u64, u64p, usize
@@ -8,7 +8,7 @@ from cython.cimports.libc.stdlib import calloc, free
 
 
 class Stitcher:
-    """Call `cover` (stitching.pxd) for each range, then `drain`, which leaves the stitcher clean."""
+    """Builds the runs of one term. Call `cover` (stitcher.pxd) for each range, then `drain`, which resets it."""
 
     room: usize
     touched: u64p

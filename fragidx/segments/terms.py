@@ -65,7 +65,7 @@ def sort_strings(strings: Interner) -> U32s:
 
 
 class DictionaryWriter:
-    """Takes terms in order. Each term's lists follow those of the term before."""
+    """Builds the dictionary from terms given in order. Each term's lists follow those of the term before."""
 
     length: usize
     term: u8p

@@ -10,7 +10,6 @@ import threading
 from array import array
 from collections import OrderedDict
 from collections.abc import Iterable
-from typing import Any
 
 import cython
 from cython.cimports.fragidx.native.bits import get_varint, u8p, u32, u32p, u64, u64p, usize
@@ -19,6 +18,7 @@ from cython.cimports.fragidx.native.vectors import Bytes, U32s, append, filled32
 from cython.cimports.fragidx.segments.regions import whole_section
 
 from fragidx.compression import zstd
+from fragidx.native.arrays import IntArray, StdlibInts
 from fragidx.segments.container import Container, ContainerWriter
 
 BLOCK_SIZE = 1 << 19
@@ -26,7 +26,7 @@ LEVEL = 6
 _LARGEST_BLOCK = 1 << 30
 
 
-def plan_blocks(pieces: Interner, order: Any) -> array:
+def plan_blocks(pieces: Interner, order: IntArray) -> StdlibInts:
     """Where each block starts in `order`, the numbers of the pieces to store, and where the last ends."""
     numbers: u32p = cython.cast(u32p, memory_of(order, 4))
     firsts = array("I")
@@ -42,7 +42,8 @@ def plan_blocks(pieces: Interner, order: Any) -> array:
     return firsts
 
 
-def compress_block(pieces: Interner, order: Any, first: usize, end: usize) -> bytes:
+def compress_block(pieces: Interner, order: IntArray, first: usize, end: usize) -> bytes:
+    """The zstd frame of the pieces from `first` to before `end` in `order`. The GIL is free meanwhile."""
     numbers: u32p = cython.cast(u32p, memory_of(order, 4))
     raw = Bytes()
     i: usize
@@ -54,7 +55,7 @@ def compress_block(pieces: Interner, order: Any, first: usize, end: usize) -> by
     return zstd.compress(raw.tobytes(), LEVEL)
 
 
-def write_texts(out: ContainerWriter, firsts: array, frames: Iterable[bytes]) -> None:
+def write_texts(out: ContainerWriter, firsts: StdlibInts, frames: Iterable[bytes]) -> None:
     offsets = array("Q", [0])
 
     def measured(frame: bytes) -> bytes:
@@ -114,6 +115,8 @@ class BlockCache:
 
 
 class TextStore:
+    """Reads one segment's own pieces, a block at a time."""
+
     def __init__(self, container: Container, cache: BlockCache) -> None:
         self.container = container
         self.cache = cache
@@ -122,6 +125,7 @@ class TextStore:
         self.offsets = cython.cast(u64p, whole_section(container, "text_offsets", 8 * self.blocks + 8))
 
     def block_of(self, piece: u32) -> TextBlock:
+        """The decompressed block that has a piece."""
         low: usize = 0
         high: usize = self.blocks
         while high - low > 1:

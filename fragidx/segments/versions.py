@@ -5,17 +5,13 @@
     row          = (length << 5 | flags):varint [begin:varint] [duration:varint]
 
 The flags are below. A begin is a zigzag difference from the begin before it in the chunk.
-
-Files never change, so when a later capture ends, moves or replaces a version, a newer segment says
-so in an *amendment*: (segment:i64 slot:i64 begin:i64 end:i64). An end before the begin kills the slot.
-The slot has WIDENS added if the version now covers times that it did not.
+Newer segments change these rows by amendments: see amendments.py.
 """
 
 import mmap
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 import cython
 from cython.cimports.fragidx.native.bits import (
@@ -51,12 +47,12 @@ from cython.cimports.fragidx.segments.regions import damaged, open_region, span
 from cython.cimports.fragidx.segments.runs import Run
 from cython.cimports.fragidx.segments.versions import CHUNK_BITS, DIGEST_BYTES, Amendment, Versions, load_slots
 
+from fragidx.native.arrays import IntArray
+from fragidx.segments.amendments import AmendmentRow
 from fragidx.segments.columns import pack_column
 from fragidx.segments.container import Container, ContainerWriter
 
 DIGEST_SIZE = DIGEST_BYTES
-KILLED = (1, 0)
-WIDENS = 1 << 32
 _HUGE_PAGE = 2 << 20
 
 NEW_DOCUMENT = cython.declare(u64, 1)
@@ -101,13 +97,14 @@ class VersionRows:
         assert len(digest) == DIGEST_BYTES
         self.append(id, len(id), number, begin, end, digest, layout)
 
-    def amend(self, segment: int, slot: int, begin: int, end: int) -> None:
-        self.amendments.extend((segment, slot, begin, end))
+    def amend(self, amendment: AmendmentRow) -> None:
+        self.amendments.extend(amendment.stored())
 
     def __len__(self) -> int:
         return self.begins.size
 
-    def set_lengths(self, by_layout: Any) -> None:
+    def set_lengths(self, by_layout: IntArray) -> None:
+        """Fills in each version's length in words, from that of its layout."""
         lengths: u32p = cython.cast(u32p, memory_of(by_layout, 4))
         slot: usize
         for slot in range(self.layout_of.size):
@@ -154,7 +151,7 @@ class VersionRows:
 
 
 def load_chunks(versions: cython.pointer[Versions], first: u32, end: u32) -> cint:
-    """Two threads may unpack the same chunk at once: they write the same values."""
+    """Unpacks the chunks that have these slots. Two threads may do the same at once: they write the same values."""
     begins, ends = cython.declare(i64[512]), cython.declare(i64[512])
     chunk: usize
     slot: usize
@@ -193,13 +190,11 @@ def load_chunks(versions: cython.pointer[Versions], first: u32, end: u32) -> cin
     return 0
 
 
-def read_amendments(container: Container) -> Iterable[tuple[int, int, int, int]]:
-    numbers = iter(container.read("amendments").cast("q"))
-    return zip(numbers, numbers, numbers, numbers, strict=True)
+def _zeroed(size: int) -> bytearray | mmap.mmap:
+    """Zeroed memory for a table, in huge pages if it is large.
 
-
-def _zeroed(size: int) -> Any:
-    """A common word unpacks all of a large table, and with small pages most of that time goes to their faults."""
+    A common word unpacks all of the table, and with small pages most of that time goes to page faults.
+    """
     if size < 1 << 16:
         return bytearray(size)
     memory = mmap.mmap(-1, size if size < _HUGE_PAGE else -(-size // _HUGE_PAGE) * _HUGE_PAGE, mmap.MAP_PRIVATE)
@@ -211,11 +206,11 @@ def _zeroed(size: int) -> Any:
 class VersionTable:
     """The table as one snapshot sees it. Apply the amendments of newer segments, then call `settle`."""
 
-    table: Any
+    table: Versions
 
     def __init__(self, container: Container) -> None:
         self.container = container
-        self.dead: set = set()
+        self.dead: set[int] = set()
         self.dead_runs, self.changes = Bytes(), Bytes()
         self.live_versions = container.metadata["versions"]
         self.live_words = container.metadata["words"]
@@ -243,6 +238,7 @@ class VersionTable:
         table.widened_to = -FOREVER
 
     def settle(self) -> None:
+        """Takes the deleted versions out of the counts, and lists them as runs, once all amendments are applied."""
         run = cython.declare(Run)
         run.frequency = 1
         for slot in sorted(self.dead):
@@ -286,6 +282,7 @@ class VersionTable:
         return find_id(cython.address(self.table.ids), hash_bytes(0, id, len(id)), id, len(id))
 
     def document(self, slot: u32) -> int:
+        """Which of the segment's documents has a slot."""
         if slot >= self.table.slots:
             raise IndexError(slot)
         load_slots(cython.address(self.table), slot, slot + 1)
@@ -309,13 +306,17 @@ class VersionTable:
         return found
 
     def as_written(self, start: i64, stop: i64) -> tuple[int, int] | None:
-        """A range that the versions valid in this one touched when they were written; None if there are none."""
+        """The range of times to look up in the shards, for the versions valid from `start` to `stop`.
+
+        It is all of time if an amendment has widened a version into that range, and None if no version is valid.
+        """
         if not (self.table.slots and start < self.table.last_end and stop >= self.table.first_begin):
             return None
         is_outdated = start <= self.table.widened_to and stop >= self.table.widened_from
         return (-FOREVER if is_outdated else start), (FOREVER if is_outdated else stop)
 
     def extent(self) -> tuple[int, int]:
+        """The first and the last time at which a live version began or ended."""
         first: i64 = FOREVER
         last: i64 = -FOREVER
         slot: u32
@@ -382,6 +383,7 @@ def apply_amendments(container: Container, older: dict[int, VersionTable]) -> No
 
 @cython.cfunc
 def _change_loaded(table: cython.pointer[Versions], slot: u32, begin: i64, end: i64) -> cint:
+    """Gives an unpacked slot new times, and notes any times that it did not cover before."""
     if begin < table.begins[slot]:
         table.widened_from = min(table.widened_from, begin)
         table.widened_to = max(table.widened_to, table.begins[slot])

@@ -8,19 +8,19 @@ long history is cut into *chapters*, each woven afresh, which keeps both walks s
 Every section is a column. `extent` is 2 * (slots - 1), plus 1 for the first placement of a chapter.
 """
 
-from typing import Any
-
 import cython
 from cython.cimports.fragidx.native.bits import cint, u32, usize
 from cython.cimports.fragidx.native.vectors import U32s, push32
 from cython.cimports.fragidx.segments.columns import first_at_least, open_column, value_at
 from cython.cimports.fragidx.segments.weave import Weave
 
+from fragidx.native.arrays import IntArray
 from fragidx.segments.columns import pack_column
 from fragidx.segments.container import Container, ContainerWriter
 
 
-def write_weave(out: ContainerWriter, **columns: Any) -> None:
+def write_weave(out: ContainerWriter, **columns: IntArray) -> None:
+    """Writes each of the weave's columns as the section `weave_NAME`."""
     for name, values in columns.items():
         out.add(f"weave_{name}", pack_column(values))
 

@@ -5,7 +5,7 @@ from histories import edited, passage
 
 import fragidx
 from fragidx.indexing.draft import Draft
-from fragidx.indexing.fragmenter import Fragmenter, Handover
+from fragidx.indexing.fragmenter import Fragmenter, TextQueue
 from fragidx.indexing.merges import first_to_merge
 
 
@@ -74,12 +74,12 @@ def test_carrying_cuts_over_gives_the_cuts_of_the_text_alone(window):
         texts.append(edited(rng, texts[-1], texts))
     drafts = {way: Draft() for way in ("carried", "alone", "prepared")}
     for way, draft in drafts.items():
-        handover = Handover(window)
+        queue = TextQueue(window)
         for number, text in enumerate(texts):
-            handover.add("".join(text).encode(), 0, number - 1 if way == "carried" else -1)
-        while way == "prepared" and handover.prepare_some():
+            queue.add("".join(text).encode(), 0, number - 1 if way == "carried" else -1)
+        while way == "prepared" and queue.prepare_some():
             pass
-        Fragmenter(draft, window).cut(handover)
+        Fragmenter(draft, window).cut(queue)
     assert drafts["carried"].columns() == drafts["alone"].columns() == drafts["prepared"].columns()
 
 

@@ -1,15 +1,18 @@
-"""Work on whole partitions, done by a crew if there is one, and here if not. Each task makes a new copy."""
+"""Operations on all partitions, as tasks for an executor, or for this process if there is none.
+
+Each task writes a new copy of a partition. Each operation returns a partition map, for the caller to commit.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import partial
-from typing import Any
+from typing import NamedTuple, TypeVar, TypeVarTuple
 
 from fragidx.backends.partitioned import router
 from fragidx.backends.partitioned.executor import Executor
-from fragidx.backends.partitioned.router import BuildSpec, Read
+from fragidx.backends.partitioned.router import BuildSpec, ReadResult
 from fragidx.backends.partitioned.shuffle import ShuffleFile, replay
-from fragidx.backends.partitioned.staged import StagedPartition, scratch
+from fragidx.backends.partitioned.staged import StagedPartition, scratch_folder
 from fragidx.backends.writable import WritableReader
 from fragidx.catalog.partitions import PartitionEntry, PartitionMap
 from fragidx.catalog.takedowns import Takedowns
@@ -18,43 +21,60 @@ from fragidx.indexing.ingest import take_source
 from fragidx.indexing.revisits import CaptureStore, RevisitResolver
 from fragidx.sources.index import deferred_partition
 from fragidx.sources.items import DeferredFile
-from fragidx.values import Progress, Report, Warn
+from fragidx.values import Problem, Progress, Report, Warn
 
 _TASKS_PER_THREAD = 6  # so that the last ones keep nobody waiting for long
 _TASK_BYTES = (4 << 20, 2 << 30)
 _COST_OF_A_FILE = 16 << 10
-_ROUNDS = 16  # a revisit may name one that names another, each in a partition of its own
+_ROUNDS = 16  # a revisit may refer to one that refers to another, each in a partition of its own
 
 
-def run(
-    executor: Executor | None, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]
-) -> Iterator[tuple[int, Any]]:
+T = TypeVar("T")
+Ts = TypeVarTuple("Ts")
+
+
+class AddResult(NamedTuple):
+    """What adding sources on an executor gives. Nothing of it is committed yet."""
+
+    partition_map: PartitionMap
+    report: Report
+    reads: list[ReadResult]  # with their changes to the SourceState
+
+
+def run_tasks(
+    executor: Executor | None, function: Callable[[*Ts], T], calls: Sequence[tuple[*Ts]]
+) -> Iterator[tuple[int, T]]:
+    """Like `Executor.run`. With no executor, the calls are made in this process, one after another."""
     return executor.run(function, calls) if executor else enumerate(function(*call) for call in calls)
 
 
 @contextmanager
-def naming(folder: str, number: int) -> Iterator[None]:
+def partition_errors(folder: str, number: int) -> Iterator[None]:
+    """Makes a DamagedError in the block name the partition that was being changed."""
     try:
         yield
     except DamagedError as error:
-        if str(error).startswith("partition "):  # another one, which this one had to ask
+        if error.source == folder and error.place:  # it names another partition, which this one had to read
             raise
-        raise DamagedError(f"partition {number} of {folder} cannot be changed: {error}") from error
+        place = f"partition {number}"
+        message = f"{place} of {folder} cannot be changed: {error}"
+        raise DamagedError(message, source=folder, place=place, cause=str(error)) from error
 
 
 @contextmanager
 def _staged(spec: BuildSpec, number: int) -> Iterator[StagedPartition]:
-    with closing(spec.view()) as view, naming(spec.folder, number):
-        takedowns = None if spec.is_a_move else Takedowns(view.sources().connection)
+    with closing(spec.open_reader()) as reader, partition_errors(spec.folder, number):
+        takedowns = None if spec.is_repartitioning else Takedowns(reader.sources().connection)
         with StagedPartition(
             spec.folder, spec.partition_map.partitions[number], spec.partition_map.settings, spec.budget, takedowns
         ) as staged:
             yield staged
 
 
-def _build(spec: BuildSpec, number: int, spools: list[str]) -> tuple[PartitionEntry, Report]:
+def _build(spec: BuildSpec, number: int, shuffles: list[str]) -> tuple[PartitionEntry, Report]:
+    """The task that adds its items in these shuffle files to a partition."""
     with _staged(spec, number) as staged:
-        report = take_source(staged.writer, partial(replay, spools, number), spec.options)
+        report = take_source(staged.writer, partial(replay, shuffles, number), spec.options)
         return staged.finish(), report
 
 
@@ -64,55 +84,59 @@ def _compact(spec: BuildSpec, number: int) -> PartitionEntry:
         return staged.finish()
 
 
-def _settle(spec: BuildSpec, number: int) -> tuple[PartitionEntry, int]:
-    """Also returns how many revisits met their originals."""
-    with closing(spec.view()) as view:
-        own: CaptureStore = view.partition(number)
+def _resolve(spec: BuildSpec, number: int) -> tuple[PartitionEntry, int]:
+    """The task that resolves one partition's revisits. It also returns how many got an original."""
+    with closing(spec.open_reader()) as reader:
+        own: CaptureStore = reader.partition(number)
 
-        def part(other: int) -> CaptureStore:
-            return own if other == number else view.partition(other)
+        def store(other: int) -> CaptureStore:
+            return own if other == number else reader.partition(other)
 
-        revisits = RevisitResolver(
-            lambda id: part(spec.partition_map.owner_of(id)), lambda: map(part, range(view.count))
+        resolver = RevisitResolver(
+            lambda id: store(spec.partition_map.owner_of(id)), lambda: map(store, range(reader.count))
         )
-        due = own.catalog.revisits.improvable(revisits.find_original)
-        if not due and not own.catalog.revisits.has_ready():
+        improvable = own.catalog.revisits.improvable(resolver.find_original)
+        if not improvable and not own.catalog.revisits.has_ready():
             return spec.partition_map.partitions[number], 0
         with _staged(spec, number) as staged:
             own = staged.writer
-            own.catalog.revisits.mark_ready(due)
-            settled = revisits.resolve(staged.writer)
-            return staged.finish(), settled
+            own.catalog.revisits.mark_ready(improvable)
+            count = resolver.resolve(staged.writer)
+            return staged.finish(), count
 
 
 def _has_revisits(spec: BuildSpec, number: int) -> bool:
-    with closing(spec.view()) as view:
-        return view.partition(number).catalog.crawl.has_open_revisits()
+    with closing(spec.open_reader()) as reader:
+        return reader.partition(number).catalog.crawl.has_open_revisits()
 
 
-def settled(spec: BuildSpec, executor: Executor | None) -> PartitionMap:
-    """Each partition looks in the others for the originals of its revisits, until none finds any more."""
+def resolve_revisits(spec: BuildSpec, executor: Executor | None) -> PartitionMap:
+    """Lets each partition look in all for the originals of its revisits, until none finds any more."""
     numbers: Sequence[int] = range(len(spec.partition_map.partitions))
     for _ in range(_ROUNDS):
         numbers = [number for number in numbers if _has_revisits(spec, number)]
-        done = {numbers[at]: result for at, result in run(executor, _settle, [(spec, number) for number in numbers])}
+        done = {
+            numbers[at]: result for at, result in run_tasks(executor, _resolve, [(spec, number) for number in numbers])
+        }
         spec = spec._replace(
-            partition_map=spec.partition_map.with_partitions({number: part for number, (part, _) in done.items()})
+            partition_map=spec.partition_map.with_partitions({number: entry for number, (entry, _) in done.items()})
         )
         if not any(count for _, count in done.values()):
             break
     return spec.partition_map
 
 
-def compacted(spec: BuildSpec, executor: Executor | None, progress: Progress) -> PartitionMap:
-    count, parts = len(spec.partition_map.partitions), {}
-    for number, part in run(executor, _compact, [(spec, number) for number in range(count)]):
-        parts[number] = part
-        progress(len(parts), count, "partition")
-    return spec.partition_map.with_partitions(parts)
+def compact(spec: BuildSpec, executor: Executor | None, progress: Progress) -> PartitionMap:
+    """Compacts every partition, under the settings of the spec's map."""
+    count, entries = len(spec.partition_map.partitions), {}
+    for number, entry in run_tasks(executor, _compact, [(spec, number) for number in range(count)]):
+        entries[number] = entry
+        progress(len(entries), count, "partition")
+    return spec.partition_map.with_partitions(entries)
 
 
-def _in_tasks(files: list[DeferredFile], threads: int) -> list[list[DeferredFile]]:
+def _group_into_tasks(files: list[DeferredFile], threads: int) -> list[list[DeferredFile]]:
+    """Groups the files, in their order, into tasks of about equal size."""
     total = sum(file.size + _COST_OF_A_FILE for file in files)
     room = min(max(total // (threads * _TASKS_PER_THREAD), _TASK_BYTES[0]), _TASK_BYTES[1])
     tasks: list[list[DeferredFile]] = []
@@ -128,10 +152,11 @@ def _in_tasks(files: list[DeferredFile], threads: int) -> list[list[DeferredFile
 
 def _read_all(
     spec: BuildSpec, executor: Executor | None, files: list[DeferredFile], progress: Progress, warn: Warn
-) -> list[Read]:
-    tasks = _in_tasks(files, executor.size() if executor else 1)
+) -> list[ReadResult]:
+    """Reads the files into shuffle files. The results are in the order of the files."""
+    tasks = _group_into_tasks(files, executor.size() if executor else 1)
     results, done, total = {}, 0, sum(file.size for file in files)
-    for at, result in run(executor, router.read, [(spec, task) for task in tasks]):
+    for at, result in run_tasks(executor, router.read_files, [(spec, task) for task in tasks]):
         results[at] = result
         for problem in result.report.problems:
             warn(problem)
@@ -140,43 +165,44 @@ def _read_all(
 
 
 def _build_all(
-    spec: BuildSpec, executor: Executor | None, spools: list[ShuffleFile], progress: Progress
+    spec: BuildSpec, executor: Executor | None, shuffles: list[ShuffleFile], progress: Progress
 ) -> tuple[PartitionMap, Report]:
-    owners = {number for spool in spools for number in spool.sizes}
-    numbers = sorted(owners, key=lambda number: -sum(spool.sizes.get(number, 0) for spool in spools))
-    calls = [(spec, number, [spool.path for spool in spools if number in spool.sizes]) for number in numbers]
-    parts, report = {}, Report()
-    for at, (part, own) in run(executor, _build, calls):
-        parts[numbers[at]], report = part, report + own
-        progress(len(parts), len(numbers), "partition")
-    return spec.partition_map.with_partitions(parts), report
+    """Adds the shuffle files to the partitions, the one with the most to add first."""
+    owners = {number for shuffle in shuffles for number in shuffle.sizes}
+    numbers = sorted(owners, key=lambda number: -sum(shuffle.sizes.get(number, 0) for shuffle in shuffles))
+    calls = [(spec, number, [shuffle.path for shuffle in shuffles if number in shuffle.sizes]) for number in numbers]
+    entries, report = {}, Report()
+    for at, (entry, own) in run_tasks(executor, _build, calls):
+        entries[numbers[at]], report = entry, report + own
+        progress(len(entries), len(numbers), "partition")
+    return spec.partition_map.with_partitions(entries), report
 
 
-def added(
-    spec: BuildSpec, executor: Executor, sources: Sequence[str], progress: Progress, warn: Warn
-) -> tuple[PartitionMap, Report, list[Read]]:
-    """The layout with these sources in it, but for their revisits. Only names and counts come back from the crew."""
-    with scratch(spec.folder) as folder:
+def add(spec: BuildSpec, executor: Executor, sources: Sequence[str], progress: Progress, warn: Warn) -> AddResult:
+    """Adds sources, and leaves their revisits unresolved. Only names and counts come back from the workers."""
+    with scratch_folder(spec.folder) as folder:
         spec = spec._replace(scratch=folder)
-        ((_, led),) = executor.run(router.lead, [(spec, sources)])
-        for problem in led.report.problems:
+        ((_, scan),) = executor.run(router.scan_sources, [(spec, sources)])
+        for problem in scan.report.problems:
             warn(problem)
-        spec = spec._replace(partition_map=led.partition_map)
-        reads = _read_all(spec, executor, led.deferred, progress, warn)
-        partition_map, report = _build_all(spec, executor, [led.spooled, *(read.spooled for read in reads)], progress)
-    return partition_map, sum((read.report for read in reads), led.report) + report, reads
+        spec = spec._replace(partition_map=scan.partition_map)
+        reads = _read_all(spec, executor, scan.deferred, progress, warn)
+        partition_map, report = _build_all(
+            spec, executor, [scan.shuffle_file, *(read.shuffle_file for read in reads)], progress
+        )
+    return AddResult(partition_map, sum((read.report for read in reads), scan.report) + report, reads)
 
 
-def moved(spec: BuildSpec, executor: Executor | None, old: WritableReader, progress: Progress) -> PartitionMap:
-    """The job's empty layout, filled with all that another index has."""
+def repartition(spec: BuildSpec, executor: Executor | None, old: WritableReader, progress: Progress) -> PartitionMap:
+    """Fills the empty partitions of the spec's map with all that the index `old` has."""
 
-    def refuse(problem: Any) -> None:
+    def refuse(problem: Problem) -> None:
         raise DamagedError(problem.cause)
 
-    with scratch(spec.folder) as folder:
-        spec = spec._replace(scratch=folder, is_a_move=True)
+    with scratch_folder(spec.folder) as folder:
+        spec = spec._replace(scratch=folder, is_repartitioning=True)
         reads = _read_all(
-            spec, executor, [deferred_partition(part.commit) for part in old.partitions()], progress, refuse
+            spec, executor, [deferred_partition(each.commit) for each in old.partitions()], progress, refuse
         )
-        partition_map, _ = _build_all(spec, executor, [read.spooled for read in reads], progress)
-    return settled(spec._replace(partition_map=partition_map), executor)
+        partition_map, _ = _build_all(spec, executor, [read.shuffle_file for read in reads], progress)
+    return resolve_revisits(spec._replace(partition_map=partition_map), executor)

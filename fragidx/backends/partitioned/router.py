@@ -1,26 +1,27 @@
-"""The first half of a build on a cluster: reading sources into spools. These functions run on the workers.
+"""The first half of a build on a cluster: reading sources into shuffle files. These functions run on the workers.
 
-One worker *leads*. It walks the sources, and reads the documents of folders, archives and repositories, whose
-ids and deletions depend on one another. Every file that stands by itself it hands over, to be read in parallel.
+One task *scans* the sources. It reads the documents of folders, archives and repositories itself, since their ids
+and deletions depend on one another. Every file that stands by itself is *deferred*, to be read in parallel.
 """
 
 import sqlite3
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fragidx.backends.partitioned.reader import PartitionedReader
-from fragidx.backends.partitioned.shuffle import ShuffleFile, ShuffleWriter
+from fragidx.backends.partitioned.shuffle import RoutedItem, ShuffleFile, ShuffleWriter
 from fragidx.backends.partitioned.staged import StagedPartition
-from fragidx.catalog.captures import in_order
+from fragidx.catalog.captures import capture_key
 from fragidx.catalog.commit import open_contents
 from fragidx.catalog.connection import Connection
 from fragidx.catalog.crawl import CrawlResponse, Revisit
 from fragidx.catalog.partitions import PartitionEntry, PartitionMap
 from fragidx.catalog.source_state import SourceState
 from fragidx.catalog.spans import GONE, CaptureRow
-from fragidx.indexing.ingest import count_in, skip_bad_source
+from fragidx.indexing.ingest import record_in_report, skip_bad_source
+from fragidx.json_types import Json
 from fragidx.segments.snapshot import digest_of
 from fragidx.sources.context import SourceContext
 from fragidx.sources.entries import Entry
@@ -34,37 +35,52 @@ from fragidx.values import Report
 
 
 class BuildSpec(NamedTuple):
-    """What every task of a build is told."""
+    """The arguments that all tasks of a build share."""
 
     folder: str
     partition_map: PartitionMap
     budget: int
-    scratch: str = ""
+    scratch: str = ""  # the folder for shuffle files
     options: Options = Options()
-    is_a_move: bool = False  # it re-partitions, and so takes everything just as it is
+    is_repartitioning: bool = False  # every record is then taken just as it is, even a forgotten one
 
-    def view(self) -> PartitionedReader:
+    def open_reader(self) -> PartitionedReader:
         return PartitionedReader(self.folder, self.partition_map, None, False)
 
 
-class Led(NamedTuple):
+class ScanResult(NamedTuple):
+    """What the task that scans the sources returns."""
+
     partition_map: PartitionMap  # with the sharing that the sources chose, and what was learnt of them
-    spooled: ShuffleFile
+    shuffle_file: ShuffleFile
     report: Report
     deferred: list[DeferredFile]
 
 
-class Read(NamedTuple):
-    spooled: ShuffleFile
+class MemberUpdate(NamedTuple):
+    """A file of a folder that has been read whole: the arguments of `SourceState.set_member`."""
+
+    collection: int
+    path: str
+    stamp: int
+    captures: int
+
+
+class ReadResult(NamedTuple):
+    """What a task that reads deferred files returns."""
+
+    shuffle_file: ShuffleFile
     report: Report
-    notes: dict[str, Any]  # for the ledger
-    members: list[tuple[int, str, int, int]]
+    notes: dict[str, Json]  # this and the next are changes to the SourceState
+    members: list[MemberUpdate]
 
 
 class _Router:
+    """Sends a source's items to a shuffle file, and collects the files that it defers."""
+
     def __init__(self, spec: BuildSpec) -> None:
-        self.partition_map, self.view, self.deferred = spec.partition_map, spec.view(), list[DeferredFile]()
-        self.spool = ShuffleWriter(spec.scratch, lambda id: self.partition_map.owner_of(id))
+        self.partition_map, self.reader, self.deferred = spec.partition_map, spec.open_reader(), list[DeferredFile]()
+        self.shuffle = ShuffleWriter(spec.scratch, lambda id: self.partition_map.owner_of(id))
         self._options = spec.options
 
     def prefer_sharing(self, sharing: str | None = None) -> None:
@@ -72,28 +88,32 @@ class _Router:
             self.partition_map = self.partition_map.with_sharing(sharing)
 
     def last_capture(self, id: str, time: int) -> CaptureRow | None:
-        return self.view.owner(id).captures.last(id, time)
+        return self.reader.owner(id).captures.last(id, time)
 
-    def note(self, item: Any) -> Any:
+    def observe(self, item: RoutedItem) -> RoutedItem:
+        """A hook for each item on its way to the shuffle file."""
         return item
 
     def route(self, read: Callable[[SourceContext], Items], context: SourceContext, processes: int | None) -> int:
-        """Returns the number of captures. The report counts them as added only meanwhile: their owners will know."""
+        """Routes the items of one source, and returns the number of its captures.
+
+        The report counts them as added only while it is read: the tasks that build the partitions do the counting.
+        """
         report = context.report
-        given: Any = read(context)
         try:
-            with closing(given), closing(run_jobs(given, processes)) as items:
+            with closing(read(context)) as given, closing(run_jobs(given, processes)) as items:
                 for item in items:
                     if isinstance(item, DeferredFile):
                         self.prefer_sharing()
                         self.deferred.append(item)
                     elif isinstance(item, Entries | Entry | DeferredItem | Revisit | CrawlResponse | RepeatedCapture):
                         self.prefer_sharing()
-                        for each in item.rows if isinstance(item, Entries) else [item]:
-                            self.spool.add(self.note(each), context.tiebreaker)
+                        routed: Sequence[RoutedItem] = item.rows if isinstance(item, Entries) else [item]
+                        for each in routed:
+                            self.shuffle.add(self.observe(each), context.tiebreaker)
                             report.added += not isinstance(each, CrawlResponse | RepeatedCapture)
                     else:
-                        count_in(report, item, None)
+                        record_in_report(report, item, None)
             return report.added + report.unchanged
         finally:
             report.added = 0
@@ -105,87 +125,100 @@ class _Router:
         )
 
     def close(self) -> None:
-        self.spool.close()
-        self.view.close()
+        self.shuffle.close()
+        self.reader.close()
 
 
-class _Leader(_Router):
-    """A snapshot asks what the ones before it found. That is not in the index yet, so it is kept here, on disk."""
+class _Scanner(_Router):
+    """A router that remembers the captures that it has routed, in a temporary database.
+
+    A dated snapshot of a folder is compared with the ones before it, which are not in the index yet.
+    """
 
     def __init__(self, spec: BuildSpec) -> None:
         super().__init__(spec)
-        self._seen = sqlite3.connect("")
-        self._seen.execute("create table seen (id, time, rank, digest, details, primary key (id, time, rank, digest))")
+        self._routed = sqlite3.connect("")
+        self._routed.execute(
+            "create table captures (id, time, rank, digest, details, primary key (id, time, rank, digest))"
+        )
 
-    def note(self, item: Any) -> Any:
+    def observe(self, item: RoutedItem) -> RoutedItem:
         if isinstance(item, Entry):
-            item = item._replace(digest=item.digest or (GONE if item.text is None else digest_of(item.text)))
-            self._keep(item.id, CaptureRow(item.time, item.rank or 0, item.digest, item.details))
-        elif isinstance(item, RepeatedCapture):
-            self._keep(item.id, item.of._replace(time=item.time, rank=0))
+            assert not callable(item.text)  # a function could not be shuffled
+            digest = item.digest or (GONE if item.text is None else digest_of(item.text))
+            self._remember(item.id, CaptureRow(item.time, item.rank or 0, digest, item.details))
+            return item._replace(digest=digest)
+        if isinstance(item, RepeatedCapture):
+            self._remember(item.id, item.of._replace(time=item.time, rank=0))
         return item
 
-    def _keep(self, id: str, capture_row: CaptureRow) -> None:
-        self._seen.execute("insert or ignore into seen values (?, ?, ?, ?, ?)", (id, *capture_row))
+    def _remember(self, id: str, capture_row: CaptureRow) -> None:
+        self._routed.execute("insert or ignore into captures values (?, ?, ?, ?, ?)", (id, *capture_row))
 
     def last_capture(self, id: str, time: int) -> CaptureRow | None:
         latest = "where id = ? and time <= ? order by time desc, rank desc, digest desc limit 1"
-        found = [CaptureRow(*row[1:]) for row in self._seen.execute(f"select * from seen {latest}", (id, time))]
-        return max(filter(None, (*found, super().last_capture(id, time))), key=in_order, default=None)
+        found = map(
+            CaptureRow._make,
+            self._routed.execute(f"select time, rank, digest, details from captures {latest}", (id, time)),
+        )
+        return max(filter(None, (*found, super().last_capture(id, time))), key=capture_key, default=None)
 
     def close(self) -> None:
         super().close()
-        self._seen.close()
+        self._routed.close()
 
 
-def lead(spec: BuildSpec, sources: Sequence[str]) -> Led:
+def scan_sources(spec: BuildSpec, sources: Sequence[str]) -> ScanResult:
+    """The first task of a build: walks the sources, and reads all that cannot be deferred."""
     report = Report()
     with (
         StagedPartition(spec.folder, spec.partition_map.sources, None, spec.budget) as staged,
-        closing(_Leader(spec)) as leader,
+        closing(_Scanner(spec)) as scanner,
     ):
         for source in sources:
-            context = leader.context(staged.writer.source_state)
+            context = scanner.context(staged.writer.source_state)
             context.is_forgotten, context.defers_files = staged.writer.takedowns.covers, True
             with skip_bad_source(source, context.report, None, len(sources) > 1):
-                leader.route(partial(read_source, source), context, None)
+                scanner.route(partial(read_source, source), context, None)
             report += context.report
         sources_now: PartitionEntry = staged.finish()
-        return Led(leader.partition_map._replace(sources=sources_now), leader.spool.finish(), report, leader.deferred)
+        return ScanResult(
+            scanner.partition_map._replace(sources=sources_now), scanner.shuffle.finish(), report, scanner.deferred
+        )
 
 
-class _Notes(SourceState):
-    """Reads the index's ledger, and keeps its changes for the holder of the lock to make."""
+class _BufferedSourceState(SourceState):
+    """Reads the index's SourceState, and collects new notes for the holder of the lock to write."""
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
-        self.changed: dict[str, Any] = {}
+        self.changed: dict[str, Json] = {}
 
-    def remember(self, key: str, value: Any) -> None:
+    def remember(self, key: str, value: Json) -> None:
         self.changed[key] = value
 
 
-def _read_index(path: str, is_a_move: bool, context: SourceContext) -> Items:
-    with open_contents(path) as whole:
-        if is_a_move:
+def _read_index(path: str, is_repartitioning: bool, context: SourceContext) -> Items:
+    with open_contents(path) as contents:
+        if is_repartitioning:
             context.last_capture = lambda *_: None
-        yield from read_partition(whole.partitions[0], context, keep_guessing=is_a_move)
+        yield from read_partition(contents.partitions[0], context, keep_guessing=is_repartitioning)
 
 
-def read(spec: BuildSpec, files: Sequence[DeferredFile]) -> Read:
-    """The cluster has a task for each core, so each has one process for its parsers."""
+def read_files(spec: BuildSpec, files: Sequence[DeferredFile]) -> ReadResult:
+    """The task that reads some of the deferred files into one shuffle file."""
     report, members = Report(), []
     with closing(_Router(spec)) as router:
-        source_state = _Notes(router.view.sources().connection)
+        source_state = _BufferedSourceState(router.reader.sources().connection)
         for deferred in files:
             context = router.context(source_state)
             reading = (
-                partial(_read_index, deferred.path, spec.is_a_move)
+                partial(_read_index, deferred.path, spec.is_repartitioning)
                 if deferred.is_index
                 else partial(read_deferred, deferred)
             )
-            captures = router.route(reading, context, 1)
+            captures = router.route(reading, context, processes=1)  # the cluster has a task for each core
             if deferred.member and not context.report.damaged:
-                members.append((*deferred.member, captures))
+                members.append(MemberUpdate(*deferred.member, captures))
             report += context.report
-        return Read(router.spool.finish(), report, source_state.changed, members)
+        return ReadResult(router.shuffle.finish(), report, source_state.changed, members)

@@ -1,13 +1,12 @@
-"""A partition is never changed. A writer works on a copy in a folder that nobody else knows.
+"""Copy-on-write for partitions: a listed partition never changes, and a writer works on a private copy.
 
-The copy shares the segments by hard links, and has a catalog of its own. It counts only once the holder of
-the index's lock lists it in the layout. So work may be done twice, or go on after it was given up, and harm nothing.
+The copy shares the segments by hard links, and has a catalog of its own. It counts only once the holder of the
+index's lock lists it in the partition map. So a task may run twice, or go on after it was given up, and harm nothing.
 """
 
 import os
 import re
 import secrets
-import shutil
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Self
@@ -25,48 +24,54 @@ from fragidx.catalog.settings import Settings
 from fragidx.catalog.takedowns import Takedowns
 from fragidx.errors import DamagedError, damage
 from fragidx.indexing.writer import PartitionWriter
+from fragidx.segments.container import SEGMENT_NAME
 from fragidx.segments.snapshot import Snapshot
 
-_OF_AN_INDEX = rf"\d{{6,}}\.seg|{re.escape(NAME)}"
+_INDEX_FILE = rf"{SEGMENT_NAME}|{re.escape(NAME)}"
 
 
-def new_folder(folder: str, kind: str) -> str:
+def _new_folder(folder: str, kind: str) -> str:
+    """Creates a subfolder with a random name, and returns that. `kind` is a number, "sources" or "work"."""
     name = f"{kind}-{secrets.token_hex(8)}"
-    with files.reporting("write to", folder):
-        os.mkdir(os.path.join(folder, name))
+    files.make_subfolder(folder, name)
     return name
 
 
 def discard(folder: str, name: str) -> None:
-    shutil.rmtree(os.path.join(folder, name), ignore_errors=True)
+    """Removes a subfolder that no partition map lists."""
+    files.remove_tree(os.path.join(folder, name))
 
 
 @contextmanager
-def scratch(folder: str) -> Iterator[str]:
-    name = new_folder(folder, "work")
+def scratch_folder(folder: str) -> Iterator[str]:
+    """A temporary folder inside the index, where every worker can reach it."""
+    name = _new_folder(folder, "work")
     try:
         yield os.path.join(folder, name)
     finally:
         discard(folder, name)
 
 
-def copy_of(folder: str, part: PartitionEntry, kind: str | None = None) -> PartitionEntry:
-    """It takes whatever files are there, so that a damaged partition can be repaired in its copy."""
-    old, name = os.path.join(folder, part.name), new_folder(folder, kind or part.name.partition("-")[0])
+def copy_partition(folder: str, entry: PartitionEntry, kind: str | None = None) -> PartitionEntry:
+    """Makes a private copy of a partition, under another `kind` of name if one is given.
+
+    It takes whatever files are there, so that a damaged partition can be repaired in its copy.
+    """
+    old, name = os.path.join(folder, entry.name), _new_folder(folder, kind or entry.name.partition("-")[0])
     with files.reporting("read", old):
-        entries = os.listdir(old) if os.path.isdir(old) else []
-    for entry in entries:
-        if re.fullmatch(_OF_AN_INDEX, entry):
-            copy = files.copy if entry == NAME else files.link_or_copy
-            copy(os.path.join(old, entry), os.path.join(folder, name, entry))
+        file_names = os.listdir(old) if os.path.isdir(old) else []
+    for file_name in file_names:
+        if re.fullmatch(_INDEX_FILE, file_name):
+            copy = files.copy if file_name == NAME else files.link_or_copy
+            copy(os.path.join(old, file_name), os.path.join(folder, name, file_name))
     files.WriteLock(os.path.join(folder, name), 0).close()
     files.sync_folder(os.path.join(folder, name))
     files.sync_folder(folder)
-    return part._replace(name=name)
+    return entry._replace(name=name)
 
 
-def empty_part(folder: str, kind: str, settings: Settings) -> PartitionEntry:
-    name = new_folder(folder, kind)
+def empty_partition(folder: str, kind: str, settings: Settings) -> PartitionEntry:
+    name = _new_folder(folder, kind)
     files.WriteLock(os.path.join(folder, name), 0).close()
     create_catalog(os.path.join(folder, name), Manifest(settings))
     files.sync_folder(folder)
@@ -74,12 +79,14 @@ def empty_part(folder: str, kind: str, settings: Settings) -> PartitionEntry:
 
 
 def empty_partition_map(folder: str, settings: Settings, sharing_is_chosen: bool, count: int) -> PartitionMap:
-    sources = empty_part(folder, "sources", settings)
-    partitions = tuple(copy_of(folder, sources, f"{number:04}") for number in range(count))
-    return PartitionMap(settings, sharing_is_chosen, 0, sources, partitions)
+    """Creates `count` empty partitions, and returns their map, which is not committed."""
+    sources = empty_partition(folder, "sources", settings)
+    entries = tuple(copy_partition(folder, sources, f"{number:04}") for number in range(count))
+    return PartitionMap(settings, sharing_is_chosen, 0, sources, entries)
 
 
 def create(folder: str, settings: Settings, sharing_is_chosen: bool, count: int, patience: float) -> None:
+    """Creates a partitioned index, unless another process has just made an index in the folder."""
     check_is_free(folder, may_create=True)
     files.make_folder(folder)
     with closing(files.WriteLock(folder, patience)):
@@ -87,35 +94,41 @@ def create(folder: str, settings: Settings, sharing_is_chosen: bool, count: int,
             partitions.write_partition_map(folder, empty_partition_map(folder, settings, sharing_is_chosen, count))
 
 
-def unlisted(folder: str, partition_map: PartitionMap) -> list[str]:
-    listed = {part.name for part in (partition_map.sources, *partition_map.partitions)}
+def unlisted_folders(folder: str, partition_map: PartitionMap) -> list[str]:
+    """The names of the subfolders that the map does not list."""
+    listed = {entry.name for entry in partition_map.entries()}
     return [name for name in partitions.folders_in(folder) if name not in listed]
 
 
-def absent(folder: str, partition_map: PartitionMap) -> list[str]:
-    paths = (os.path.join(folder, part.name) for part in (*partition_map.partitions, partition_map.sources))
+def missing_folders(folder: str, partition_map: PartitionMap) -> list[str]:
+    """The paths of the folders that the map lists, and that are not there."""
+    paths = (os.path.join(folder, entry.name) for entry in partition_map.entries())
     return [path for path in paths if not os.path.isdir(path)]
 
 
-def sweep(folder: str, spared: str = "") -> None:
-    """Remove what the last commit does not list. Only the holder of the lock may."""
+def remove_unlisted(folder: str, spared: str = "") -> None:
+    """Removes what the last commit does not list, except the folder `spared`. The caller holds the lock."""
     partition_map, spare = partitions.read_partition_map(folder), partitions.read_spare(folder)
     if spare and spare.generation > partition_map.generation:
         raise damage(os.path.join(folder, partitions.NAME), "it is older than its spare")
-    for path in absent(folder, partition_map):  # the list may be an old one, and the unlisted folders those that count
-        raise damage(folder, f"its part {os.path.basename(path)} is missing")
-    if spare != partition_map:  # a crash came between the two
+    if missing := missing_folders(folder, partition_map):  # the map may be an old one, so nothing must be removed
+        raise damage(folder, f"its part {os.path.basename(missing[0])} is missing")
+    if spare != partition_map:  # a crash came between writing the map and its spare
         partitions.write_partition_map(folder, partition_map)
-    for name in set(unlisted(folder, partition_map)) - {spared}:
+    for name in set(unlisted_folders(folder, partition_map)) - {spared}:
         discard(folder, name)
     with files.reporting("read", folder):
         for name in os.listdir(folder):
-            if re.fullmatch(_OF_AN_INDEX, name):  # of the ordinary index that this one was
+            if re.fullmatch(_INDEX_FILE, name):  # of the ordinary index that this one was
                 files.remove(os.path.join(folder, name))
 
 
 class StagedPartition:
-    """A writer on a copy of a part; or on the part itself, if that `is_private`: a copy that nothing lists yet."""
+    """A writer on a new copy of the partition `base`.
+
+    If `base` `is_private`, a copy that nothing lists yet, it is written in place. `settings` and `takedowns`, if
+    given, are those of the whole index, and replace its own.
+    """
 
     def __init__(
         self,
@@ -128,13 +141,16 @@ class StagedPartition:
     ) -> None:
         listed_catalog(folder, base).close()
         self._base = base
-        self.name = base.name if is_private else copy_of(folder, base).name
+        self.name = base.name if is_private else copy_partition(folder, base).name
         path = os.path.join(folder, self.name)
         try:
             self.writer = PartitionWriter(Catalog(path), Snapshot(path, ()), budget, 0)
         except DamagedError as error:
-            raise DamagedError(str(error).replace(path, os.path.join(folder, base.name))) from error
-        self.writer.settles_revisits = False  # that takes all the partitions
+            if not error.source.startswith(path):
+                raise
+            original = os.path.join(folder, base.name) + error.source.removeprefix(path)  # the copy will be gone
+            raise damage(original, error.cause) from error
+        self.writer.resolves_revisits = False  # that takes all the partitions
         if takedowns is not None:
             self.writer.takedowns = takedowns
         if settings:
@@ -147,11 +163,12 @@ class StagedPartition:
         self.close()
 
     def finish(self) -> PartitionEntry:
-        """The part as it is now, which is the base if nothing has changed."""
+        """Commits the copy, and returns its entry for the partition map."""
         self.writer.commit()
         return self.committed()
 
     def committed(self) -> PartitionEntry:
+        """The entry of the copy's last commit, or that of the base if nothing has changed."""
         stamp = self.writer.catalog.manifest().stamp()
         return self._base if stamp == self._base.stamp else PartitionEntry(self.name, stamp)
 

@@ -22,7 +22,7 @@ from fragidx.search.request import SearchRequest
 from fragidx.search.searcher import Searcher
 from fragidx.search.statistics import IndexStatistics
 from fragidx.segments.ids import BLOCK
-from fragidx.segments.snapshot import Snapshot, VersionRef
+from fragidx.segments.snapshot import ListedSegment, Snapshot, VersionRef
 from fragidx.values import Stats
 
 _ROWS_AT_ONCE = 256 << 10  # version tables up to this size in all come with the opening, which saves a round trip
@@ -56,7 +56,7 @@ def _try_all(steps: Iterable[Callable[[], object]]) -> None:
 
 class _RemoteSnapshot(Snapshot):
     def __init__(self, url: str, containers: list[RemoteContainer]) -> None:
-        listed = [(container.entry.number, container.entry.origin) for container in containers]
+        listed = [ListedSegment(container.entry.number, container.entry.origin) for container in containers]
         super().__init__(url, listed, containers={container.entry.number: container for container in containers})
         self._remote = containers
 

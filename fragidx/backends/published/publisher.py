@@ -19,7 +19,7 @@ from fragidx.indexing.merges import merged_batches
 from fragidx.indexing.segment_writer import write_segment
 from fragidx.segments.container import segment_path
 from fragidx.segments.segment import Segment
-from fragidx.segments.snapshot import Snapshot
+from fragidx.segments.snapshot import ListedSegment, Snapshot
 from fragidx.segments.texts import BlockCache
 from fragidx.values import Progress, Publication
 
@@ -37,7 +37,7 @@ def _without_dead_versions(part: LocalPartition, scratch: str, budget: int) -> S
     batches = merged_batches(source, first, part.manifest.settings, budget, lambda _: None)
     for number, batch in enumerate(batches, source.listed[first][0]):
         checksum = write_segment(segment_path(scratch, number), batch, clean.segments)
-        clean = Snapshot(scratch, [*clean.listed, (number, checksum)], clean)
+        clean = Snapshot(scratch, [*clean.listed, ListedSegment(number, checksum)], clean)
     return clean
 
 

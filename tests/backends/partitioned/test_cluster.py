@@ -114,7 +114,7 @@ def test_no_text_passes_through_the_client(dask, folder, tmp_path, monkeypatch):
         assert 0 < sum(received) < 20_000 and bytes_read() - before < (tmp_path / "a.warc.gz").stat().st_size / 2
 
 
-@pytest.mark.parametrize("stage", ["leading", "reading", "building"])
+@pytest.mark.parametrize("stage", ["scanning", "reading", "building"])
 def test_a_worker_is_killed_in_mid_build(dask, folder, single, stage):
     with (
         fragidx.open(folder, create=True, partitions=4, scheduler=dask.address) as index,
@@ -197,7 +197,9 @@ def test_every_task_may_run_twice_and_again_after_the_commit(folder, single, mon
     with fragidx.open(folder, create=True, partitions=3, scheduler="") as index:
         assert add_all(index, single.runs) == single.reports
     monkeypatch.undo()
-    assert {router.lead, router.read, builds._build, builds._settle} == {call[0] for call in Repeating.done}
+    assert {router.scan_sources, router.read_files, builds._build, builds._resolve} == {
+        call[0] for call in Repeating.done
+    }
     for function, call in Repeating.done:
         try:
             function(*call)

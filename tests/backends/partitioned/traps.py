@@ -24,6 +24,6 @@ def trap(owner, attribute, name):
 
 
 trap(shuffle.ShuffleWriter, "_write", "reading")
-trap(staged.StagedPartition, "finish", "leading")
+trap(staged.StagedPartition, "finish", "scanning")
 trap(staged.PartitionWriter, "_write", "building")
 trap(multi, "_part", "ranking")
