@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 from fastapi import APIRouter
 from pydantic import BeforeValidator
 
+from fragidx.api.changes import Changes
+from fragidx.api.results import Results
 from fragidx.api.serialization import results
-from fragidx.history.changes import Changes
-from fragidx.search.results import Results
 from fragidx.values import Diff, Passage, Stats
 from fragidx.web.dependencies import CurrentIndex
 from fragidx.web.json_routes import JsonRoutes

@@ -17,7 +17,7 @@ from fragidx.web import api, cdx, memento, pages, pushes
 from fragidx.web.dependencies import ServedIndex
 from fragidx.web.refusals import HANDLED_ERRORS, refusal
 
-logger = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 _POLICY = "default-src 'none'; style-src 'self'; img-src 'self'; frame-src 'self'; form-action 'self'; base-uri 'none'"
 _HEADERS = {
@@ -47,10 +47,10 @@ class _Application(FastAPI):
 
 
 def _log_request(request: Request, status: int) -> None:
-    if logger.isEnabledFor(logging.INFO):
+    if _log.isEnabledFor(logging.INFO):
         client = request.client.host if request.client else "-"
         path, query = request.scope["path"], request.scope["query_string"].decode("utf-8", "replace")
-        logger.info("%s %s %r %d", client, request.method, f"{path}?{query}" if query else path, status)
+        _log.info("%s %s %r %d", client, request.method, f"{path}?{query}" if query else path, status)
 
 
 def make_app(index: Index, handle: IndexHandle, hosts: Sequence[str], token: str | None) -> FastAPI:

@@ -28,10 +28,10 @@ from fragidx.api.serialization.value_types import (
 from fragidx.history.timelines import UNITS
 
 if TYPE_CHECKING:
-    from fragidx.history.changes import Change, Changes
-    from fragidx.history.timelines import Timeline
+    from fragidx.api.changes import Change, Changes
+    from fragidx.api.results import Hit, Results
+    from fragidx.api.timeline import Timeline
     from fragidx.search.explanation import ExplanationRow
-    from fragidx.search.results import Hit, Results
     from fragidx.values import (
         Details,
         Diff,
