@@ -18,7 +18,7 @@ PROSE = (".html", ".txt", ".rst", ".pod", ".md", ".2", ".3")
 
 
 def entries(index: Path) -> Iterator[tuple[str, str]]:
-    """Each entry of a dictd dictionary, once."""
+    """The id and the text of each entry of a dictd dictionary. One with several headwords comes once."""
     data = gzip.decompress(index.with_suffix(".dict.dz").read_bytes())
     places = set()
     for line in index.read_text("utf-8", "replace").splitlines():
@@ -31,6 +31,7 @@ def entries(index: Path) -> Iterator[tuple[str, str]]:
 
 
 def documents(root: Path) -> Iterator[tuple[str, str]]:
+    """The id and the text of each manual page, document and dictionary entry below `root`."""
     for path in sorted(root.rglob("*")):
         name = path.name.removesuffix(".gz")
         if path.is_symlink() or not path.is_file() or "_sources" in path.parts:  # those repeat the HTML

@@ -25,7 +25,7 @@ SYLLABLES = [
 
 
 class Language:
-    """Words by Zipf's law, which like to follow certain others, and a topic for each document."""
+    """Makes text of invented words, with frequencies by Zipf's law, recurring phrases and a topic for each document."""
 
     def __init__(self, rng: random.Random, size: int) -> None:
         self.rng = rng
@@ -58,6 +58,8 @@ class Language:
 
 
 class Document:
+    """The current text of one document, as paragraphs. `size` is the length round which it settles."""
+
     def __init__(self, language: Language, size: int) -> None:
         self.language, self.size = language, size
         self.topic = language.topic()
@@ -72,6 +74,7 @@ class Document:
             size -= len(self.paragraphs[at])
 
     def edit(self) -> None:
+        """Makes the next version: rarely by reverting or re-indenting, and otherwise by a few small edits."""
         rng, roll = self.language.rng, self.language.rng.random()
         self.earlier, self.paragraphs = self.paragraphs, list(self.earlier if roll < 0.02 else self.paragraphs)
         if 0.02 <= roll < 0.035:
@@ -101,13 +104,14 @@ class Document:
 
 
 def _spread(rng: random.Random, mean: float, sigma: float, count: int) -> list[int]:
-    """Log-normal numbers with just this mean."""
+    """`count` whole numbers from a log-normal distribution, scaled to have this mean."""
     drawn = [min(rng.lognormvariate(0, sigma), math.exp(3 * sigma)) for _ in range(count)]
     scale = mean * count / sum(drawn)
     return [max(1, int(value * scale + rng.random())) for value in drawn]
 
 
 def history(documents: int, versions: float, size: int, seed: int) -> Iterator[dict[str, object]]:
+    """The rows of all documents, in order of time. `versions` and `size` are means."""
     rng = random.Random(seed)
     language = Language(rng, 3000 + int(15 * (documents * size) ** 0.5))  # as by Heaps' law
     sizes, left = _spread(rng, size, 0.7, documents), _spread(rng, versions, 1.0, documents)

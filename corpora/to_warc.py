@@ -11,25 +11,35 @@ import json
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 from urllib.parse import quote
 
 from fragidx.compression import zstd
 
 
-def rows(path: Path) -> Iterator[dict[str, Any]]:
+class Row(TypedDict):
+    id: str
+    time: str
+    html: NotRequired[str]
+    text: NotRequired[str]
+    deleted: NotRequired[bool]
+
+
+def rows(path: Path) -> Iterator[Row]:
     with zstd.open(path) if path.suffix == ".zst" else path.open("rb") as lines:
         yield from map(json.loads, lines)
 
 
 def record(fields: dict[str, str], block: bytes) -> bytes:
+    """A WARC record, as a gzip member of its own."""
     header = "".join(f"{name}: {value}\r\n" for name, value in fields.items())
     return gzip.compress(
         f"WARC/1.1\r\n{header}Content-Length: {len(block)}\r\n\r\n".encode() + block + b"\r\n\r\n", 6, mtime=0
     )
 
 
-def exchange(row: dict[str, Any], number: int) -> bytes:
+def exchange(row: Row, number: int) -> bytes:
+    """The request and response records for a row. `number` makes their ids unique."""
     url = row["id"] if "://" in row["id"] else f"https://corpus.example/{quote(row['id'])}"
     body = row.get("html", row.get("text", "")).encode()
     status = "404 Not Found" if row.get("deleted") else "200 OK"
@@ -45,12 +55,12 @@ def exchange(row: dict[str, Any], number: int) -> bytes:
         "WARC-Payload-Digest": "sha1:" + base64.b32encode(hashlib.sha1(body).digest()).decode(),
         "Content-Type": "application/http; msgtype=response",
     }
-    asked = record(request | common, f"GET {url} HTTP/1.1\r\n\r\n".encode())
-    return asked + record(response | common, head.encode() + body)
+    request_record = record(request | common, f"GET {url} HTTP/1.1\r\n\r\n".encode())
+    return request_record + record(response | common, head.encode() + body)
 
 
 def convert(source: Path, folder: Path, sites: int = 0) -> None:
-    """With `sites`, each of that many hosts has a copy of the corpus, and files of its own."""
+    """Writes the WARC files into a new folder. With `sites`, that many hosts each get a copy of the corpus."""
     folder.mkdir(parents=True)
     for number, row in enumerate(rows(source)):
         for site in range(sites or 1):

@@ -8,6 +8,7 @@ from fragidx.errors import Error
 
 @contextmanager
 def requires_extra(extra: str) -> Iterator[None]:
+    """Wraps the imports that need an extra, and turns a missing module into an Error that says what to install."""
     try:
         yield
     except ModuleNotFoundError as error:

@@ -60,15 +60,14 @@ class Document(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """A part of a source that could not be read."""
+    """Something that could not be read: the file or address, the place in it (which may be empty), and why."""
 
     source: str
     place: str
     cause: str
 
     def __str__(self) -> str:
-        is_named_twice = not self.place and f" {self.source} " in f" {self.cause} "
-        return ": ".join(part for part in self[is_named_twice:] if part)
+        return ": ".join(part for part in self if part)
 
 
 Progress = Callable[[int, int | None, str], None]  # how much is done, of how much if that is known, and of what
@@ -98,7 +97,7 @@ class Report:
 
 
 class Stats(NamedTuple):
-    """See docs/library.md for each field."""
+    """The counts, sizes and settings of an index. docs/library.md explains each field."""
 
     documents: int
     captures: int
@@ -144,7 +143,11 @@ class Verdict(NamedTuple):
 
 
 class Forgotten(NamedTuple):
-    """What forgetting removes. `staying` counts versions that have other captures too; `ids` has the first 1,000."""
+    """What forgetting removes.
+
+    `staying` counts the versions that lose some captures and remain, since they have others. `ids` has the first
+    1,000 of the documents concerned.
+    """
 
     documents: int
     versions: int
@@ -162,7 +165,10 @@ class Edit(NamedTuple):
 
 
 class Diff(NamedTuple):
-    """The edits that are not "added" join to the old text, and those that are not "removed" to the new."""
+    """How two versions differ.
+
+    The edits that are not "added" join to the old text, and those that are not "removed" to the new.
+    """
 
     old: Version | None
     new: Version
@@ -190,7 +196,11 @@ class Period(NamedTuple):
 
 @dataclass
 class Pushed:
-    """What a push did: the bytes of the versions that the server lacked, and those of the messages each way."""
+    """What a push did.
+
+    `text_bytes` is the size of the versions that the server lacked. `sent` and `received` are the bytes of the
+    messages each way.
+    """
 
     report: Report = field(default_factory=Report)
     text_bytes: int = 0
@@ -198,11 +208,19 @@ class Pushed:
     received: int = 0
 
     def __add__(self, other: "Pushed") -> "Pushed":
-        return Pushed(*(ours + theirs for ours, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Pushed(
+            self.report + other.report,
+            self.text_bytes + other.text_bytes,
+            self.sent + other.sent,
+            self.received + other.received,
+        )
 
 
 class Publication(NamedTuple):
-    """What a store holds after publishing, and what that took. The last two are over the entries of all lists."""
+    """What a store holds after publishing, and what was uploaded and removed to get there.
+
+    `blowup` and `replication` are those of the published lists, as docs/publishing.md defines them.
+    """
 
     objects: int
     bytes: int

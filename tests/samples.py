@@ -5,6 +5,7 @@ import gzip
 import hashlib
 import io
 import itertools
+import json
 import zipfile
 
 _numbers = itertools.count()
@@ -97,3 +98,23 @@ def revision(number, time, text):
 def dump(**pages):
     body = "".join(f"<page>\n<title>{title}</title><id>1</id>\n{''.join(r)}</page>\n" for title, r in pages.items())
     return f'<mediawiki xmlns="http://www.mediawiki.org/xml/export-0.11/">\n{body}</mediawiki>\n'
+
+
+def fill(root, files):
+    """Makes these the only files below a folder."""
+    for old in root.rglob("*") if root.exists() else ():
+        if old.is_file():
+            old.unlink()
+    root.mkdir(parents=True, exist_ok=True)
+    for name, data in files.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_bytes(data if isinstance(data, bytes) else data.encode())
+    return root
+
+
+# For each format that can be appended to, its record number n.
+GROWING = {
+    "jsonl": lambda n: json.dumps({"id": f"d{n}", "time": "2001", "text": f"w{n} " * 50}).encode() + b"\n",
+    "warc.gz": lambda n: each_gzipped(response(f"https://example.org/{n}", 2001, f"w{n}")),
+    "mbox": lambda n: mbox(message(f"w{n}", f"{n}@example.org")),
+}

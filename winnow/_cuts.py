@@ -1,7 +1,7 @@
 """The winnowing loop, in amortised constant time per hash.
 
 After a cut, the next one depends only on the `window` hashes that follow it. A caller may
-therefore restart at any known cut, and may hand over the hashes a few at a time.
+therefore restart at any known cut, and may supply the hashes a few at a time.
 """
 
 from array import array
@@ -75,7 +75,7 @@ def next_cut(state: cython.pointer[Winnower], hashes: cython.pointer[cython.cons
     return state.chosen
 
 
-def cuts_of(hashes: array, window: usize) -> list[int]:
+def cuts_of(hashes: array[int], window: usize) -> list[int]:
     """Every cut in an array of 32-bit hashes."""
     cuts: list[int] = []
     state = cython.declare(Winnower)
@@ -95,7 +95,7 @@ def cuts_of(hashes: array, window: usize) -> list[int]:
         PyMem_Free(scratch)
 
 
-def shingles_of(text: str) -> tuple[array, array]:
+def shingles_of(text: str) -> tuple[array[int], array[int]]:
     """Where each run of letters and digits starts, and the hash of it with the next two."""
     starts, hashes = array("Q"), array("I")
     older: uint64_t = 0

@@ -5,7 +5,7 @@ from cython.cimports.fragidx.native.bits import u8, usize
 
 
 def find_host(id: cython.pointer[cython.const[u8]], size: usize, start: cython.pointer[usize]) -> usize:
-    """The length of the host in `scheme://user@host:port/`, or 0."""
+    """The length of the host in `scheme://user@host:port/`, or 0 if there is none. Its offset is put in `start`."""
     at: usize = 0
     while at < size and (97 <= id[at] | 32 <= 122 or (at and id[at] in b"0123456789+-.")):
         at += 1

@@ -1,4 +1,7 @@
-"""Times are microseconds since 1970, in UTC. What a user types names a period, as long as its last field."""
+"""Reads and converts times, which are stored as microseconds since 1970 in UTC.
+
+A time that a user types names a period as long as its last field: "2005-03" is all of that month.
+"""
 
 import re
 from datetime import UTC, date, datetime, timedelta
@@ -52,10 +55,12 @@ def to_datetime(time: int) -> datetime:
 
 
 def to_end(time: int) -> datetime | None:
+    """The end of a version as a datetime, or None if it is still current."""
     return None if time == FOREVER else to_datetime(time)
 
 
 def from_datetime(moment: datetime) -> int:
+    """A datetime as a stored time. One without a zone is taken to be in UTC."""
     return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - _EPOCH) // _MICROSECOND
 
 
@@ -68,7 +73,7 @@ def now() -> int:
 
 
 def period(when: When) -> TimeRange:
-    """The first and the last instant of a time."""
+    """The period that a time names. A datetime names one instant."""
     if isinstance(when, datetime):
         time = from_datetime(when)
         return TimeRange(time, time)
@@ -86,19 +91,19 @@ def instant(when: When) -> int:
         try:
             time = from_datetime(datetime.fromisoformat(when))
         except ValueError:
-            time = None  # the slow way knows more forms, and explains itself
+            time = None  # `period` knows more forms, and has better messages
     return known(period(when).start if time is None else time, when)
 
 
 def known(time: int, when: object) -> int:
-    """Refuse a time that no datetime can show."""
+    """Returns `time`, or raises UsageError if no datetime can show it. `when` is what the user gave."""
     if not _FIRST_KNOWN <= time <= LAST_KNOWN:
         raise UsageError(f"the time {when!r:.60} is outside the years 1 to 9999")
     return time
 
 
 def bounds(at: When | None, start: When | None, end: When | None) -> TimeRange:
-    """The first and the last instant of a range, both inclusive."""
+    """The range that a query asks for: the period `at`, or from the start of `start` to the end of `end`."""
     if at is not None:
         if start is not None or end is not None:
             raise UsageError("give either one time (at) or a range (from and to), not both")
@@ -142,6 +147,7 @@ def _month_number(name: str) -> int:
 
 
 def _period_of(fields: dict[str, str]) -> TimeRange:
+    """The period for the groups that one of _FORMS matched. Raises ValueError for a date that does not exist."""
     year, month = int(fields["year"]), _month_number(fields.get("month", "1"))
     hour, minute, second = (int(fields.get(name, 0)) for name in ("hour", "minute", "second"))
     if "half" in fields:

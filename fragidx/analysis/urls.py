@@ -10,12 +10,13 @@ _LITERAL = "!$&'()*+,;=:@/?%[]"
 
 
 def bare(url: str) -> str:
-    """Without the angle brackets and the space round it."""
+    """A URL without the angle brackets and the white space round it."""
     url = url.strip()
     return url[1:-1].strip() if url.startswith("<") and url.endswith(">") else url
 
 
 def canonical_host(host: str) -> str:
+    """A host name in lower case and in ASCII, without `www.` and a final dot."""
     host = unquote_to_bytes(host.encode("utf-8", "replace")).decode(errors="replace").lower().rstrip(".")
     if not host.isascii():
         try:
@@ -38,15 +39,16 @@ def _raw(text: str) -> bytes:
 def _escaped(part: str, structural: str) -> str:
     """Escape what must be, and unescape all but what would then change the URL's structure."""
 
-    def settle(found: re.Match[str]) -> str:
+    def normalise(found: re.Match[str]) -> str:
         letter = chr(int(found[1] or "25", 16))
         plain = letter.isascii() and (letter.isalnum() or letter in "-._~" or letter in _LITERAL)
         return letter if plain and letter not in structural else f"%{ord(letter):02X}"
 
-    return _ESCAPE.sub(settle, quote(_raw(part), _LITERAL))
+    return _ESCAPE.sub(normalise, quote(_raw(part), _LITERAL))
 
 
 def _without_dots(path: str) -> str:
+    """A path with its `.` and `..` segments resolved."""
     kept: list[str] = []
     parts = path.split("/")[1:]
     for part in parts:
@@ -54,7 +56,9 @@ def _without_dots(path: str) -> str:
             del kept[-1:]
         elif part != ".":
             kept.append(part)
-    return "/" + "/".join(kept + [""] * (parts[-1:] in (["."], [".."])))
+    if parts and parts[-1] in (".", ".."):
+        kept.append("")  # the path names a folder, and so ends with a slash
+    return "/" + "/".join(kept)
 
 
 def canonical_url(url: str) -> str | None:
@@ -74,7 +78,7 @@ def canonical_url(url: str) -> str | None:
 
 
 def spellings(typed: str) -> list[str]:
-    """The ids that a user may mean, the most literal first."""
+    """The ids that a user may mean by what they typed, the most literal first."""
     found = [typed, bare(typed), typed.removeprefix("./"), typed.replace("_", " ")]
     if url := canonical_url(typed) or canonical_url(f"https://{bare(typed)}"):
         rest = url.partition("://")[2]

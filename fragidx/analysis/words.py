@@ -44,6 +44,11 @@ _compositions = cython.declare(u32p, _replacements + _counts[1])
 @cython.nogil
 @cython.exceptval(check=False)
 def _entry(code: u32) -> u32:
+    """A code point's row in the table.
+
+    From the lowest bit: its kind (3 bits), its combining class (8), and the length (5) and the offset of what it
+    folds to.
+    """
     return _entries[_blocks[code >> 8] + (code & 255)]
 
 
@@ -107,7 +112,7 @@ def _composed(first: u32, second: u32) -> u32:
 @cython.nogil
 @cython.exceptval(check=False)
 def _write(scanner: cython.pointer[Scanner], codes: u32p, count: usize) -> cython.void:
-    """Append code points to the term. `scanner.hash` gathers what a long word cannot keep."""
+    """Append code points to the term. The bytes of a long word past its kept prefix go into `scanner.hash`."""
     i: usize
     for i in range(count):
         code: u32 = codes[i]
@@ -228,7 +233,7 @@ def _alphanumerics(chunk: u64) -> u64:
 @cython.nogil
 @cython.exceptval(check=False)
 def _ascii_word(scanner: cython.pointer[Scanner], start: usize) -> cython.bint:
-    """The quick way, eight bytes at a time. It gives up on all but short words of ASCII alone."""
+    """Read a short word of ASCII alone, eight bytes at a time. False for any other, which `_any_word` reads."""
     hashed: u64 = SEED
     length: usize = 0
     while start + length + 8 <= scanner.size and length < KEPT_PREFIX:

@@ -3,21 +3,21 @@
 import re
 from collections.abc import Iterator
 from itertools import chain
-from typing import Any
 
 import cython
 from cython.cimports.cpython.unicode import PyUnicode_AsUTF8AndSize
 from cython.cimports.fragidx.native.bits import EACH_BYTE, cint, load64, store64, u8, u8p, u64, usize
 from cython.cimports.fragidx.native.vectors import Bytes, append, room8
-from selectolax.lexbor import LexborHTMLParser
+from selectolax.lexbor import LexborHTMLParser, LexborNode
 
+from fragidx.extract.extracted import Extracted
 from fragidx.text.charsets import decode, evident_encoding
 
-# What an element does to the text round it. A larger gap wins over a smaller one.
+# The roles of elements. SPACE and LINE are also the gaps between pieces of text, of which the larger wins.
 SPACE = cython.declare(cint, 1)
 LINE = cython.declare(cint, 2)
 PREFORMATTED = cython.declare(cint, 3)
-UNSEEN = cython.declare(cint, 4)
+INVISIBLE = cython.declare(cint, 4)
 FALLBACK = cython.declare(cint, 5)
 TEXT = cython.declare(cint, 6)
 INPUT = cython.declare(cint, 7)
@@ -29,7 +29,7 @@ for _role, _tags in (
     (LINE, "figure footer form h1 h2 h3 h4 h5 h6 header hgroup hr legend li main marquee menu nav ol optgroup"),
     (LINE, "option p search section summary table tbody tfoot thead tr ul"),
     (PREFORMATTED, "pre textarea listing xmp plaintext"),
-    (UNSEEN, "script style template title iframe noembed noframes datalist desc metadata annotation rp rt"),
+    (INVISIBLE, "script style template title iframe noembed noframes datalist desc metadata annotation rp rt"),
 ):
     _ROLES.update(dict.fromkeys(_tags.split(), _role))
 
@@ -37,12 +37,12 @@ _HIDDEN = 'body [hidden]:not([hidden="until-found"]), body [style*="display:none
 _DECLARATION = rb"""<(?:meta\s[^>]{0,300}?charset|\?xml\s[^>]{0,100}?encoding)\s*=\s*["']?\s*([\w.:-]{1,40})"""
 
 
-# By lexbor's number for a standard tag, plus one. A number is much cheaper to get than a name.
+# A cache of each standard tag's role plus one, by lexbor's number for the tag, which is cheaper to get than its name.
 _known_roles = cython.declare(u8[192])
 
 
 @cython.cfunc
-def _role_of(node: Any) -> cint:
+def _role_of(node: LexborNode) -> cint:
     number: usize = node.tag_id
     if number >= 192:
         return _ROLES.get(node.tag, 0)
@@ -55,6 +55,7 @@ def _role_of(node: Any) -> cint:
 @cython.inline
 @cython.exceptval(check=False)
 def _below(chunk: u64, limit: u64) -> u64:
+    """The top bit of each of eight bytes that is less than `limit`."""
     return ~(((chunk & (EACH_BYTE * 0x7F)) + EACH_BYTE * (0x80 - limit)) | chunk) & (EACH_BYTE * 0x80)
 
 
@@ -62,16 +63,18 @@ def _below(chunk: u64, limit: u64) -> u64:
 @cython.inline
 @cython.exceptval(check=False)
 def _is_plain(chunk: u64, shifted: u64) -> cython.bint:
-    """Whether eight bytes have no white space but single spaces, given the same one byte further on."""
+    """Whether eight bytes have no white space but single spaces. `shifted` has the eight from one byte further on."""
     return not (_below(chunk, 32) | (_below(chunk, 33) & _below(shifted, 33)))
 
 
 @cython.final
 @cython.cclass
-class _Page:
+class _PageText:
+    """Collects the visible text of a page in `out`, with white space collapsed as a browser does it."""
+
     out: Bytes
-    gap: cint  # owed before the next visible character
-    has_fallback: cython.bint
+    gap: cint  # the SPACE or LINE to write before the next visible character, or 0
+    has_fallback: cython.bint  # a <noscript> was met
 
     def __init__(self, title: str) -> None:
         self.out = Bytes()
@@ -109,8 +112,9 @@ class _Page:
         return 0
 
     @cython.cfunc
-    def walk(self, node: Any, without_scripts: cython.bint) -> cint:
-        open_elements: list = []
+    def walk(self, node: LexborNode | None, without_scripts: cython.bint) -> cint:
+        """Writes the text of a node and its later siblings. `without_scripts` makes <noscript> visible."""
+        open_elements: list[tuple[LexborNode, int]] = []
         preformatted: cint = 0
         role: cint
         while node is not None or open_elements:
@@ -121,14 +125,14 @@ class _Page:
                 role = _role_of(node)
                 if role == FALLBACK:
                     self.has_fallback = True
-                    role = LINE if without_scripts else UNSEEN
+                    role = LINE if without_scripts else INVISIBLE
                 if role == TEXT:
                     self.write(node.text_content or "", preformatted)
                 elif role == INPUT:
                     role = SPACE
                     if node.attrs.get("type") in ("submit", "button", "reset"):
                         self.write(f" {node.attrs.get('value') or ''}", False)
-                elif role != UNSEEN:
+                elif role != INVISIBLE:
                     self.gap = max(self.gap, min(role, LINE))
                     preformatted += role == PREFORMATTED
                     open_elements.append((node, role))
@@ -140,7 +144,8 @@ class _Page:
         return 0
 
 
-def _declared(data: bytes) -> Iterator[str]:
+def _declared_charset(data: bytes) -> Iterator[str]:
+    """The charset that a page declares, if any. As a generator, it searches only when `decode` needs a label."""
     for found in re.finditer(_DECLARATION, data, re.IGNORECASE):
         yield found[1].decode()
         return
@@ -148,7 +153,7 @@ def _declared(data: bytes) -> Iterator[str]:
 
 @cython.cfunc
 def _is_utf8(text: bytes) -> cython.bint:
-    """Checks the shape of each sequence, many times faster than decoding where most is ASCII."""
+    """Whether bytes have the shape of UTF-8. This is many times faster than decoding where most is ASCII."""
     data: u8p = cython.cast(u8p, text)
     size: usize = len(text)
     at: usize = 0
@@ -171,10 +176,10 @@ def as_utf8(data: bytes, label: str | None = None) -> bytes:
     """A page in UTF-8. `label` is the charset from the HTTP or mail header."""
     if b"\x1b" not in data and not evident_encoding(data) and _is_utf8(data):
         return data
-    return decode(data, chain([label], _declared(data))).text.encode("utf-8", "replace")
+    return decode(data, chain([label], _declared_charset(data))).text.encode("utf-8", "replace")
 
 
-def page_text(html: str | bytes) -> tuple[str, bytes]:
+def page_text(html: str | bytes) -> Extracted:
     """A page's title, and its text, whose first line is that title. Bytes are UTF-8."""
     tree = LexborHTMLParser(html.encode("utf-8", "replace") if isinstance(html, str) else html)
     heading = tree.head.css_first("title") if tree.head else None
@@ -183,11 +188,15 @@ def page_text(html: str | bytes) -> tuple[str, bytes]:
     for hidden in reversed(tree.css(_HIDDEN)):
         hidden.decompose(recursive=False)
     body = tree.body.first_child if tree.body else None
-    page: _Page = _Page(title)
+    page: _PageText = _PageText(title)
     page.walk(body, False)
-    if page.has_fallback and page.out.size == _Page(title).out.size:  # nothing to see without running scripts
-        page = _Page(title)
+    if page.has_fallback and page.out.size == _PageText(title).out.size:  # nothing to see without running scripts
+        page = _PageText(title)
         page.walk(body, True)
     if page.out.size and page.out.at[page.out.size - 1] != 10:
         append(page.out, cython.cast(cython.p_char, b"\n"), 1)
-    return title, page.out.tobytes()
+    return Extracted(title, page.out.tobytes())
+
+
+def extract(data: bytes, charset: str | None) -> Extracted:
+    return page_text(as_utf8(data, charset))

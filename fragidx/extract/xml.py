@@ -7,7 +7,7 @@ DEEPEST = 1000
 
 
 class UnsafeXmlError(ValueError):
-    pass
+    """The XML declares an entity or is nested too deeply, and so could exhaust the memory."""
 
 
 def _refuse_entity(name: str, *_: object) -> NoReturn:
@@ -15,6 +15,7 @@ def _refuse_entity(name: str, *_: object) -> NoReturn:
 
 
 def safe_parser(encoding: str | None = None) -> expat.XMLParserType:
+    """A parser that raises UnsafeXmlError at an entity declaration. `encoding` overrides the declared one."""
     parser = expat.ParserCreate(encoding)
     parser.buffer_size = 1 << 18
     parser.buffer_text = True
@@ -23,5 +24,6 @@ def safe_parser(encoding: str | None = None) -> expat.XMLParserType:
 
 
 def check_depth(depth: int) -> None:
+    """Raises UnsafeXmlError if too many elements are open. Call it from the handler of start tags."""
     if depth > DEEPEST:
         raise UnsafeXmlError(f"its XML is nested more than {DEEPEST:,} deep")

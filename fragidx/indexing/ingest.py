@@ -51,7 +51,7 @@ def skip_bad_source(source: object, report: Report, warn: Warn | None, has_other
     except (SourceError, NotFoundError) as error:
         if not has_others:
             raise
-        record_in_report(report, Problem(_name_of(source), "", str(error)), warn)
+        record_in_report(report, Problem(error.source or _name_of(source), error.place, error.cause), warn)
 
 
 def _apply(writer: IndexWriter, item: Item, context: SourceContext, warn: Warn | None, defer_flush: bool) -> None:

@@ -1,1 +1,1 @@
-"""Internal: one module per input format, each giving a stream of captures."""
+"""Internal: reads whatever a user adds, as a stream of items (items.py). `source.read_source` is the way in."""

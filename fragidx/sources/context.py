@@ -1,77 +1,58 @@
-"""What readers know of the run: the user's options, and what the index remembers."""
+"""What reading a source needs besides the source: the user's options, and what the index remembers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import IO, Protocol
 
 from fragidx.catalog.source_state import SourceState
 from fragidx.catalog.spans import CaptureRow
-from fragidx.sources.items import Item, Items
 from fragidx.sources.options import Options
-from fragidx.sources.streams.stream import Stream
 from fragidx.sources.tiebreaker import Tiebreaker
 from fragidx.values import Report
 
 
 class Remote(Protocol):
-    """The server that a push is for. It has the history that the passing index lacks."""
+    """The server that a push goes to.
 
-    host: str  # this machine's name
+    A push reads its source into a temporary index, which starts empty. The server knows what was read before.
+    """
+
+    host: str  # the name of the pushing machine, with which ids start
 
     def recall_folder(self, prefix: str, time: int, source_state: SourceState) -> None:
-        """Put the folder's files into the ledger, and learn their last captures up to a time."""
+        """Copies the server's list of a folder's files into `source_state`, with their last captures by `time`."""
 
     def recall_repository(self, prefix: str, key: str, source_state: SourceState) -> None:
-        """Put its files into the ledger, and under `key` how far its history has been read."""
+        """Copies the server's list of a repository's files into `source_state`, and its bookmark under `key`."""
 
-    def last_capture(self, id: str, time: int) -> CaptureRow | None: ...
+    def last_capture(self, id: str, time: int) -> CaptureRow | None:
+        """The last capture up to a time of a file that has been recalled."""
 
 
 @dataclass
 class SourceContext:
+    """The state of reading one source.
+
+    Reading runs ahead of indexing. `report` and `last_capture` reflect only the items that have been taken, so code
+    that needs all earlier items to count uses them from a Callback.
+    """
+
     options: Options
     source_state: SourceState
-    report: Report  # as far as items have been taken
+    report: Report
     tiebreaker: Tiebreaker
     last_capture: Callable[[str, int], CaptureRow | None]  # of a document, up to a time
-    prefer_sharing: Callable[[str], None]
-    is_new_index: bool
-    is_forgotten: Callable[[str, int], bool] = lambda *_: False  # then not even its path may be noted
+    prefer_sharing: Callable[[str], None]  # suggests a sharing policy, which only a new index takes
+    is_new_index: bool  # its sharing policy is still open
+    is_forgotten: Callable[[str, int], bool] = lambda *_: False  # if so, the file's path is not stored either
     remote: Remote | None = None
-    defers_files: bool = False  # files that stand by themselves are not read, but given as Handed
+    defers_files: bool = False  # a file that depends on no other is not read, but given as a DeferredFile
     # For the progress bar.
     unit: str = "byte"
     total: int | None = None
     done: int = 0
-    reading: IO[bytes] | None = None  # whose position counts too
+    reading: IO[bytes] | None = None  # the current file, whose position adds to `done`
 
     def progress(self) -> int:
+        """How much has been read, in `unit`."""
         return self.done + (self.reading.tell() if self.reading and not self.reading.closed else 0)
-
-
-@dataclass
-class Input:
-    """One stream for a reader."""
-
-    stream: Stream
-    context: SourceContext
-    modified: int  # the file's time
-    path: str = ""  # absolute, if it is a file or in one
-    member: str = ""  # of an archive
-    explicit: bool = True  # the user named it, and did not just name its folder
-    count: int = 0  # the lines or messages before the stream's position
-    growing: bool = False
-    # A reader calls this between records. It may return an item, which notes how far the file has been read.
-    checkpoint: Callable[[], Sequence[Item]] = lambda: ()
-
-
-class Format(Protocol):
-    """A module that reads one format. To add one, list it in options.READERS."""
-
-    SHARING: str | None  # for a new index
-
-    def recognises(self, source: Input) -> bool:
-        """Looks at `source.stream.head`, and reads nothing."""
-
-    def read(self, source: Input) -> Items:
-        """Never raises for bad content: it gives a Problem and goes on."""

@@ -20,6 +20,8 @@ EntryRow = tuple[str, int, EntryText, str | None, int | None, bytes | None]
 
 
 class Entry(NamedTuple):
+    """One capture on its way into the index. `make_entry` makes one that is within the limits."""
+
     id: str
     time: int
     text: EntryText
@@ -28,9 +30,14 @@ class Entry(NamedTuple):
     digest: bytes | None = None  # of the text, if that has been worked out
 
 
+def not_an_id(id: object) -> UsageError:
+    return UsageError(f"an id is a string that is not empty, not {id!r:.60}")
+
+
 def check_id(id: object) -> bytes:
+    """An id in UTF-8. Raises UsageError if it cannot be one."""
     if not isinstance(id, str) or not id:
-        raise UsageError(f"an id is a string that is not empty, not {id!r:.60}")
+        raise not_an_id(id)
     try:
         encoded = id.encode()
     except UnicodeEncodeError:
@@ -43,6 +50,7 @@ def check_id(id: object) -> bytes:
 
 
 def pack_details(details: Mapping[str, object]) -> str | None:
+    """The DETAILS that have a value, as the JSON that the catalog stores. None if there are none."""
     kept = {}
     for name in DETAILS:
         value = details.get(name)
@@ -57,7 +65,7 @@ def pack_details(details: Mapping[str, object]) -> str | None:
 def make_entry(
     id: str, time: int, text: str | bytes | None, details: Mapping[str, object] | None = None, rank: int | None = None
 ) -> Entry:
-    """Text given as bytes is UTF-8."""
+    """Raises UsageError for a bad id or too large a text. A text in bytes is UTF-8, and None means a deletion."""
     check_id(id)
     if isinstance(text, str):
         text = text[: LARGEST_TEXT + 1].encode("utf-8", "surrogatepass")
@@ -66,6 +74,8 @@ def make_entry(
     return Entry(id, time, text, pack_details(details) if details else None, rank)
 
 
-def check_text(text: object, name: str = "text") -> None:
-    if text is not None and not isinstance(text, str):
-        raise UsageError(f"the {name} must be a string, not {type(text).__name__}")
+def check_text(text: object, name: str = "text") -> str | None:
+    """Returns what was given as a text, or raises UsageError if it is neither a string nor None."""
+    if text is None or isinstance(text, str):
+        return text
+    raise UsageError(f"the {name} must be a string, not {type(text).__name__}")

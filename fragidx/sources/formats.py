@@ -1,16 +1,27 @@
-"""The formats that hold many captures in one stream, and how one is chosen."""
+"""The table of collection formats, in which one file holds captures with ids and times of their own.
 
-from importlib import import_module
-from typing import cast
+To add a format, write a module that is a `collection.FormatReader`, and give it a row in COLLECTION_FORMATS. It is
+then a choice of --format, and is found alone, in folders and in archives, compressed or not.
+"""
 
-from fragidx.sources.context import Format, Input
-from fragidx.sources.options import READERS
+from typing import NamedTuple
 
 
-def reader_for(source: Input) -> Format | None:
-    forced = source.context.options.format
-    for name in READERS if forced not in (*READERS, "document") else [forced] * (forced != "document"):
-        reader = cast(Format, import_module(f"fragidx.sources.{READERS[name]}"))
-        if name == forced or reader.recognises(source):
-            return reader
-    return None
+class CollectionFormat(NamedTuple):
+    name: str  # for --format
+    module: str  # the FormatReader, which is imported when it is first needed
+    sharing: str | None = None  # the policy that suits it, which a new index takes
+    extensions: tuple[str, ...] = ()  # a file that the user names with one is refused unless it is a collection
+
+
+WARC = CollectionFormat("warc", "fragidx.sources.web.warc", "site", ("warc", "wet", "wat", "wacz"))
+
+# The first that recognises a file reads it.
+COLLECTION_FORMATS = (
+    WARC,
+    CollectionFormat("arc", "fragidx.sources.web.arc", "site", ("arc",)),
+    CollectionFormat("mediawiki", "fragidx.sources.wiki"),
+    CollectionFormat("mbox", "fragidx.sources.mail.mbox", "global", ("mbox",)),
+    CollectionFormat("eml", "fragidx.sources.mail.eml", "global"),
+    CollectionFormat("jsonl", "fragidx.sources.rows.jsonl", None, ("jsonl", "ndjson")),
+)

@@ -1,4 +1,4 @@
-"""Internal: an index as a source for another."""
+"""An index as a source, which is how indexes are copied, joined and re-partitioned."""
 
 import os
 
@@ -7,36 +7,44 @@ from fragidx.catalog.commit import IndexCommit, open_contents
 from fragidx.errors import DamagedError, UsageError
 from fragidx.sources.context import SourceContext
 from fragidx.sources.entries import check_id
+from fragidx.sources.files.ids import has_folders
 from fragidx.sources.files.walk import is_index
 from fragidx.sources.items import DeferredFile, Entries, Items, Unchanged
+from fragidx.sources.options import Options
 from fragidx.values import Problem
 
 
 def is_index_source(source: object) -> bool:
+    """Whether a source is the path of an index."""
     return isinstance(source, str | os.PathLike) and is_index(os.fspath(source))
 
 
-def check_index_options(path: str, options: object) -> None:
-    if any(getattr(options, name) for name in ("time", "format", "ref", "include", "exclude", "fields")):
+def check_index_options(path: str, options: Options) -> None:
+    """Raises UsageError for the options that do not apply to an index."""
+    if options.time or options.format or options.ref or options.include or options.exclude or options.fields:
         raise UsageError(f"{path} is an index, which is taken whole; of the options for reading, only a name applies")
 
 
 def read_index(path: str, context: SourceContext) -> Items:
+    """The items of an index's last commit, one partition after another."""
     check_index_options(path, context.options)
-    with open_contents(path) as whole:
-        context.prefer_sharing(whole.settings.sharing)
-        context.unit, context.total = "capture", sum(part.manifest.captures for part in whole.partitions)
-        for part in whole.partitions:
-            yield from [deferred_partition(part)] if context.defers_files else read_partition(part, context)
-        if not context.options.name and not context.source_state.recall_all(
-            "holder of ", 1
-        ):  # else folders could be confused
+    with open_contents(path) as contents:
+        context.prefer_sharing(contents.settings.sharing)
+        context.unit, context.total = "capture", sum(part.manifest.captures for part in contents.partitions)
+        for part in contents.partitions:
+            if context.defers_files:
+                yield deferred_partition(part)
+            else:
+                yield from read_partition(part, context)
+        # With a name in front of the ids, or beside folders of its own, the index could take one folder for another.
+        if not context.options.name and not has_folders(context):
             context.source_state.adopt_folders(
-                whole.sources.source_state, lambda id: not context.is_forgotten(id, now())
+                contents.sources.source_state, lambda id: not context.is_forgotten(id, now())
             )
 
 
 def deferred_partition(part: IndexCommit) -> DeferredFile:
+    """The item that leaves a partition for another worker to read with `read_partition`."""
     return DeferredFile(
         os.path.abspath(part.snapshot.folder),
         sum(segment.container.metadata["text_bytes"] for segment in part.snapshot.segments),
@@ -45,21 +53,25 @@ def deferred_partition(part: IndexCommit) -> DeferredFile:
 
 
 def read_partition(part: IndexCommit, context: SourceContext, keep_guessing: bool = False) -> Items:
-    """Text is read only for the captures that are missing. `keep_guessing` lets later runs correct revisits."""
+    """The captures and the crawl records of one partition. Text is read only for captures that the index lacks.
+
+    With `keep_guessing`, a revisit whose original was guessed is given as a revisit again, so that a later run can
+    still correct it.
+    """
     for own_id, capture_rows, holders in part.captures.histories(part.manifest.settings.keep):
         check_id(id := context.options.named(own_id))
-        for seen in capture_rows:
+        for capture in capture_rows:
             context.done += 1
-            known = context.last_capture(id, seen.time)
-            if known and known[:3] == seen[:3]:
+            known = context.last_capture(id, capture.time)
+            if known and (known.time, known.rank, known.digest) == (capture.time, capture.rank, capture.digest):
                 yield Unchanged(1)
                 continue
             try:
-                text = part.snapshot.text(holders[seen.digest]) if seen.digest else None
+                text = part.snapshot.text(holders[capture.digest]) if capture.digest else None
             except DamagedError as error:
                 yield Problem(part.snapshot.folder, id, str(error))
                 continue
-            yield Entries([(id, seen.time, text, seen.details, seen.rank, seen.digest)], len(text or b""))
+            yield Entries([(id, capture.time, text, capture.details, capture.rank, capture.digest)], len(text or b""))
     if not context.options.name:
         yield from part.catalog.crawl.all_responses(with_guesses=not keep_guessing)
         yield from part.catalog.crawl.waiting_revisits(with_guesses=keep_guessing)

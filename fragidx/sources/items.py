@@ -1,76 +1,118 @@
-"""What a reader gives. Besides these there are Entry (entries.py) and Problem (records.py)."""
+"""The items that reading a source gives. The others are Entry, Problem, CrawlResponse and Revisit.
+
+Items are taken into the index in their order. `workers.run_jobs` first replaces each ParseJob and Callback with the
+items that it gives.
+"""
 
 from collections.abc import Callable, Generator, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from fragidx.catalog.crawl import CrawlResponse, Revisit
 from fragidx.catalog.spans import CaptureRow
 from fragidx.sources.entries import Entry, EntryRow
 from fragidx.values import Problem
 
+_Parsed = TypeVar("_Parsed")
+
 
 class Entries(NamedTuple):
-    """Many entries at once, as plain tuples, which is quicker."""
+    """Many entries in one item, which is quicker than an item for each."""
 
     rows: list[EntryRow]
-    size: int
+    size: int  # in bytes, roughly
 
 
 class Skipped(NamedTuple):
-    """A record that is sound, and is no document."""
+    """A record or a file that is sound, and is not indexed. The report counts these by reason."""
 
     reason: str
 
 
+SKIPPED_BINARY = Skipped("not a document (binary)")
+SKIPPED_BY_PATTERN = Skipped("left out by --include or --exclude")
+
+
 class Note(NamedTuple):
-    """Something about a record that was added, which the user should know."""
+    """Something that the user should know about what was added. The report counts these by remark."""
 
     remark: str
 
 
 class Unchanged(NamedTuple):
-    """Captures that were not read again, since their file has not changed."""
+    """Captures that the index has already, and that were therefore not read again."""
 
     captures: int
 
 
 class RepeatedCapture(NamedTuple):
-    """A capture that finds, at `time`, what an earlier one found."""
+    """A capture at `time` with the text and the details of an earlier one, `of` the same document."""
 
     id: str
     time: int
     of: CaptureRow
 
 
+CapturesOf = Callable[[str], list[CaptureRow]]  # all the captures of a document, by its id
+
+
 class DeferredItem(NamedTuple):
-    """What only the index that has this document can make an item of: `function(captures_of, *arguments)`."""
+    """An item that depends on the captures that a document has, and so is made by the partition that owns it."""
 
     id: str
-    resolve: Callable[[Callable[[str], list[CaptureRow]]], "Item"]
-    size: int
+    resolve: Callable[[CapturesOf], "Item"]  # has to be picklable, since that partition may be on another machine
+    size: int  # in bytes, roughly
+
+
+class FolderMember(NamedTuple):
+    """The arguments with which `SourceState.set_member` records that a file in a folder has been read."""
+
+    collection: int
+    path: str
+    stamp: int
 
 
 class DeferredFile(NamedTuple):
-    """A file, or an ordinary index, that is left for another process to read."""
+    """A file, or a partition of an index, that is left for another worker of a cluster to read."""
 
     path: str
     size: int
-    explicit: bool = True
-    member: tuple[int, str, int] | None = None  # of a folder, for the ledger: collection, path and stamp
+    explicit: bool = True  # as in SourceFile
+    member: FolderMember | None = None
     is_index: bool = False
 
 
-class ParseJob(NamedTuple):
-    """Work for another process. `then` turns its result into items, in their turn among the others.
+class ParseJob:
+    """A call of a parser, which is made in a worker process so that a crash or a hang costs only one record.
 
-    With no function there is no work, and `then` merely waits until all earlier items are in the index.
+    `parse` has to be picklable, as a `partial` of a module's function is. Back in this process, and in the job's
+    turn among the other items, `then` makes items of its result, or `failed` of the cause if there is no result.
+    `size` is that of the input in bytes, and sets the time limit.
     """
 
-    then: Callable[[Any], Iterable["Item"]]
-    function: Callable[..., Any] | None = None
-    arguments: tuple[Any, ...] = ()
-    size: int = 0
-    failed: Callable[[str], Iterable["Item"]] = lambda _: ()
+    __slots__ = ("failed", "parse", "size", "then")
+
+    def __init__(
+        self,
+        parse: Callable[[], _Parsed],
+        then: Callable[[_Parsed], Iterable["Item"]],
+        failed: Callable[[str], Iterable["Item"]],
+        size: int,
+    ) -> None:
+        self.parse: Callable[[], object] = parse
+        # Jobs with all types of result share one stream. The signature has checked that `then` fits `parse`.
+        self.then: Callable[[object], Iterable[Item]] = then  # type: ignore[assignment]
+        self.failed = failed
+        self.size = size
+
+
+class Callback(NamedTuple):
+    """A function that is called once all earlier items are in the index. It may return more items.
+
+    Reading runs ahead of indexing, so whatever looks at the index or the report, or records progress, needs one.
+    """
+
+    action: Callable[[], Iterable["Item"] | None]
+    size: int = 0  # of the data that the function holds, which limits how far reading runs ahead
 
 
 Item = (
@@ -86,12 +128,6 @@ Item = (
     | DeferredItem
     | DeferredFile
     | ParseJob
+    | Callback
 )
 Items = Generator[Item, None, None]
-
-
-class Callback(ParseJob):
-    """A function that is called once all earlier items are in the index. It may return more items."""
-
-    def __new__(cls, action: Callable[[], Iterable[Item] | None]) -> "Callback":
-        return super().__new__(cls, lambda _: action() or ())

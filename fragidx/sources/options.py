@@ -9,18 +9,10 @@ from xxhash import xxh32_hexdigest
 from fragidx.analysis import times
 from fragidx.errors import UsageError
 from fragidx.sources.entries import DETAILS, check_id
+from fragidx.sources.formats import COLLECTION_FORMATS
 from fragidx.text.charsets import codec_for
 
-# The module for each format, in the order in which they are asked.
-READERS = {
-    "warc": "web.warc",
-    "arc": "web.arc",
-    "mediawiki": "wiki",
-    "mbox": "mail.mbox",
-    "eml": "mail.eml",
-    "jsonl": "rows.jsonl",
-}
-FORMATS = (*READERS, "document", "folder", "snapshots", "git")
+FORMATS = (*(format.name for format in COLLECTION_FORMATS), "document", "folder", "snapshots", "git")
 FIELDS = ("id", "time", "text", "html", "deleted", *DETAILS)
 
 
@@ -38,38 +30,44 @@ class SourceOptions(TypedDict, total=False):
 
 
 class Options(NamedTuple):
+    """The options for reading, once `make_options` has checked them."""
+
     time: int | None = None  # of a snapshot, and of rows that have none
     format: str | None = None
     name: str | None = None  # what ids start with
     ref: str | None = None
     include: Sequence[str] = ()
     exclude: Sequence[str] = ()
-    fields: Mapping[str, str] = {}
+    fields: Mapping[str, str] = {}  # for each of FIELDS, the name that it has in the user's rows
     encoding: str | None = None
     watching: bool = False  # files may be growing
 
     def wants(self, path: str) -> bool:
-        """A pattern applies to a path, to the folders on it, and without a slash to each of their names."""
-        return not self.excludes(path) and (not self.include or _fits(path, self.include))
+        """Whether --include and --exclude let a file through."""
+        return not self.excludes(path) and (not self.include or _matches(path, self.include))
 
     def excludes(self, path: str) -> bool:
-        return bool(self.exclude) and _fits(path, self.exclude)
+        """Whether --exclude leaves a file or a folder out."""
+        return bool(self.exclude) and _matches(path, self.exclude)
 
     def fingerprint(self) -> str:
-        """Stands for all that may change what is read from a file."""
-        facts = (self.time, self.format, self.name, [*self.include], [*self.exclude], sorted(self.fields.items()))
-        return xxh32_hexdigest(ascii((facts, self.encoding)).encode())
+        """A hash of the options that change what is read from a file. Indexes store it, so it must stay the same."""
+        chosen = (self.time, self.format, self.name, [*self.include], [*self.exclude], sorted(self.fields.items()))
+        return xxh32_hexdigest(ascii((chosen, self.encoding)).encode())
 
     def watched(self) -> "Options":
+        """These options, for a source that is watched."""
         if self.time is not None:
             raise UsageError("a watched source is read at the time when it changes, so no time can be given")
         return self._replace(watching=True)
 
     def named(self, id: str) -> str:
+        """An id with the --name in front, if there is one."""
         return f"{self.name}/{id}" if self.name else id
 
 
-def _fits(path: str, patterns: Sequence[str]) -> bool:
+def _matches(path: str, patterns: Sequence[str]) -> bool:
+    """Whether any pattern matches a path or a folder on it. One without a slash is matched against each name."""
     names = path.split("/")
     paths = ["/".join(names[: count + 1]) for count in range(len(names))]
     cleaned = (pattern.removeprefix("./").rstrip("/") for pattern in patterns)
@@ -88,6 +86,7 @@ def make_options(
     fields: Mapping[str, str] | None = None,
     encoding: str | None = None,
 ) -> Options:
+    """Checks what the user gave, and raises UsageError for what is wrong."""
     if format not in (None, *FORMATS):
         raise UsageError(f"the format must be one of {', '.join(FORMATS)}, not {format!r}")
     if unknown := set(fields or ()) - set(FIELDS):

@@ -1,156 +1,174 @@
-"""From whatever the user names to its items."""
+"""Tells what kind of source the user has given, and passes it to the module that reads that kind."""
 
 import os
 import re
-from collections.abc import Iterable, Mapping
-from typing import IO, Any
+from collections.abc import Iterable
+from typing import TypeGuard
 
 from fragidx.analysis import times
 from fragidx.catalog.addresses import is_published
 from fragidx.errors import NotFoundError, SourceError, UsageError
-from fragidx.extract.documents import OFFICE, Extracted, kind_of
-from fragidx.sources.context import Input, SourceContext
-from fragidx.sources.entries import check_text, make_entry
+from fragidx.extract.documents import OFFICE, kind_of
+from fragidx.extract.extracted import Extracted
+from fragidx.sources.captures import read_captures
+from fragidx.sources.collection import collection_format, read_collection
+from fragidx.sources.context import SourceContext
 from fragidx.sources.files.archives import archive_kind
 from fragidx.sources.files.dated_names import dated_name
-from fragidx.sources.files.dispatch import deferred_file, read_collection, read_file
-from fragidx.sources.files.folders import file_input, read_folder
+from fragidx.sources.files.dispatch import deferred_file, read_file
+from fragidx.sources.files.folders import read_folder
 from fragidx.sources.files.snapshots import FolderSnapshot
 from fragidx.sources.files.walk import is_index
-from fragidx.sources.formats import reader_for
-from fragidx.sources.git import is_repository, read_repository
+from fragidx.sources.formats import COLLECTION_FORMATS
+from fragidx.sources.git.history import read_repository
+from fragidx.sources.git.repository import is_repository
 from fragidx.sources.index import read_index
 from fragidx.sources.items import Callback, DeferredFile, Items, Note, Skipped
-from fragidx.sources.streams.stream import Stream
-from fragidx.values import Capture, Problem
+from fragidx.sources.source_file import SourceFile
+from fragidx.sources.streams.stream import Readable, Stream
+from fragidx.values import Problem
+
+_EXTENSIONS = "|".join(extension for format in COLLECTION_FORMATS for extension in format.extensions)
+_COLLECTION_NAME = re.compile(rf"\.({_EXTENSIONS})(\.(gz|bz2|xz|zst|open))*$", re.IGNORECASE)
 
 
-def read_source(source: Any, context: SourceContext) -> Items:
+def read_source(source: object, context: SourceContext) -> Items:
+    """The items of an open binary file, of an iterable of captures, or of a path.
+
+    The path is that of a file, a folder, a git repository or an index. Damage within a source comes as Problems.
+    One that cannot be read at all raises SourceError or NotFoundError, with its `source` and `cause`.
+    """
     if isinstance(source, str | os.PathLike):
         return _read_path(os.fspath(source), context)
-    if hasattr(source, "read"):
-        return _read_open(getattr(source, "buffer", source), context)
+    if _is_file(source):
+        return _read_pipe(getattr(source, "buffer", source), context)  # a text file's bytes, as of sys.stdin
     if isinstance(source, Iterable) and not isinstance(source, bytes):
-        return _read_captures(source, context)
+        return read_captures(source, context)
     raise UsageError(f"a source is a path, a binary file or an iterable of captures, not {type(source).__name__}")
 
 
+def _is_file(source: object) -> TypeGuard[Readable]:
+    # From Python 3.12, isinstance with a protocol misses wrappers that forward attributes, as NamedTemporaryFile does.
+    return hasattr(source, "read")
+
+
+def _refusal(name: str, predicate: str) -> SourceError:
+    """The error for a source of which `predicate` is true, such as "is not a folder"."""
+    return SourceError(f"{name} {predicate}", source=name, cause=f"it {predicate}")
+
+
 def _read_path(path: str, context: SourceContext) -> Items:
-    format = context.options.format
+    options = context.options
     if "\0" in path:
         raise UsageError(f"the path {path!r:.60} has a NUL character")
     if is_index(path):
         yield from read_index(path, context)
         return
-    if os.path.isdir(path) and is_published(path):
-        raise SourceError(f"{path} is a published copy; `fragidx export` gives its captures, which can be added")
-    if os.path.isdir(path) and (format == "git" or (format is None and is_repository(path))):
-        yield from [Note("repository, whose commits keep their own times in spite of --time")] * (
-            context.options.time is not None
-        )
+    is_folder = os.path.isdir(path)
+    if is_folder and is_published(path):
+        raise _refusal(path, "is a published copy; `fragidx export` gives its captures, which can be added")
+    if is_folder and (options.format == "git" or (options.format is None and is_repository(path))):
+        if options.time is not None:
+            yield Note("repository, whose commits keep their own times in spite of --time")
         yield from read_repository(path, context)
         return
-    yield from [Note("source that is no repository, so --ref does not apply")] * bool(context.options.ref)
-    if os.path.isdir(path):
+    if options.ref:
+        yield Note("source that is no repository, so --ref does not apply")
+    if is_folder:
         yield from read_folder(path, context)
-        return
-    if format in ("git", "folder", "snapshots") and os.path.exists(path):
-        raise SourceError(f"{path} is not a folder")
+    else:
+        yield from _read_file_at(path, context)
+
+
+def _read_file_at(path: str, context: SourceContext) -> Items:
+    if context.options.format in ("git", "folder", "snapshots") and os.path.exists(path):
+        raise _refusal(path, "is not a folder")
     try:
         file = open(path, "rb", buffering=0)
     except FileNotFoundError:
-        raise NotFoundError(f"there is no file or folder {path}") from None
+        message = f"there is no file or folder {path}"
+        raise NotFoundError(message, source=path, cause="there is no such file or folder") from None
     except OSError as error:
-        raise SourceError(f"cannot read {path}: {error.strerror}") from None
+        message = f"cannot read {path}: {error.strerror}"
+        raise SourceError(message, source=path, cause=f"cannot read it: {error.strerror}") from None
     with file:
         if not file.seekable():
-            yield from _read_open(file, context)
+            yield from _read_pipe(file, context)
             return
         context.total, context.reading = os.fstat(file.fileno()).st_size, file
-        yield from _read_input(file_input(context, path, file, explicit=True))
+        yield from _read_explicit(SourceFile.on_disk(context, path, file, explicit=True))
 
 
-class _NoDocuments(FolderSnapshot):
-    def found(self, path: str, page: Extracted, stamp: int, source: str) -> Items:
-        yield Problem(source, "", "it does not start as a warc file does")
-
-
-def read_deferred(deferred: DeferredFile, context: SourceContext) -> Items:
-    try:
-        file = open(deferred.path, "rb", buffering=0)
-    except OSError as error:
-        yield Problem(deferred.path, "", f"cannot read it: {error.strerror}")
-        return
-    with file:
-        source = file_input(context, deferred.path, file, deferred.explicit)
-        reader = reader_for(source)
-        yield from read_collection(reader, source) if reader else read_file(source, _NoDocuments(context, "", None), "")
-
-
-def _read_open(file: IO[bytes], context: SourceContext) -> Items:
+def _read_pipe(file: Readable, context: SourceContext) -> Items:
+    """Reads an open file once from its position, without seeking."""
     if not isinstance(file.read(0), bytes):
         raise UsageError("a file must be opened in binary mode")
     stream = Stream(str(getattr(file, "name", "<stream>")), file)
-    for item in _read_input(Input(stream, context, times.now())):
-        context.done = stream.stored
+    for item in _read_explicit(SourceFile(stream, context, times.now())):
+        context.done = stream.bytes_read
         yield item
 
 
-def _read_input(source: Input) -> Items:
+def _read_explicit(source: SourceFile) -> Items:
+    """Reads a file that is a source by itself: a collection, an archive that is a snapshot, or one document."""
     stream, options = source.stream, source.context.options
-    reader = reader_for(source)
-    if deferred := deferred_file(reader, source):
+    format = collection_format(source)
+    if deferred := deferred_file(format, source):
         yield deferred
         return
-    if reader:
-        yield from read_collection(reader, source)
+    if format:
+        yield from read_collection(format, source)
         return
     kind = kind_of(stream.head, name=stream.name)
     is_archive = archive_kind(stream.head) and not (kind == OFFICE and _is_office_file(stream))
-    if not stream.head.strip() and not stream.first_gap and (not source.path or _COLLECTION.search(stream.name)):
+    if not stream.head.strip() and not stream.first_error and (not source.path or _COLLECTION_NAME.search(stream.name)):
         yield Skipped("empty file")
         return
-    if options.format != "document" and not is_archive and not stream.first_gap:
+    if options.format != "document" and not is_archive and not stream.first_error:
         _refuse_if_mistaken(source, kind)
     time, path = options.time, source.path
     if is_archive and (dated := dated_name(path)):
-        time, path = dated[0] if time is None else time, dated[1]
+        time, path = dated.time if time is None else time, dated.series
     snapshot = FolderSnapshot(source.context, path or stream.name, time, is_one_file=not is_archive)
     yield from read_file(source, snapshot, "")
     yield Callback(lambda: snapshot.finish(options.wants if is_archive else lambda _: False))
-
-
-_COLLECTION = re.compile(r"\.(warc|wet|wat|arc|wacz|mbox|jsonl|ndjson)(\.(gz|bz2|xz|zst|open))*$", re.IGNORECASE)
 
 
 def _is_office_file(stream: Stream) -> bool:
     return bool(re.search(rb"\[Content_Types\]\.xml|word/document|mimetypeapplication/vnd\.oasis", stream.head))
 
 
-def _refuse_if_mistaken(source: Input, kind: str | None) -> None:
-    """A file that the user named must not quietly become something that it was not meant to be."""
+def _refuse_if_mistaken(source: SourceFile, kind: str | None) -> None:
+    """Raises for a file that would become one document, where the user most likely meant something else."""
     name, head = source.stream.name, source.stream.head
     anyway = "--format document adds it as one document"
     if kind is None:
-        raise SourceError(f"{name} is in no format that fragidx reads")
+        raise _refusal(name, "is in no format that fragidx reads")
     if re.match(rb"(\xef\xbb\xbf)?\s*\[\s*\{", head) and b'"id"' in head and b'"time"' in head:
-        raise SourceError(f"{name} is a JSON array; `jq -c '.[]'` turns it into JSON Lines, or {anyway}")
-    if found := _COLLECTION.search(name):
-        raise SourceError(f"{name} does not start as a {found[1]} file does; {anyway}")
+        raise _refusal(name, f"is a JSON array; `jq -c '.[]'` turns it into JSON Lines, or {anyway}")
+    if found := _COLLECTION_NAME.search(name):
+        raise _refusal(name, f"does not start as a {found[1]} file does; {anyway}")
     if not source.path and not source.context.options.name:
-        raise SourceError(f"{name} is a single document; give it an id with --name")
+        raise _refusal(name, "is a single document; give it an id with --name")
 
 
-def _read_captures(captures: Iterable[Any], context: SourceContext) -> Items:
-    for number, given in enumerate(captures, 1):
-        try:
-            if not (isinstance(given, tuple) and 3 <= len(given) <= len(Capture._fields)):
-                raise UsageError(f"expected a Capture or (id, time, text), not {given!r:.60}")
-            id, time, text, title, details = Capture(*given)
-            check_text(text)
-            if not isinstance(details, Mapping | None):
-                raise UsageError(f"the details must be a dict, not {details!r:.60}")
-            id = context.options.named(id) if id and isinstance(id, str) else id
-            yield make_entry(id, times.instant(time), text, {**(details or {}), "title": title})
-        except UsageError as error:
-            yield Problem("the captures", f"number {number}", str(error))
+class _WaczSnapshot(FolderSnapshot):
+    """The snapshot for a deferred WACZ file. A member that is read as a document is a damaged WARC file."""
+
+    def add_document(self, path: str, document: Extracted, stamp: int, source: str) -> Items:
+        yield Problem(source, "", "it does not start as a warc file does")
+
+
+def read_deferred(deferred: DeferredFile, context: SourceContext) -> Items:
+    """The items of a collection or a WACZ file that `read_source` left for another worker."""
+    try:
+        file = open(deferred.path, "rb", buffering=0)
+    except OSError as error:
+        yield Problem(deferred.path, "", f"cannot read it: {error.strerror}")
+        return
+    with file:
+        source = SourceFile.on_disk(context, deferred.path, file, deferred.explicit)
+        if format := collection_format(source):
+            yield from read_collection(format, source)
+        else:
+            yield from read_file(source, _WaczSnapshot(context, "", None), "")

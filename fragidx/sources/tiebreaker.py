@@ -7,10 +7,14 @@ from cython.cimports.fragidx.native.bits import NONE, cint, i64, load32, mix, u6
 from cython.cimports.fragidx.native.vectors import U64s, room64
 from cython.cimports.libc.string import memset
 
-MOST_REMEMBERED = 1 << 20  # after that, the index is asked
+from fragidx.catalog.spans import CaptureRow
+
+MOST_REMEMBERED = 1 << 20  # pairs of document and instant; past that, ranks follow from the index's captures
 
 
 class Tiebreaker:
+    """A hash table with the last rank and digest for each document and instant of the current file."""
+
     table: U64s
     count: usize
     restarts: usize
@@ -26,6 +30,7 @@ class Tiebreaker:
         self.restarts += 1
 
     def _slot(self, key: u64) -> u64p:
+        """The pair of words that has this key, or the empty pair where it belongs."""
         at: usize = key & (self.table.size - 2)
         while self.table.at[at] and self.table.at[at] != key:
             at = (at + 2) & (self.table.size - 2)
@@ -46,8 +51,11 @@ class Tiebreaker:
                 slot[0], slot[1] = old.at[at], old.at[at + 1]
         return 0
 
-    def rank(self, id_hash: u64, time: i64, digest: bytes, known: list) -> i64:
-        """`known` has the captures of this document and instant that the index has already, or is None."""
+    def rank(self, id_hash: u64, time: i64, digest: bytes, known: list[CaptureRow]) -> i64:
+        """The rank of the next capture, which is that of the last one at its instant if their texts are equal.
+
+        `known` has the index's captures of this document and instant, or is None.
+        """
         if 4 * self.count >= self.table.size:
             self._make_room()
         key: u64 = mix(mix(id_hash, time), 1) | 1

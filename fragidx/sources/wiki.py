@@ -6,41 +6,40 @@ from xml.parsers import expat
 from fragidx.analysis import times
 from fragidx.errors import UsageError
 from fragidx.extract.xml import UnsafeXmlError, check_depth, safe_parser
-from fragidx.sources.context import Input
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, make_entry
 from fragidx.sources.items import Item, Items, Skipped
-from fragidx.sources.streams.decompression import Gap
+from fragidx.sources.source_file import SourceFile
+from fragidx.sources.streams.decompression import StreamError
 from fragidx.sources.streams.stream import Stream
-from fragidx.sources.streams.transcoder import as_utf8
+from fragidx.sources.streams.transcoder import transcoded
 from fragidx.text.charsets import codec_for, evident_encoding
 from fragidx.values import Problem
 
-SHARING = None
-_KEPT = {("page", "title"), ("revision", "id"), ("revision", "timestamp"), ("revision", "text")}
+_WANTED_ELEMENTS = {("page", "title"), ("revision", "id"), ("revision", "timestamp"), ("revision", "text")}
 _LONGEST_TAG = 16 << 20
 
 
-def _head(source: Input) -> str:
+def _decoded_head(source: SourceFile) -> str:
     return source.stream.head.decode(evident_encoding(source.stream.head) or "latin-1", "replace")
 
 
-def recognises(source: Input) -> bool:
+def recognises(source: SourceFile) -> bool:
     prolog = r"(?:\s|<\?[^>]*>|<!--(?:(?!-->).)*+-->)*+"
-    return bool(re.match(prolog + r"<(?:!DOCTYPE\s+)?(?:\w+:)?mediawiki[\s>/]", _head(source), re.DOTALL))
+    return bool(re.match(prolog + r"<(?:!DOCTYPE\s+)?(?:\w+:)?mediawiki[\s>/]", _decoded_head(source), re.DOTALL))
 
 
-class _Dump:
-    """One stretch of well-formed XML. After a fault, a new one takes up the next page or revision."""
+class _DumpParser:
+    """Parses one stretch of well-formed XML into `items`. After a fault, `_resume` starts a new parser."""
 
-    def __init__(self, source: Input, first_line: int, title: str = "") -> None:
+    def __init__(self, source: SourceFile, first_line: int, title: str = "") -> None:
         self.items: list[Item] = []
         self.title = title
-        self.is_complete = False
+        self.is_complete = False  # the root element has ended
         self._source = source
         self._first_line = first_line
-        self._path = [""]
+        self._path = [""]  # the open elements
         self._revision: dict[str, str] = {}
-        self._parts: list[str] | None = None
+        self._parts: list[str] | None = None  # the text so far, inside a wanted element
         self._size = 0
         self.parser = safe_parser("utf-8")
         self.parser.StartElementHandler = self._start
@@ -60,7 +59,7 @@ class _Dump:
         check_depth(len(self._path))
         if tag == "revision":
             self._revision = {}
-        elif (self._path[-1], tag) in _KEPT:
+        elif (self._path[-1], tag) in _WANTED_ELEMENTS:
             self._parts, self._size = [], 0
             if tag == "text":
                 is_stub = "id" in attributes or "location" in attributes or attributes.get("bytes", "0") != "0"
@@ -76,7 +75,7 @@ class _Dump:
 
     def _end(self, _: str) -> None:
         tag = self._path.pop()
-        if self._parts is not None and (self._path[-1], tag) in _KEPT:
+        if self._parts is not None and (self._path[-1], tag) in _WANTED_ELEMENTS:
             value, self._parts = "".join(self._parts), None
             if tag == "title":
                 self.title = value.strip()
@@ -89,6 +88,7 @@ class _Dump:
         self.is_complete = len(self._path) == 1
 
     def _capture(self, revision: dict[str, str]) -> Item:
+        """The item for a revision. Its "if empty" says what no text means: "deleted", "stub", or "" for a blank."""
         unknown = revision.get("if empty", "stub")
         if unknown == "deleted" or (unknown and not revision.get("text")):
             return Skipped(
@@ -105,12 +105,12 @@ class _Dump:
             return self.problem(str(error))
 
 
-def read(source: Input) -> Items:
-    declared = re.match(r"<\?xml[^>]*encoding=[\"']([\w.-]+)", _head(source))
+def read(source: SourceFile) -> Items:
+    declared = re.match(r"<\?xml[^>]*encoding=[\"']([\w.-]+)", _decoded_head(source))
     encoding = codec_for(declared[1]) if declared else None
-    stream = as_utf8(source.stream, None if not encoding or encoding.startswith("utf") else encoding)
-    dump: _Dump | None = _Dump(source, 1)
-    line, fed, data = 1, 0, b""
+    stream = transcoded(source.stream, None if not encoding or encoding.startswith("utf") else encoding)
+    dump: _DumpParser | None = _DumpParser(source, 1)
+    line, fed, data = 1, 0, b""  # `fed` counts the bytes that the current parser has been given
     while dump:
         try:
             data = stream.read_some(1 << 18)
@@ -122,38 +122,41 @@ def read(source: Input) -> Items:
             fed += len(data)
             line += data.count(b"\n")
             if fed - dump.parser.CurrentByteIndex > _LONGEST_TAG:
-                raise Gap(f"a tag or a comment has more than {_LONGEST_TAG >> 20} MiB")
+                raise StreamError(f"a tag or a comment has more than {_LONGEST_TAG >> 20} MiB")
             yield from dump.items
             dump.items.clear()
-        except (expat.ExpatError, Gap, UsageError, UnsafeXmlError) as error:
+        except (expat.ExpatError, StreamError, UsageError, UnsafeXmlError) as error:
             yield from dump.items
-            used = len(data) if isinstance(error, Gap) else max(dump.parser.CurrentByteIndex - fed, 0) + 1
-            if not isinstance(error, Gap):
+            used = len(data) if isinstance(error, StreamError) else max(dump.parser.CurrentByteIndex - fed, 0) + 1
+            if not isinstance(error, StreamError):
                 stream.unread(data[used:])
                 line += data.count(b"\n", 0, used)
             is_joined = dump.is_complete and isinstance(error, expat.ExpatError)  # another dump follows
-            if not is_joined and not (source.context.options.watching and isinstance(error, Gap)):
+            if not is_joined and not (source.context.options.watching and isinstance(error, StreamError)):
                 cause = f"not XML: {expat.ErrorString(error.code)}" if isinstance(error, expat.ExpatError) else error
                 yield dump.problem(str(cause))
             if isinstance(error, UnsafeXmlError):
                 return
-            dump, line, fed = _next_stretch(source, stream, line, "" if isinstance(error, Gap) else dump.title)
+            dump, line, fed = _resume(source, stream, line, "" if isinstance(error, StreamError) else dump.title)
 
 
-def _next_stretch(source: Input, stream: Stream, line: int, title: str) -> tuple[_Dump | None, int, int]:
-    """A parser at the next page, or at the next revision if the page is known; the line; and the bytes fed to it."""
+def _resume(source: SourceFile, stream: Stream, line: int, title: str) -> tuple[_DumpParser | None, int, int]:
+    """Skips to the next page, or to the next revision if the page's `title` is known.
+
+    Returns a parser that is ready for it (None at the end), the line number, and the bytes that the parser was fed.
+    """
     while True:
         try:
             if not stream.skip_to(b"<"):
                 return None, line, 0
             ahead = stream.peek(1 << 16)
-        except Gap:
+        except StreamError:
             title = ""
             continue
         found = re.search(rb"<(page|revision)>" if title else rb"<(page)>", ahead)
         line += stream.read(found.start() if found else max(1, len(ahead) - 10)).count(b"\n")
         if found:
-            dump = _Dump(source, line, title if found[1] == b"revision" else "")
+            dump = _DumpParser(source, line, title if found[1] == b"revision" else "")
             opening = b"<mediawiki><page>" if found[1] == b"revision" else b"<mediawiki>"
             dump.parser.Parse(opening, False)
             return dump, line, len(opening)

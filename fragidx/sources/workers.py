@@ -1,6 +1,6 @@
-"""Runs parsers in other processes: on every core, and where a crash, a hang or a hunger for memory harms no one.
+"""Runs parse jobs in worker processes, which use every core and contain a crash, a hang or a lack of memory.
 
-multiprocessing would import the user's main module again, or fork a process that has threads.
+multiprocessing is not used, since it would import the user's main module again, or fork a process that has threads.
 """
 
 import fcntl
@@ -12,64 +12,87 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, suppress
-from typing import Any
+from typing import IO, NamedTuple
 
 from fragidx.errors import Error
 from fragidx.sources.entries import Entry
-from fragidx.sources.items import Entries, Item, ParseJob
+from fragidx.sources.items import Callback, Entries, Item, Items, ParseJob
 
-SECONDS = 10  # of CPU time for a job, and one more for every SLOWEST bytes
-SLOWEST = 1 << 20
-MEMORY = 4 << 30
-_BATCH = (1 << 20, 200)  # bytes and items
+SECONDS = 10  # of CPU time for a job, and one more for every BYTES_PER_SECOND of its input
+BYTES_PER_SECOND = 1 << 20
+MEMORY = 4 << 30  # of a worker
+_BATCH_BYTES, _BATCH_ITEMS = 1 << 20, 200  # a batch goes to a worker once it has either
+_MOST_BYTES_AHEAD = 64 << 20
 # Otherwise glibc gives each page's memory back to the system, and faults it in again for the next.
 _STEADY_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(128 << 20), "MALLOC_MMAP_THRESHOLD_": str(32 << 20)}
 
-Call = tuple[Callable[..., Any], tuple[Any, ...], int]  # with its seconds
-Outcome = tuple[Any, str | None]  # a result, or why there is none
+
+class _Call(NamedTuple):
+    """What a worker gets of a job."""
+
+    parse: Callable[[], object]
+    seconds: int
+
+
+class _Outcome(NamedTuple):
+    """What a worker returns for a call."""
+
+    result: object = None
+    failure: str | None = None  # why there is no result
+
+
+class _Submitted(NamedTuple):
+    """Consecutive items, whose jobs one worker is running."""
+
+    items: list[Item]
+    outcomes: Future[list[_Outcome]] | None  # None if there are no jobs among them
+    size: int
 
 
 def serve() -> None:
-    """The worker's main loop."""
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # so that no library prints into the answers
+    """The main loop of a worker: reads pickled lists of calls from stdin, and writes their outcomes to stdout."""
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # so that no library prints into the replies
     for limit, value in ((resource.RLIMIT_DATA, MEMORY), (resource.RLIMIT_CORE, 0)):
         with suppress(ValueError, OSError):
             resource.setrlimit(limit, (value, resource.getrlimit(limit)[1]))
-    outcomes: list[Outcome] = []
+    outcomes: list[_Outcome] = []
     with suppress(EOFError, BrokenPipeError):
         while True:
-            pickle.dump(outcomes, answers, 5)  # the first, empty, says that the worker has started
-            answers.flush()
-            outcomes = [_attempt(*call) for call in pickle.load(sys.stdin.buffer)]
+            pickle.dump(outcomes, replies, 5)  # the first, empty, says that the worker has started
+            replies.flush()
+            outcomes = [_attempt(call) for call in pickle.load(sys.stdin.buffer)]
 
 
-def _attempt(function: Callable[..., Any], arguments: tuple[Any, ...], seconds: int) -> Outcome:
-    signal.setitimer(signal.ITIMER_PROF, seconds)  # kills the process, even inside a C library
+def _attempt(call: _Call) -> _Outcome:
+    signal.setitimer(signal.ITIMER_PROF, call.seconds)  # kills the process, even inside a C library
     try:
-        return function(*arguments), None
+        return _Outcome(call.parse())
     except MemoryError:
-        return None, f"reading it takes more than {MEMORY >> 30} GiB of memory"
+        return _Outcome(failure=f"reading it takes more than {MEMORY >> 30} GiB of memory")
     except RecursionError:
-        return None, "it is nested too deeply"
+        return _Outcome(failure="it is nested too deeply")
     except Exception as error:
-        return None, str(error) or type(error).__name__
+        return _Outcome(failure=str(error) or type(error).__name__)
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
 
 
-def _widen(*pipes: Any) -> None:
-    for pipe in pipes:
-        with suppress(OSError, AttributeError):  # only Linux can
-            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
+def _enlarge(pipe: IO[bytes]) -> None:
+    """Lets a pipe hold a whole batch, where the system allows it."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _BATCH_BYTES)
 
 
 class _Pool:
+    """Worker processes, which are started as they are needed, each with a thread that waits for it."""
+
     def __init__(self, size: int | None) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
         self.size = size or min(cores or 1, 8)
         self.threads = ThreadPoolExecutor(self.size, "fragidx-worker")
         self._idle: list[subprocess.Popen[bytes]] = []
@@ -78,6 +101,7 @@ class _Pool:
         self._closed = False
 
     def _worker(self) -> subprocess.Popen[bytes]:
+        """An idle worker, or a new one once it has started."""
         with self._lock:
             if self._closed:
                 raise Error("the workers have been stopped")
@@ -92,30 +116,31 @@ class _Pool:
                 env=_STEADY_HEAP | dict(os.environ),
                 start_new_session=True,  # Ctrl-C is for the parent
             )
-            _widen(worker.stdin, worker.stdout)
+            assert worker.stdin and worker.stdout
+            _enlarge(worker.stdin)
+            _enlarge(worker.stdout)
             self._all.add(worker)
-        assert worker.stdout
         try:
             pickle.load(worker.stdout)
         except (EOFError, pickle.UnpicklingError):
             raise Error(f"cannot start a worker process with {sys.executable}") from None
         return worker
 
-    def run(self, calls: list[Call]) -> list[Outcome]:
+    def run(self, calls: list[_Call]) -> list[_Outcome]:
+        """Makes the calls in one worker. If that dies, each is tried alone, so that only the guilty one fails."""
         worker = self._worker()
         assert worker.stdin and worker.stdout
         try:
             pickle.dump(calls, worker.stdin, 5)
             worker.stdin.flush()
-            outcomes: list[Outcome] = pickle.load(worker.stdout)
+            outcomes: list[_Outcome] = pickle.load(worker.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
             status = self._stop(worker)
             if len(calls) > 1:
                 return [outcome for call in calls for outcome in self.run([call])]
-            too_slow = status == -signal.SIGPROF
-            return [
-                (None, f"reading it takes more than {calls[0][2]} seconds" if too_slow else "it crashes its parser")
-            ]
+            if status == -signal.SIGPROF:
+                return [_Outcome(failure=f"reading it takes more than {calls[0].seconds} seconds")]
+            return [_Outcome(failure="it crashes its parser")]
         self._idle.append(worker)
         return outcomes
 
@@ -135,56 +160,68 @@ class _Pool:
             self._stop(worker)
 
 
-def run_jobs(items: Iterable[Item], processes: int | None = None) -> Generator[Item, None, None]:
-    """The items in their order, with each job done and replaced by what it gives."""
-    waiting: deque[tuple[list[Item], Future[list[Outcome]] | None, int]] = deque()
+def run_jobs(items: Iterable[Item], processes: int | None = None) -> Items:
+    """The items in their order, with each ParseJob and Callback replaced by the items that it gives.
+
+    It reads ahead to keep the workers busy. By default there is one for each core, up to eight.
+    """
+    waiting: deque[_Submitted] = deque()
     batch: list[Item] = []
     size = 0
     with closing(_Pool(processes)) as pool:
         for item in items:
-            if not (batch or waiting or (isinstance(item, ParseJob) and item.function)):
-                yield from _expanded([item], [], pool)
+            if not (batch or waiting or isinstance(item, ParseJob)):
+                yield from _expand(item, pool)
                 continue
             batch.append(item)
-            size += (
-                item.size
-                if isinstance(item, ParseJob | Entries)
-                else len(item.text or b"")
-                if isinstance(item, Entry)
-                else 0
-            )
-            if size >= _BATCH[0] or len(batch) >= _BATCH[1]:
-                waiting.append((batch, _submit(batch, pool), size))
+            size += _size_of(item)
+            if size >= _BATCH_BYTES or len(batch) >= _BATCH_ITEMS:
+                waiting.append(_submit(batch, size, pool))
                 batch, size = [], 0
-                while waiting and (_is_ready(waiting[0][1]) or _is_long(waiting, pool)):
-                    done, future, _ = waiting.popleft()
-                    yield from _expanded(done, future.result() if future else [], pool)
-        waiting.append((batch, _submit(batch, pool), size))
-        for done, future, _ in waiting:
-            yield from _expanded(done, future.result() if future else [], pool)
+                while waiting and (_is_done(waiting[0]) or _is_far_ahead(waiting, pool)):
+                    yield from _finish(waiting.popleft(), pool)
+        waiting.append(_submit(batch, size, pool))
+        for submitted in waiting:
+            yield from _finish(submitted, pool)
 
 
-def _is_ready(future: Future[list[Outcome]] | None) -> bool:
-    return future is None or future.done()
+def _size_of(item: Item) -> int:
+    if isinstance(item, ParseJob | Callback | Entries):
+        return item.size
+    return len(item.text) if isinstance(item, Entry) and isinstance(item.text, bytes) else 0
 
 
-def _is_long(waiting: deque[Any], pool: _Pool) -> bool:
-    return len(waiting) > 4 * pool.size or sum(size for *_, size in waiting) > 64 << 20
+def _is_done(submitted: _Submitted) -> bool:
+    return submitted.outcomes is None or submitted.outcomes.done()
 
 
-def _submit(batch: list[Item], pool: _Pool) -> Future[list[Outcome]] | None:
-    jobs = (item for item in batch if isinstance(item, ParseJob))
-    calls = [(job.function, job.arguments, SECONDS + job.size // SLOWEST) for job in jobs if job.function]
-    return pool.threads.submit(pool.run, calls) if calls else None
+def _is_far_ahead(waiting: deque[_Submitted], pool: _Pool) -> bool:
+    return len(waiting) > 4 * pool.size or sum(submitted.size for submitted in waiting) > _MOST_BYTES_AHEAD
 
 
-def _expanded(batch: list[Item], outcomes: list[Outcome], pool: _Pool) -> Generator[Item, None, None]:
-    results = iter(outcomes)
-    for item in batch:
-        if not isinstance(item, ParseJob):
-            yield item
-            continue
-        result, failure = next(results) if item.function else (None, None)
-        for made in item.then(result) if failure is None else item.failed(failure):
-            future = _submit([made], pool)
-            yield from _expanded([made], future.result() if future else [], pool)
+def _submit(batch: list[Item], size: int, pool: _Pool) -> _Submitted:
+    calls = [_Call(job.parse, SECONDS + job.size // BYTES_PER_SECOND) for job in batch if isinstance(job, ParseJob)]
+    return _Submitted(batch, pool.threads.submit(pool.run, calls) if calls else None, size)
+
+
+def _finish(submitted: _Submitted, pool: _Pool) -> Items:
+    """Waits for a batch's jobs, and gives its final items."""
+    outcomes = iter(submitted.outcomes.result() if submitted.outcomes else ())
+    for item in submitted.items:
+        if isinstance(item, ParseJob):
+            result, failure = next(outcomes)
+            for made in item.then(result) if failure is None else item.failed(failure):
+                yield from _expand(made, pool)
+        else:
+            yield from _expand(item, pool)
+
+
+def _expand(item: Item, pool: _Pool) -> Items:
+    """The final items for one whose turn has come. A job is run at once, and waited for."""
+    if isinstance(item, ParseJob):
+        yield from _finish(_submit([item], item.size, pool), pool)
+    elif isinstance(item, Callback):
+        for made in item.action() or ():
+            yield from _expand(made, pool)
+    else:
+        yield item

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -28,13 +28,28 @@ _SUPERSETS = {
     "iso2022_jp": "iso2022_jp_ext",
 }
 _ALIASES = {"windows-31j": "cp932", "windows-874": "cp874", "windows-949": "cp949", "iso-8859-8-i": "iso8859-8"}
-_REAL = ("utf-", "cp", "iso", "euc", "gb", "big5", "koi8", "mac-", "shift_jis", "hz", "johab", "tis", "ascii")
+# Python also has codecs that are no charsets, such as rot13 and zlib.
+_CHARSET_PREFIXES = (
+    "utf-",
+    "cp",
+    "iso",
+    "euc",
+    "gb",
+    "big5",
+    "koi8",
+    "mac-",
+    "shift_jis",
+    "hz",
+    "johab",
+    "tis",
+    "ascii",
+)
 _CONTROLS = bytes([*range(8), *range(14, 26), *range(28, 32)])
 
 
 class Decoded(NamedTuple):
     text: str
-    guess: str | None = None  # the encoding, if nothing but a guess spoke for it
+    guess: str | None = None  # the encoding, if it had to be guessed
 
 
 def codec_for(label: str | None) -> str | None:
@@ -44,12 +59,12 @@ def codec_for(label: str | None) -> str | None:
         name = codecs.lookup(_ALIASES.get(label, label)).name
     except (LookupError, ValueError):
         return None
-    return _SUPERSETS.get(name, name) if name.startswith(_REAL) else None
+    return _SUPERSETS.get(name, name) if name.startswith(_CHARSET_PREFIXES) else None
 
 
 def evident_encoding(data: bytes) -> str | None:
-    """What a byte-order mark says, or the zero bytes of UTF-16 without one."""
-    for mark, name in _MARKS:
+    """The encoding that a byte-order mark shows, or the zero bytes of UTF-16 without a mark. Otherwise None."""
+    for mark, name in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return name
     sample = data[:4096]
@@ -66,55 +81,61 @@ def _looks_like_text(sample: bytes) -> bool:
 
 
 def is_binary(head: bytes) -> bool:
+    """Whether the first bytes of a file have too many control characters to be text."""
     name = evident_encoding(head)
     return not _looks_like_text(head[:8192].decode(name, "replace").encode() if name else head[:8192])
 
 
-def _strictly(data: bytes, name: str) -> str | None:
+def _decode_strictly(data: bytes, name: str) -> str | None:
     try:
         return data.decode(name)
     except UnicodeError:
         return None
 
 
-def _nearly(data: bytes, name: str, good_per_bad: int) -> str | None:
-    """The text, if only a few of its non-ASCII characters are broken."""
+def _decode_leniently(data: bytes, name: str, good_per_bad: int) -> str | None:
+    """The text, if it has at least `good_per_bad` sound non-ASCII characters for each broken one."""
     text = data.decode(name, "replace")
     bad = text.count("\ufffd")
     return text if len(text) - len(text.encode("ascii", "ignore")) - bad >= good_per_bad * bad else None
 
 
-def _with_strays(data: bytes) -> str:
-    """UTF-8 with a few bytes of Windows-1252 pasted in."""
+def _decode_mixed_utf8(data: bytes) -> str:
+    """Decodes UTF-8 that has a few bytes of Windows-1252 pasted in."""
     text = data.decode("utf-8", "surrogateescape")
     return re.sub("[\udc80-\udcff]", lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def decode(data: bytes, labels: Iterable[str | None] = ()) -> Decoded:
-    """Trusts a byte-order mark, then valid non-ASCII UTF-8, then each label in turn, and then guesses."""
+    """Decodes any bytes, and never fails.
+
+    It trusts a byte-order mark, then valid non-ASCII UTF-8, then each of the claimed `labels`, and then guesses.
+    """
     if name := evident_encoding(data):
         return Decoded(data.decode(name, "replace"))
-    text = _strictly(data, "utf-8")
+    text = _decode_strictly(data, "utf-8")
     if text is not None and not text.isascii():
         return Decoded(text)
     claimed = [name for name in map(codec_for, labels) if name and not name.startswith(("utf-16", "utf-32"))]
-    if text is not None:  # ASCII, but there are encodings that need no more
-        shifting = [name for name in claimed if name.startswith(("iso2022", "hz", "utf-7"))]
-        shifting += ["iso2022_jp_ext"] * ("\x1b$B" in text)
-        return Decoded(_strictly(data, shifting[0]) or text if shifting else text)
-    if _nearly(data, "utf-8", 3):
-        return Decoded(_with_strays(data))
+    if text is not None:  # ASCII, or an encoding that uses only seven bits
+        seven_bit = [name for name in claimed if name.startswith(("iso2022", "hz", "utf-7"))]
+        if "\x1b$B" in text:
+            seven_bit.append("iso2022_jp_ext")
+        return Decoded(_decode_strictly(data, seven_bit[0]) or text if seven_bit else text)
+    if _decode_leniently(data, "utf-8", 3):
+        return Decoded(_decode_mixed_utf8(data))
     for name in claimed:
-        if text := _strictly(data, name):
+        if text := _decode_strictly(data, name):
             return Decoded(text)
     for name in claimed:
-        if text := _nearly(data, name, 1 if name == "utf-8" else 5):
+        if text := _decode_leniently(data, name, 1 if name == "utf-8" else 5):
             return Decoded(text)
     name = _guess(data)
     return Decoded(data.decode(name, "replace"), name)
 
 
 def _guess(data: bytes) -> str:
+    """The likeliest encoding of bytes that are not UTF-8."""
     import chardet
 
     first = re.search(rb"[\x80-\xff]", data)
@@ -123,7 +144,7 @@ def _guess(data: bytes) -> str:
     if not re.search(rb"[^\0-\x7f\x80\x85\x91-\x97\xa0\xa3\xa7\xa9\xab\xae\xb0\xb7\xbb]", sample):
         return "cp1252"  # nothing but its quotes, dashes and signs
     ranked = [(codec_for(found["encoding"]), found["confidence"]) for found in chardet.detect_all(sample, True)]
-    ranked = [(name, confidence) for name, confidence in ranked if name and _nearly(sample, name, 20)]
+    ranked = [(name, confidence) for name, confidence in ranked if name and _decode_leniently(sample, name, 20)]
     # Among Latin code pages a short text is weak evidence, and this one is by far the most common.
     if not ranked or any(name == "cp1252" and confidence >= 0.75 * ranked[0][1] for name, confidence in ranked):
         return "cp1252"

@@ -2,7 +2,7 @@ from datetime import UTC, date, datetime, timedelta, timezone
 
 import pytest
 
-from fragidx import UsageError
+from fragidx import DamagedError, UsageError
 from fragidx.analysis import times
 
 
@@ -75,3 +75,8 @@ def test_a_range_takes_both_its_periods_whole():
         times.bounds(None, "2006", "2005")
     with pytest.raises(UsageError, match="not both"):
         times.bounds("2005", "2004", None)
+
+
+def test_a_stored_time_beyond_the_year_9999():
+    with pytest.raises(DamagedError, match="9999"):
+        times.to_datetime(2**62)

@@ -1,4 +1,4 @@
-"""Reads one file as what its content shows it to be: a collection of captures, an archive, or a document."""
+"""Reads a file that is no collection as what its content shows it to be: an archive of more files, or a document."""
 
 import os
 import posixpath
@@ -6,95 +6,96 @@ import re
 import tempfile
 import zipfile
 from collections import Counter
-from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from typing import IO
 
 from fragidx.catalog.source_state import printable
 from fragidx.errors import Error
-from fragidx.extract.documents import TEXT, Extracted, extract, kind_of
+from fragidx.extract.documents import TEXT, extract, kind_of
+from fragidx.extract.extracted import Extracted
 from fragidx.extract.office import is_office
-from fragidx.sources.bookmarks import SMALLEST, Bookmark
-from fragidx.sources.context import Format, Input
+from fragidx.sources.collection import collection_format, read_collection
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE
 from fragidx.sources.files import archives
 from fragidx.sources.files.snapshots import FolderSnapshot
-from fragidx.sources.formats import reader_for
-from fragidx.sources.items import Callback, DeferredFile, Items, ParseJob, Skipped
-from fragidx.sources.streams.decompression import Gap
+from fragidx.sources.formats import WARC, CollectionFormat
+from fragidx.sources.items import SKIPPED_BINARY, SKIPPED_BY_PATTERN, Callback, DeferredFile, Items, ParseJob, Skipped
+from fragidx.sources.source_file import SourceFile, no_checkpoint
+from fragidx.sources.streams.decompression import StreamError
 from fragidx.sources.streams.stream import Stream
 from fragidx.values import Problem
 
 DEEPEST = 3  # archives in archives
 LARGEST_SPOOL = 16 << 30  # of a zip or 7z file that comes from a pipe or from another archive
-NOT_A_DOCUMENT = "not a document (binary)"
 
 
-def deferred_file(reader: Format | None, source: Input) -> DeferredFile | None:
-    """For a file whose captures depend on no other file's, if there are other processes to read such."""
-    is_wacz = source.path.lower().endswith(".wacz") and source.context.options.format != "document"
-    if not (source.context.defers_files and source.path):
+def deferred_file(format: CollectionFormat | None, source: SourceFile) -> DeferredFile | None:
+    """The item that leaves a file for another worker, or None if it has to be read here.
+
+    Only collections and WACZ files on disk can be left, since their captures depend on no other file.
+    """
+    if not (source.context.defers_files and source.disk_file):
         return None
-    if not (reader or (is_wacz and archives.archive_kind(source.stream.head) == "zip")):
-        return None
-    if source.explicit and (sharing := reader.SHARING if reader else "site"):
-        source.context.prefer_sharing(sharing)
-    return DeferredFile(source.stream.name, os.fstat(source.stream.file.fileno()).st_size, source.explicit)
+    if format is None:
+        is_wacz = source.path.lower().endswith(".wacz") and archives.archive_kind(source.stream.head) == "zip"
+        if not is_wacz or source.context.options.format == "document":
+            return None
+        format = WARC
+    if source.explicit and format.sharing:
+        source.context.prefer_sharing(format.sharing)
+    return DeferredFile(source.stream.name, os.fstat(source.disk_file.fileno()).st_size, source.explicit)
 
 
-def read_collection(reader: Format, source: Input) -> Items:
-    if reader.SHARING and source.explicit:
-        source.context.prefer_sharing(reader.SHARING)
-    yield Callback(source.context.tiebreaker.restart)
-    file = source.stream.file
-    if source.path and not source.member and file.seekable() and os.fstat(file.fileno()).st_size >= SMALLEST:
-        yield from Bookmark(source).read(reader)
-    else:
-        yield from reader.read(source)
+def read_file(source: SourceFile, snapshot: FolderSnapshot, path: str, stamp: int = 0, depth: int = 0) -> Items:
+    """The items of a document or an archive.
 
-
-def read_file(source: Input, snapshot: FolderSnapshot, path: str, stamp: int = 0, depth: int = 0) -> Items:
-    """A file that is no collection. `path` is its place in the snapshot."""
+    `path` is its place in the snapshot, `stamp` is stored to tell later that it is unchanged, and `depth` counts the
+    archives that it is in.
+    """
     stream = source.stream
     try:
         with ExitStack() as stack:
-            members = _members(source, stack)
+            members = _open_archive(source, stack)
             if members is None:
-                yield from _document(source, snapshot, path, stamp)
+                yield from _read_document(source, snapshot, path, stamp)
             elif depth >= DEEPEST:
-                raise Gap(f"it is an archive inside {DEEPEST} others")
+                raise StreamError(f"it is an archive inside {DEEPEST} others")
             else:
-                yield from _archive(source, stack.enter_context(closing(members)), snapshot, path, depth)  # type: ignore[type-var]
+                yield from _read_archive(source, stack.enter_context(closing(members)), snapshot, path, depth)
     except (Error, MemoryError):
         raise
     except Exception as error:  # the libraries for zip, tar and 7z raise all sorts
-        snapshot.see(path)
-        snapshot.cannot_see_into(path)
+        snapshot.mark_present(path)
+        snapshot.mark_unreadable(path)
         kind = archives.archive_kind(stream.head)
-        if not isinstance(error, Gap) and not kind:
+        if not isinstance(error, StreamError) and not kind:
             raise
         if not source.growing:
-            yield Problem(
-                stream.name, "", str(error) if isinstance(error, Gap) else f"the {kind} file is damaged ({error})"
-            )
+            cause = str(error) if isinstance(error, StreamError) else f"the {kind} file is damaged ({error})"
+            yield Problem(stream.name, "", cause)
 
 
-def _seekable(source: Input, stack: ExitStack) -> IO[bytes]:
+def _seekable(source: SourceFile, stack: ExitStack) -> IO[bytes]:
+    """The content as a file that can seek: the file itself, or a temporary copy that `stack` removes."""
     stream = source.stream
-    if source.path and not source.member and not stream.is_packed and stream.file.seekable():
-        stream.file.seek(0)
-        return stream.file
+    if source.disk_file and not stream.is_compressed and source.disk_file.seekable():
+        source.disk_file.seek(0)
+        return source.disk_file
     spool = stack.enter_context(tempfile.TemporaryFile())
     while data := stream.read_some():
         if spool.write(data) and spool.tell() > LARGEST_SPOOL:
-            raise Gap(f"it has more than {LARGEST_SPOOL >> 30} GiB; save it as a file of its own")
+            raise StreamError(f"it has more than {LARGEST_SPOOL >> 30} GiB; save it as a file of its own")
     spool.seek(0)
     return spool
 
 
-def _members(source: Input, stack: ExitStack) -> Iterator[archives.Member] | None:
-    """None for anything but an archive. Many formats are zip files inside, and are not archives to their users."""
+def _open_archive(source: SourceFile, stack: ExitStack) -> archives.ArchiveMembers | None:
+    """The members of an archive, or None for any other file.
+
+    Many formats are zip files inside, and are not archives to their users. Of a WACZ, only the WARC files are given.
+    """
     kind = archives.archive_kind(source.stream.head)
     if kind is None or source.context.options.format == "document":
         return None
@@ -104,7 +105,9 @@ def _members(source: Input, stack: ExitStack) -> Iterator[archives.Member] | Non
         return None
     file = _seekable(source, stack)
     if kind == "7z":
-        return archives.seven_zip_members(file)
+        from fragidx.sources.files.seven_zip import seven_zip_members
+
+        return seven_zip_members(file)
     archive = stack.enter_context(zipfile.ZipFile(file))
     names = archive.namelist()
     if is_office(names) or "[Content_Types].xml" in names:
@@ -114,68 +117,82 @@ def _members(source: Input, stack: ExitStack) -> Iterator[archives.Member] | Non
     members = archives.zip_members(archive, file)
     if not ("datapackage.json" in names or source.stream.name.lower().endswith(".wacz")):
         return members
-    if any(map(_is_crawl, names)):
-        return (member for member in members if _is_crawl(member.name))
+    if any(map(_is_warc_name, names)):
+        return (member for member in members if _is_warc_name(member.name))
     if source.stream.name.lower().endswith(".zip"):
         return members
-    raise Gap("this WACZ file has no WARC file inside")
+    raise StreamError("this WACZ file has no WARC file inside")
 
 
-def _is_crawl(name: str) -> bool:
+def _is_warc_name(name: str) -> bool:
     return bool(re.search(r"\.(warc|wacz)\b[^/]*$", name.lower()))
 
 
-def _archive(
-    source: Input, members: Iterator[archives.Member], snapshot: FolderSnapshot, path: str, depth: int
+def _read_archive(
+    source: SourceFile, members: archives.ArchiveMembers, snapshot: FolderSnapshot, path: str, depth: int
 ) -> Items:
     copies: Counter[str] = Counter()
     for name, file, modified in members:
         inner = printable(posixpath.normpath(f"/{name}").lstrip("/"))
         copies[inner] += 1
-        inner += f" ({copies[inner]})" if copies[inner] > 1 else ""  # an archive can hold one name twice
+        if copies[inner] > 1:  # an archive can hold one name twice
+            inner += f" ({copies[inner]})"
         full, label = f"{path}/{inner}" if path else inner, f"{source.stream.name}/{inner}"
         if re.search(r"(^|/)(\.[^/]*$|\.git/|__MACOSX/)", inner):
             yield Skipped("hidden")
         elif not source.context.options.wants(full):
-            yield Skipped("left out by --include or --exclude")
+            yield SKIPPED_BY_PATTERN
         elif isinstance(file, str):
-            snapshot.see(full)
+            snapshot.mark_present(full)
             yield Problem(label, "", file)
         else:
-            member = replace(source, stream=Stream(label, file), explicit=False, count=0, checkpoint=tuple)
-            member.member = f"{source.member}\n{name}" if source.member else name
-            member.modified = modified or source.modified
-            reader = reader_for(member)
-            if reader and reader.SHARING and source.explicit:
-                source.context.prefer_sharing(reader.SHARING)
-            yield from read_collection(reader, member) if reader else read_file(member, snapshot, full, 0, depth + 1)
+            member = replace(
+                source,
+                stream=Stream(label, file),
+                modified=modified or source.modified,
+                member=f"{source.member}\n{name}" if source.member else name,
+                disk_file=None,
+                explicit=False,
+                records=0,
+                checkpoint=no_checkpoint,
+            )
+            format = collection_format(member)
+            if format and format.sharing and source.explicit:
+                source.context.prefer_sharing(format.sharing)
+            if format:
+                yield from read_collection(format, member)
+            else:
+                yield from read_file(member, snapshot, full, 0, depth + 1)
 
 
-def _document(source: Input, snapshot: FolderSnapshot, path: str, stamp: int) -> Items:
+def _read_document(source: SourceFile, snapshot: FolderSnapshot, path: str, stamp: int) -> Items:
     stream, encoding = source.stream, source.context.options.encoding
-    if stream.first_gap:
-        raise Gap(stream.first_gap)
+    if stream.first_error:
+        raise StreamError(stream.first_error)
     kind = kind_of(stream.head, name=re.sub(r"\.(gz|bz2|xz|zst)$", "", stream.name))
     if kind is None:
-        yield Skipped(NOT_A_DOCUMENT)
+        yield SKIPPED_BINARY
         return
     if source.growing:
-        snapshot.see(path)
+        snapshot.mark_present(path)
         return
     data = stream.read(LARGEST_TEXT + 1)
     if len(data) > LARGEST_TEXT:
-        raise Gap(TOO_LARGE)
+        raise StreamError(TOO_LARGE)
     name = stream.name
 
-    def then(page: Extracted | None) -> Items:
-        yield from snapshot.found(path, page, stamp, name) if page else [Skipped(NOT_A_DOCUMENT)]
+    def then(document: Extracted | None) -> Items:
+        if document:
+            yield from snapshot.add_document(path, document, stamp, name)
+        else:
+            yield SKIPPED_BINARY
 
     def failed(cause: str) -> Items:
-        snapshot.see(path)
+        snapshot.mark_present(path)
         yield Problem(name, "", cause)
 
-    if kind == TEXT:
-        page = extract(data, kind, encoding)
-        yield ParseJob(lambda _: then(page), size=len(data))
+    if kind == TEXT:  # decoding is safe, and quicker than the trip to a worker
+        document = extract(data, kind, encoding)
+        yield Callback(partial(then, document), len(data))
     else:
-        yield ParseJob(then, extract, (data, kind, encoding), len(data), failed)
+        yield ParseJob(partial(extract, data, kind, encoding), then, failed, len(data))

@@ -1,88 +1,99 @@
-"""A folder: its collections are read as they are, and its other files make a snapshot."""
+"""Reads a folder. The collections in it give their own captures, and its other files make a snapshot."""
 
 import os
 import time
 from collections import Counter
 from collections.abc import Iterable
-from typing import IO
 
 from xxhash import xxh3_64_intdigest
 
 from fragidx.errors import SourceError
-from fragidx.sources.context import Input, SourceContext
-from fragidx.sources.files.dated_names import dated_folders, dated_name, look_like_snapshots
-from fragidx.sources.files.dispatch import deferred_file, read_collection, read_file
+from fragidx.sources.bookmarks import CaptureCounter
+from fragidx.sources.collection import collection_format, read_collection
+from fragidx.sources.context import SourceContext
+from fragidx.sources.files.dated_names import DatedName, dated_folders, dated_name, look_like_snapshots
+from fragidx.sources.files.dispatch import deferred_file, read_file
 from fragidx.sources.files.snapshots import FolderSnapshot
 from fragidx.sources.files.walk import WalkEntry, walk
-from fragidx.sources.formats import reader_for
-from fragidx.sources.items import Callback, Items, Note, Skipped, Unchanged
-from fragidx.sources.streams.stream import Stream
+from fragidx.sources.formats import WARC
+from fragidx.sources.items import Callback, FolderMember, Items, Note, Skipped, Unchanged
+from fragidx.sources.source_file import SourceFile
 from fragidx.values import Problem
 
-SETTLING = 1.0  # seconds after which a file that has not changed counts as complete
-TICK = 2.0  # of the coarsest file system clock
-_SNIFFED = 40  # files, to choose a new index's sharing
-
-
-def file_input(context: SourceContext, path: str, file: IO[bytes], explicit: bool) -> Input:
-    status = os.fstat(file.fileno())
-    growing = context.options.watching and 0 <= time.time() - status.st_mtime < SETTLING
-    stream = Stream(path, file)
-    return Input(
-        stream, context, status.st_mtime_ns // 1000, os.path.realpath(path), explicit=explicit, growing=growing
-    )
+TICK = 2.0  # seconds, of the coarsest file system clock
+_SAMPLED_FILES = 40  # by which a new index's sharing is chosen
+_DATED_FOLDER = Note("dated folder, read as a snapshot")
 
 
 def read_folder(root: str, context: SourceContext) -> Items:
+    """The items of a folder, which is one snapshot or holds a set of dated ones."""
     options, real = context.options, os.path.realpath(root)
     _survey(root, context)
-    is_a_set = options.format == "snapshots" or bool(context.source_state.recall(f"snapshots in {real}"))
-    dated = dated_folders(root, is_a_set) if options.format != "folder" and options.time is None else None
+    dated = None
+    if options.format != "folder" and options.time is None:
+        is_a_set = options.format == "snapshots" or bool(context.source_state.recall(f"snapshots in {real}"))
+        dated = dated_folders(root, allow_undated=is_a_set)
     if options.format == "snapshots" and not dated:
-        raise SourceError(f"the folders in {root} must have dates in their names, and no --time, to be snapshots")
-    if dated and (options.format == "snapshots" or _are_snapshots(root, dated, context)):
-        context.source_state.remember(f"snapshots in {real}", True)
-        for moment, series, name in dated:
-            yield Note("dated folder, read as a snapshot")
-            yield from _read_tree(os.path.join(root, name), FolderSnapshot(context, series, moment), context)
-        loose = (
-            found for found in walk(root, options._replace(exclude=[*options.exclude, *(f"/{d[2]}" for d in dated)]))
-        )
-        yield from _read_files(
-            (found for found in loose if found.status), FolderSnapshot(context, real, None), root, context
-        )
-        return
+        need = "must have dates in their names, and no --time, to be snapshots"
+        raise SourceError(f"the folders in {root} {need}", source=root, cause=f"the folders in it {need}")
     if dated:
-        context.source_state.remember(f"snapshots in {real}", False)  # or its ids would change later on
-    named_time, series = None, real
-    if options.format != "folder" and (named := dated_name(real, vaguely=True)):
-        siblings = dated_folders(os.path.dirname(real))
-        if dated_name(real) or (siblings and _are_snapshots(os.path.dirname(real), siblings, context)):
-            named_time, series = named
-            yield from [Note("dated folder, read as a snapshot")] * (options.time is None)
-    taken = named_time if options.time is None else options.time
+        are_snapshots = options.format == "snapshots" or _are_snapshots(root, dated, context)
+        context.source_state.remember(f"snapshots in {real}", are_snapshots)  # or the ids could change later on
+        if are_snapshots:
+            yield from _read_snapshot_set(root, dated, context)
+            return
+    taken, series = options.time, real
+    if options.format != "folder" and (named := _snapshot_name(real, context)):
+        series = named.series
+        if taken is None:
+            taken = named.time
+            yield _DATED_FOLDER
     yield from _read_tree(root, FolderSnapshot(context, series, taken), context)
 
 
-def _are_snapshots(root: str, dated: list[tuple[int, str, str]], context: SourceContext) -> bool:
+def _read_snapshot_set(root: str, dated: list[DatedName], context: SourceContext) -> Items:
+    """Reads each dated folder as a snapshot, and then the other files in `root`, of which none counts as deleted."""
+    for folder in dated:
+        yield _DATED_FOLDER
+        snapshot = FolderSnapshot(context, folder.series, folder.time)
+        yield from _read_tree(os.path.join(root, folder.name), snapshot, context)
+    options = context.options._replace(exclude=[*context.options.exclude, *(f"/{folder.name}" for folder in dated)])
+    others = (found for found in walk(root, options) if found.status)
+    yield from _read_files(others, FolderSnapshot(context, os.path.realpath(root), None), root, context)
+
+
+def _snapshot_name(path: str, context: SourceContext) -> DatedName | None:
+    """The date in a folder's own name. A mere year or month counts only if it and its siblings are snapshots."""
+    named = dated_name(path, allow_year_or_month=True)
+    if named is None or dated_name(path):
+        return named
+    parent = os.path.dirname(path)
+    siblings = dated_folders(parent)
+    return named if siblings and _are_snapshots(parent, siblings, context) else None
+
+
+def _are_snapshots(root: str, dated: list[DatedName], context: SourceContext) -> bool:
+    """Whether the dated folders in `root` are snapshots: as an earlier run decided, or else by their files."""
     known = context.source_state.recall(f"snapshots in {os.path.realpath(root)}")
-    return look_like_snapshots(root, [name for *_, name in dated]) if known is None else bool(known)
+    return look_like_snapshots(root, [folder.name for folder in dated]) if known is None else bool(known)
 
 
 def _survey(root: str, context: SourceContext) -> None:
-    """Add up the sizes for the progress bar, and see what the folder mostly holds."""
+    """Adds up the sizes for the progress bar, and suggests the sharing that suits most of the first files' bytes."""
     votes: Counter[str | None] = Counter()
     context.total = 0
-    for number, found in enumerate(found for found in walk(root, context.options) if found.status):
-        size = found.status.st_size if found.status else 0
+    files = ((found.path, found.status.st_size) for found in walk(root, context.options) if found.status)
+    for number, (path, size) in enumerate(files):
         context.total += size
-        if number < _SNIFFED and context.is_new_index:
+        if number < _SAMPLED_FILES and context.is_new_index:
             try:
-                with open(found.path, "rb", buffering=0) as file:
-                    reader = reader_for(file_input(context, found.path, file, False))
+                with open(path, "rb", buffering=0) as file:
+                    format = collection_format(SourceFile.on_disk(context, path, file, explicit=False))
             except OSError:
                 continue  # it is reported when it is read
-            votes[reader.SHARING if reader else "site" if found.path.endswith(".wacz") else None] += size
+            if format is None and path.endswith(".wacz"):
+                format = WARC
+            votes[format.sharing if format else None] += size
     if votes and (sharing := votes.most_common(1)[0][0]):
         context.prefer_sharing(sharing)
 
@@ -97,8 +108,8 @@ def _read_files(files: Iterable[WalkEntry], snapshot: FolderSnapshot, root: str,
         if found.skipped:
             yield Skipped(found.skipped)
         elif found.status is None:
-            snapshot.see(found.relative)
-            snapshot.cannot_see_into(found.relative)
+            snapshot.mark_present(found.relative)
+            snapshot.mark_unreadable(found.relative)
             yield Problem(found.path, "", found.fault or "")
         else:
             yield from _read_one(found, found.status, snapshot, os.path.realpath(root), context)
@@ -107,7 +118,10 @@ def _read_files(files: Iterable[WalkEntry], snapshot: FolderSnapshot, root: str,
 
 
 def _stamp(status: os.stat_result, root: str, context: SourceContext) -> int:
-    """Stands for a file's content. It is 0 while the file could change again within one tick of its clock."""
+    """A number that changes when a file or the options do.
+
+    It is 0, for unknown, while the file could change again within one tick of its clock.
+    """
     if time.time() - max(status.st_mtime, status.st_ctime) < TICK:
         return 0
     facts = (
@@ -124,10 +138,11 @@ def _stamp(status: os.stat_result, root: str, context: SourceContext) -> int:
 def _read_one(
     found: WalkEntry, status: os.stat_result, snapshot: FolderSnapshot, root: str, context: SourceContext
 ) -> Items:
-    source_state, report = context.source_state, context.report
+    """The items of one file, which is not opened if its stamp shows that it is unchanged."""
+    source_state = context.source_state
     stamp = _stamp(status, root, context)
     if snapshot.is_unchanged(found.relative, stamp):
-        snapshot.see(found.relative)
+        snapshot.mark_present(found.relative)
         yield Unchanged(1)
         return
     collections = source_state.collection(f"collections in {root}")
@@ -137,25 +152,25 @@ def _read_one(
     try:
         file = open(found.path, "rb", buffering=0)
     except OSError as error:
-        snapshot.see(found.relative)
+        snapshot.mark_present(found.relative)
         yield Problem(found.path, "", f"cannot read it: {error.strerror}")
         return
     with file:
-        source = file_input(context, found.path, file, explicit=False)
+        source = SourceFile.on_disk(context, found.path, file, explicit=False)
         context.reading = file
-        reader = reader_for(source)
-        if deferred := deferred_file(reader, source):
-            yield deferred._replace(member=(collections, found.relative, stamp))
+        format = collection_format(source)
+        if deferred := deferred_file(format, source):
+            yield deferred._replace(member=FolderMember(collections, found.relative, stamp))
             return
-        if reader is None:
+        if format is None:
             yield from read_file(source, snapshot, found.relative, stamp)
             return
-        before: list[int] = []
+        counter = CaptureCounter(context.report)
 
         def remember() -> None:
-            if report.damaged == before[1]:
-                source_state.set_member(collections, found.relative, stamp, report.added + report.unchanged - before[0])
+            if (captures := counter.captures()) is not None:
+                source_state.set_member(collections, found.relative, stamp, captures)
 
-        yield Callback(lambda: before.extend((report.added + report.unchanged, report.damaged)))
-        yield from read_collection(reader, source)
+        yield Callback(counter.start)
+        yield from read_collection(format, source)
         yield Callback(remember)

@@ -9,15 +9,18 @@ from fragidx.catalog import connection, partitions
 from fragidx.catalog.addresses import is_published
 from fragidx.catalog.source_state import printable
 from fragidx.errors import Error, FormatError
+from fragidx.sources.items import SKIPPED_BY_PATTERN
 from fragidx.sources.options import Options
 
 
 class WalkEntry(NamedTuple):
+    """A file to read if it has a `status`, and otherwise something that is `skipped` or has a `fault`."""
+
     path: str  # as it is opened
-    relative: str
+    relative: str  # to the root, in valid Unicode
     status: os.stat_result | None = None
-    skipped: str | None = None  # why
-    fault: str | None = None
+    skipped: str | None = None  # the reason
+    fault: str | None = None  # why it cannot be read
 
 
 def is_maildir(path: str) -> bool:
@@ -25,7 +28,7 @@ def is_maildir(path: str) -> bool:
 
 
 def is_index(path: str) -> bool:
-    """Other programs have files named catalog.db too."""
+    """Whether a folder is a fragidx index. A catalog.db is not enough, since other programs use that name too."""
     if os.path.exists(os.path.join(path, partitions.SPARE)):
         return True
     if not os.path.isfile(os.path.join(path, connection.NAME)):
@@ -40,7 +43,7 @@ def is_index(path: str) -> bool:
 
 
 def walk(root: str, options: Options) -> Iterator[WalkEntry]:
-    """Links to files are followed, and links to folders are not. Only files come with a status."""
+    """All that is below `root`, but for the folders that are entered. Only links to files are followed."""
     pending = [WalkEntry(root, "")]
     while pending:
         folder = pending.pop()
@@ -53,7 +56,7 @@ def walk(root: str, options: Options) -> Iterator[WalkEntry]:
         in_maildir = "cur" in names and is_maildir(folder.path)
         for name in names:
             found = WalkEntry(os.path.join(folder.path, name), f"{folder.relative}/{printable(name)}".lstrip("/"))
-            found = _looked_at(found, name, in_maildir, options)
+            found = _classify(found, name, in_maildir, options)
             if found.status or found.skipped or found.fault:
                 yield found
             else:
@@ -61,7 +64,8 @@ def walk(root: str, options: Options) -> Iterator[WalkEntry]:
         pending += reversed(below)
 
 
-def _looked_at(found: WalkEntry, name: str, in_maildir: bool, options: Options) -> WalkEntry:
+def _classify(found: WalkEntry, name: str, in_maildir: bool, options: Options) -> WalkEntry:
+    """The entry with its status, reason or fault filled in; or as it is, for a folder to enter."""
     if name.startswith(".") and not is_maildir(found.path):
         return found._replace(
             skipped="git history; name the repository itself to add it" if name == ".git" else "hidden"
@@ -75,7 +79,7 @@ def _looked_at(found: WalkEntry, name: str, in_maildir: bool, options: Options) 
             return found._replace(skipped="broken link")
         return found._replace(fault=f"cannot read it: {error.strerror}")
     if options.excludes(found.relative) or not (stat.S_ISDIR(status.st_mode) or options.wants(found.relative)):
-        return found._replace(skipped="left out by --include or --exclude")
+        return found._replace(skipped=SKIPPED_BY_PATTERN.reason)
     if stat.S_ISREG(status.st_mode):
         return found._replace(status=status)
     if not stat.S_ISDIR(status.st_mode) or os.path.islink(found.path):

@@ -3,35 +3,37 @@
 import re
 
 from fragidx.extract.mail import HEADER
-from fragidx.sources.context import Input
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE
 from fragidx.sources.items import Items
 from fragidx.sources.mail.eml import USUAL_HEADER, message_job, starts_with_header
-from fragidx.sources.streams.decompression import Gap
+from fragidx.sources.source_file import SourceFile
+from fragidx.sources.streams.decompression import StreamError
 from fragidx.sources.streams.stream import Stream
-from fragidx.sources.streams.transcoder import as_utf8
+from fragidx.sources.streams.transcoder import transcoded
 from fragidx.text.charsets import evident_encoding
 from fragidx.values import Problem
 
-SHARING = "global"
-_DATED = re.compile(rb"From .{0,500}\b\w{3} +\d\d? +\d\d?:\d\d.{0,20}\d{4}.{0,20}")
-_PATCH = re.compile(rb"From [0-9a-f]{40,64} Mon Sep 17 00:00:00 2001")
+_DATED_SEPARATOR = re.compile(rb"From .{0,500}\b\w{3} +\d\d? +\d\d?:\d\d.{0,20}\d{4}.{0,20}")
+_PATCH_SEPARATOR = re.compile(rb"From [0-9a-f]{40,64} Mon Sep 17 00:00:00 2001")  # from git format-patch
 _LOOK_AHEAD = 1 << 15
 
 
 def _is_separator(ahead: bytes, after_blank: bool, of_patches: bool = True) -> bool:
-    """The less the line looks like a separator, the more what surrounds it must look like the start of a message."""
+    """Whether the first line of `ahead` starts a message.
+
+    The less the line looks like a separator, the more what surrounds it must look like the start of a message.
+    """
     line, _, rest = ahead.partition(b"\n")
-    if not line.startswith(b"From ") or HEADER.match(line) or (_PATCH.match(line) and not of_patches):
+    if not line.startswith(b"From ") or HEADER.match(line) or (_PATCH_SEPARATOR.match(line) and not of_patches):
         return False
-    if _DATED.fullmatch(line):
+    if _DATED_SEPARATOR.fullmatch(line):
         return starts_with_header(rest.removeprefix(b">")) or bool(after_blank and re.match(USUAL_HEADER, rest))
     if len(line.split()) <= 2:
         return starts_with_header(rest)
     return after_blank and starts_with_header(rest) and bool(re.search(rb"(?im)^(message-id|received):", rest[:4096]))
 
 
-def recognises(source: Input) -> bool:
+def recognises(source: SourceFile) -> bool:
     head = source.stream.head
     if encoding := evident_encoding(head):
         head = head.decode(encoding, "replace").encode()
@@ -42,44 +44,48 @@ def recognises(source: Input) -> bool:
 
 
 def _read_message(stream: Stream, parts: list[bytes]) -> None:
-    """Read up to the next separator or the end. What exceeds the limit is passed over."""
+    """Reads into `parts` up to the next separator or the end. What exceeds the limit is passed over."""
     size, tail = 0, b"\n"
-    of_patches = bool(_PATCH.match(stream.head))  # otherwise a patch is part of the message that it was pasted in
+    of_patches = bool(
+        _PATCH_SEPARATOR.match(stream.head)
+    )  # otherwise a patch is part of the message that it was pasted in
     while ahead := stream.peek(_LOOK_AHEAD):
         if size and tail.endswith(b"\n") and _is_separator(ahead, tail.endswith((b"\n\n", b"\n\r\n")), of_patches):
             return
         found = ahead.find(b"\nFrom ")
         data = stream.read(found + 1 if found >= 0 else len(ahead) - 5 if len(ahead) == _LOOK_AHEAD else len(ahead))
-        parts += [data] * (size <= LARGEST_TEXT)
+        if size <= LARGEST_TEXT:
+            parts.append(data)
         size, tail = size + len(data), (tail + data[-3:])[-3:]
         if size > LARGEST_TEXT and stream.skip_to(b"\nFrom "):
             tail = b"\n" + stream.read(1)
 
 
-def read(source: Input) -> Items:
-    stream = as_utf8(source.stream, mend_line_ends=True)
+def read(source: SourceFile) -> Items:
+    stream = transcoded(source.stream, fix_line_ends=True)
     while True:
-        place = f"message {source.count + 1}"
+        place = f"message {source.records + 1}"
         parts: list[bytes] = []
         try:
             _read_message(stream, parts)
             is_last = not stream.peek(1)
-        except Gap as gap:
+        except StreamError as error:
             if not source.growing:
-                yield Problem(stream.name, place, str(gap))
-            source.count += bool(parts)
+                yield Problem(stream.name, place, str(error))
+            source.records += bool(parts)
             continue
         if not parts or (is_last and source.growing):
             return
-        source.count += 1
+        source.records += 1
         whole = b"".join(parts)
         separator, _, raw = whole.removeprefix(b"\xef\xbb\xbf").lstrip().partition(b"\n")
         if len(whole) > LARGEST_TEXT:
             yield Problem(stream.name, place, TOO_LARGE)
         elif not separator.startswith(b"From "):
-            yield from [Problem(stream.name, place, "its start is missing")] * bool(separator)
+            if separator:
+                yield Problem(stream.name, place, "its start is missing")
         else:
             yield message_job(re.sub(rb"\n>(>*From )", rb"\n\1", raw), separator.decode("latin-1"), source, place)
-        may_go_on = is_last and (source.context.options.watching or not whole.endswith((b"\n\n", b"\n\r\n")))
-        if stream is source.stream and not may_go_on:
+        may_be_incomplete = is_last and (source.context.options.watching or not whole.endswith((b"\n\n", b"\n\r\n")))
+        if stream is source.stream and not may_be_incomplete:
             yield from source.checkpoint()

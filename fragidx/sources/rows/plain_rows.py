@@ -1,6 +1,4 @@
-"""The quick way through JSON Lines, for rows that have an id, a time and a text, and nothing else."""
-
-from typing import Any
+"""A compiled fast path for the rows of JSON Lines that have an id, a time and a text, and nothing else."""
 
 import cython
 import orjson
@@ -21,17 +19,17 @@ from cython.cimports.libc.string import memchr
 
 from fragidx.analysis.times import instant
 from fragidx.errors import UsageError
-from fragidx.sources.entries import LARGEST_TEXT, LONGEST_ID
+from fragidx.sources.entries import LARGEST_TEXT, LONGEST_ID, EntryRow
 
 _LONG_LINE = 2000  # from here on, it pays to keep the text from becoming a str
-_STAND_IN = 7_065_712_345
+_PLACEHOLDER = 7_065_712_345  # any number that a text field is unlikely to hold
 
 
 @cython.cfunc
 @cython.inline
 @cython.exceptval(check=False)
-def _stops(chunk: u64) -> u64:
-    """The lowest bit that is set is in the first byte that is a quote, a backslash or no ASCII."""
+def _special_bytes(chunk: u64) -> u64:
+    """A mask whose lowest set bit is in the first of eight bytes that is a quote, a backslash or no ASCII."""
     quotes: u64 = chunk ^ EACH_BYTE * 34
     slashes: u64 = chunk ^ EACH_BYTE * 92
     return ((quotes - EACH_BYTE) & ~quotes | (slashes - EACH_BYTE) & ~slashes | chunk) & EACH_BYTE * 128
@@ -40,6 +38,7 @@ def _stops(chunk: u64) -> u64:
 @cython.cfunc
 @cython.exceptval(check=False)
 def _code_at(digits: u8p) -> i64:
+    """The value of four hexadecimal digits, or -1."""
     code: i64 = 0
     i: usize
     for i in range(4):
@@ -61,7 +60,7 @@ def _unescape(line: u8p, at: usize, end: usize, out: Bytes) -> usize:
     code: i64
     while at < end:
         if at + 8 <= end:
-            stops: u64 = _stops(load64(line + at))
+            stops: u64 = _special_bytes(load64(line + at))
             store64(to, load64(line + at))
             plain: usize = trailing_zeros(stops) >> 3 if stops else 8
             at, to = at + plain, to + plain
@@ -102,22 +101,25 @@ def _unescape(line: u8p, at: usize, end: usize, out: Bytes) -> usize:
 
 @cython.cfunc
 def _long_row(data: bytes, start: cython.Py_ssize_t, end: cython.Py_ssize_t, scratch: Bytes) -> object:
-    """The row with its text as bytes, or None. The parser gets all the rest, with a stand-in for the text."""
+    """A row whose text is unescaped straight to bytes, or None. orjson parses the rest, with a placeholder for it."""
     at: cython.Py_ssize_t = data.find(b'"text":', start, start + _LONG_LINE // 2) + 7
     at += at > 6 and data[at] == 32
     if at < 7 or data[at] != 34:
         return None
     after: cython.Py_ssize_t = _unescape(cython.cast(u8p, data), at + 1, end, scratch)
-    row = orjson.loads(b"%b%d %b" % (data[start:at], _STAND_IN, data[after:end])) if after else None
-    if type(row) is not dict or row.get("text") != _STAND_IN:
+    row = orjson.loads(b"%b%d %b" % (data[start:at], _PLACEHOLDER, data[after:end])) if after else None
+    if type(row) is not dict or row.get("text") != _PLACEHOLDER:
         return None
     row["text"] = scratch.tobytes()
     return row
 
 
-def plain_rows(data: bytes, start: cython.Py_ssize_t, end: cython.Py_ssize_t) -> tuple[list[Any], int]:
-    """The entries of whole lines up to the first that is not plain, and where that one starts."""
-    rows: list[Any] = []
+def plain_rows(data: bytes, start: cython.Py_ssize_t, end: cython.Py_ssize_t) -> tuple[list[EntryRow], int]:
+    """The entries of the lines in `data[start:end]` up to the first that is not plain, and where that one starts.
+
+    The range must end with a line feed.
+    """
+    rows: list[EntryRow] = []
     view, loads = memoryview(data), orjson.loads
     base: cython.p_char = data
     last_stamp, time = None, 0

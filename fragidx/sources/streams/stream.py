@@ -1,16 +1,41 @@
-"""A file or a pipe as a stream of bytes, unpacked if its content says that it is compressed."""
+"""A file or a pipe as a stream of bytes, decompressed if its content shows that it is compressed."""
 
+import io
 from collections import deque
 from collections.abc import Callable
-from typing import IO, NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
-from fragidx.sources.streams.decompression import CHUNK, Gap, Unpacker, codec_of
+from fragidx.sources.streams.decompression import CHUNK, MemberReader, StreamError, codec_of
 
 HEAD_SIZE = 1 << 16
 DEEPEST = 3  # layers of compression
-# A stream is a bomb once it has given this much, at this many times its stored size.
-BOMB = (256 << 20, 10_000)
-WASTED_BOMB = (64 << 20, 100)  # the same, of one stretch that is passed over
+
+
+class BombLimit(NamedTuple):
+    """Data is a decompression bomb once it has given more than `size` bytes, at more than `ratio` times its own."""
+
+    size: int
+    ratio: int
+
+    def is_exceeded(self, decompressed: int, compressed: int) -> bool:
+        return decompressed > max(self.size, self.ratio * compressed)
+
+
+STREAM_LIMIT = BombLimit(256 << 20, 10_000)
+_SKIP_LIMIT = BombLimit(64 << 20, 100)  # for one stretch that is passed over
+
+
+class Readable(Protocol):
+    """All that a Stream needs of a binary file."""
+
+    def read(self, size: int, /) -> bytes: ...
+
+
+@runtime_checkable
+class _Buffered(Protocol):
+    """A file that can give the bytes that have arrived, where `read` would wait for more."""
+
+    def read1(self, size: int, /) -> bytes: ...
 
 
 class Location(NamedTuple):
@@ -23,100 +48,116 @@ class Location(NamedTuple):
         return f"byte {self.offset}" + (f"+{self.skip}" if self.skip else "")
 
 
-class _Ahead:
-    """Reads the first bytes of a stream ahead of time. A gap among them is raised in its turn."""
+class BufferedLines(NamedTuple):
+    """Whole lines, which are `data[start:end]`."""
+
+    data: bytes
+    start: int
+    end: int
+
+
+class _ReadAhead:
+    """Reads the first bytes of a stream early, to give its `head`. `read` then repeats them, errors included."""
 
     def __init__(self, read: Callable[[], bytes]) -> None:
         self._read = read
-        self._ahead: deque[bytes | Gap] = deque()
+        self._ahead: deque[bytes | StreamError] = deque()
         self.head = b""
         while len(self.head) < HEAD_SIZE and len(self._ahead) < 5000:
             try:
                 self._ahead.append(more := read())
-            except Gap as gap:
-                self._ahead.append(gap)
+            except StreamError as error:
+                self._ahead.append(error)
                 continue
             if not more:
                 break
             self.head += more[:HEAD_SIZE]
-        self.first_gap = next((str(item) for item in self._ahead if isinstance(item, Gap)), None)
+        self.first_error = next((str(item) for item in self._ahead if isinstance(item, StreamError)), None)
 
     def read(self) -> bytes:
         item = self._ahead.popleft() if self._ahead else self._read()
-        if isinstance(item, Gap):
+        if isinstance(item, StreamError):
             raise item
         return item
 
 
 class Stream:
-    """`head` has the first bytes of the content. Any read may raise Gap, after which reading can go on."""
+    """A buffered reader of a file's decompressed content.
 
-    def __init__(self, name: str, file: IO[bytes]) -> None:
+    `head` has the first bytes of the content, by which formats are recognised, and `first_error` the cause of the
+    first damage among them. Any read may raise StreamError, after which reading can go on.
+    """
+
+    def __init__(self, name: str, file: Readable) -> None:
         self.name = name
-        self.file = file
-        self.stored = 0  # bytes read from the file
+        self._file = file
+        self._read_raw = file.read1 if isinstance(file, _Buffered) else file.read
+        self.bytes_read = 0  # from the file, before decompression
         self._ended = False
-        self._layers: list[Unpacker] = []
-        top = _Ahead(self._read_file)
+        self._layers: list[MemberReader] = []
+        top = _ReadAhead(self._read_file)
         while len(self._layers) < DEEPEST and (codec := codec_of(top.head)):
-            self._layers.append(Unpacker(codec, top.read))
-            top = _Ahead(self._layers[-1].read)
-        self.head, self.first_gap = top.head[:HEAD_SIZE], top.first_gap
+            self._layers.append(MemberReader(codec, top.read))
+            top = _ReadAhead(self._layers[-1].read)
+        self.head, self.first_error = top.head[:HEAD_SIZE], top.first_error
         self._read = top.read
         self._buffer = b""
         self._at = 0
         self._base = 0  # the position of the buffer
-        self._gap: Gap | None = None  # met while reading ahead
+        self._pending_error: StreamError | None = None  # met while reading ahead
 
     @property
-    def is_packed(self) -> bool:
+    def is_compressed(self) -> bool:
         return bool(self._layers)
 
     @property
     def position(self) -> int:
+        """The offset of the next byte in the decompressed content."""
         return self._base + self._at
 
     def _read_file(self) -> bytes:
         if self._ended:
             return b""
         try:
-            data: bytes = getattr(self.file, "read1", self.file.read)(CHUNK)
-        except Gap:
+            data = self._read_raw(CHUNK)
+        except StreamError:
             raise
         except Exception as error:  # a member of a zip or tar file fails in many ways
             self._ended = True
-            raise Gap(f"the file cannot be read: {getattr(error, 'strerror', None) or error}") from None
-        self.stored += len(data)
+            cause = error.strerror if isinstance(error, OSError) else None
+            raise StreamError(f"the file cannot be read: {cause or error}") from None
+        self.bytes_read += len(data)
         return data
 
     def _next_chunk(self) -> bytes:
-        if gap := self._gap:
-            self._gap = None
-            raise gap
-        if self._layers and self._layers[-1].produced > max(BOMB[0], BOMB[1] * self.stored):
+        if error := self._pending_error:
+            self._pending_error = None
+            raise error
+        if self._layers and STREAM_LIMIT.is_exceeded(self._layers[-1].produced, self.bytes_read):
             self._read, self._layers = (lambda: b""), []
-            raise Gap(f"it unpacks to more than {BOMB[1]:,} times its size, so the rest is refused")
+            raise StreamError(f"it unpacks to more than {STREAM_LIMIT.ratio:,} times its size, so the rest is refused")
         return self._read()
 
     def _fill(self) -> bool:
-        """Add to the buffer. False at the end, or at a gap, which waits until the buffer is used up."""
+        """Adds to the buffer. False at the end, or at damage, which is raised once the buffer is used up."""
         try:
             more = self._next_chunk()
-        except Gap as gap:
+        except StreamError as error:
             if self._at == len(self._buffer):
                 raise
-            self._gap = gap
+            self._pending_error = error
             return False
         self._base, self._buffer, self._at = self.position, self._buffer[self._at :] + more, 0
         return bool(more)
 
     def peek(self, size: int) -> bytes:
-        """The next bytes; fewer only before the end or a gap."""
+        """The next `size` bytes, which stay unread. There are fewer only before the end or before damage."""
         while len(self._buffer) - self._at < size and self._fill():
             pass
         return self._buffer[self._at : self._at + size]
 
     def read_some(self, most: int = CHUNK) -> bytes:
+        """Up to `most` bytes, as many as are at hand. There are none only at the end."""
         if self._at == len(self._buffer):
             self._fill()
         data = self._buffer[self._at : self._at + most]
@@ -124,7 +165,7 @@ class Stream:
         return data
 
     def read(self, size: int) -> bytes:
-        """Fewer bytes only at the end."""
+        """The next `size` bytes. There are fewer only at the end."""
         if size <= len(self._buffer) - self._at:
             self._at += size
             return self._buffer[self._at - size : self._at]
@@ -135,6 +176,7 @@ class Stream:
         return b"".join(parts)
 
     def readline(self, most: int) -> bytes:
+        """The next line with its line feed, or its first `most` bytes."""
         parts = []
         while most and (self._at < len(self._buffer) or self._fill()):
             end = self._buffer.find(b"\n", self._at, self._at + most)
@@ -144,22 +186,22 @@ class Stream:
             most -= len(parts[-1])
         return b"".join(parts)
 
-    def read_lines(self) -> tuple[bytes, int, int]:
-        """The whole lines that are at hand, without a copy: a buffer, and where they start and end in it."""
+    def read_lines(self) -> BufferedLines:
+        """Reads the whole lines that are in the buffer already, without copying them."""
         start = self._at
         self._at = max(start, self._buffer.rfind(b"\n", start) + 1)
-        return self._buffer, start, self._at
+        return BufferedLines(self._buffer, start, self._at)
 
     def unread(self, data: bytes) -> None:
         """Put back the bytes that were read last."""
         self._base, self._buffer, self._at = self.position - len(data), data + self._buffer[self._at :], 0
 
-    def skip(self, size: int, wasted: bool = True) -> bool:
+    def skip(self, size: int, check_for_bomb: bool = True) -> bool:
         """Pass over bytes. False if the stream ends first."""
         check = self._bomb_check()
         while size and (data := self.read_some(min(size, CHUNK))):
             size -= len(data)
-            if wasted:
+            if check_for_bomb:
                 check()
         return not size
 
@@ -177,36 +219,38 @@ class Stream:
         return True
 
     def _bomb_check(self) -> Callable[[], None]:
-        position, stored = self.position, self.stored
+        """A function that raises, and abandons the member, once what has been read since now is a bomb."""
+        position, bytes_read = self.position, self.bytes_read
 
         def check() -> None:
-            if self._layers and self.position - position > max(WASTED_BOMB[0], WASTED_BOMB[1] * (self.stored - stored)):
+            if self._layers and _SKIP_LIMIT.is_exceeded(self.position - position, self.bytes_read - bytes_read):
                 self._at = len(self._buffer)
                 self._layers[-1].abandon_member()
-                raise Gap(f"it unpacks to more than {WASTED_BOMB[1]} times its size, so it is passed over")
+                raise StreamError(f"it unpacks to more than {_SKIP_LIMIT.ratio} times its size, so it is passed over")
 
         return check
 
     def locate(self) -> Location:
-        """Of the next byte."""
+        """The location of the next byte, to which `jump` can return."""
         if len(self._layers) != 1:
             return Location(0, self.position) if self._layers else Location(self.position, 0)
         members = self._layers[0].members
-        while len(members) > 1 and members[1][0] <= self.position:
+        while len(members) > 1 and members[1].position <= self.position:
             members.popleft()
-        if not members or members[0][0] > self.position:
+        if not members or members[0].position > self.position:
             return Location(0, self.position)
-        return Location(members[0][1], self.position - members[0][0])
+        return Location(members[0].offset, self.position - members[0].position)
 
     def jump(self, location: Location) -> None:
         """Go to a location in a file that can seek. Call it before anything but `head` has been read."""
         if location.offset:
-            self.file.seek(location.offset)
-            self.stored, self._ended = location.offset, False
+            assert isinstance(self._file, io.IOBase)
+            self._file.seek(location.offset)
+            self.bytes_read, self._ended = location.offset, False
             self._read = self._read_file
             self._base = 0 if self._layers else location.offset
             if self._layers:
                 first = self._layers[0]
-                self._layers = [Unpacker(first.codec, self._read_file, location.offset, first.dictionary)]
+                self._layers = [MemberReader(first.codec, self._read_file, location.offset, first.dictionary)]
                 self._read = self._layers[0].read
-        self.skip(location.skip, wasted=False)
+        self.skip(location.skip, check_for_bomb=False)

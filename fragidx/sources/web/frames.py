@@ -1,28 +1,29 @@
-"""Records that are a header and a block of a stated length, as in WARC and ARC, where that length may be wrong."""
+"""Splits a WARC or ARC file into records. Each is a header and a block of a stated length, which may be wrong."""
 
 import re
 from collections.abc import Callable, Iterator
 
 from fragidx.errors import UsageError
-from fragidx.sources.context import Input
 from fragidx.sources.entries import LARGEST_TEXT
-from fragidx.sources.streams.decompression import Gap
+from fragidx.sources.source_file import SourceFile, no_checkpoint
+from fragidx.sources.streams.decompression import StreamError
 from fragidx.sources.streams.stream import Location, Stream
 from fragidx.sources.web.http import LONGEST_HEADER
-from fragidx.sources.web.records import Record, wants_whole
+from fragidx.sources.web.records import ArchiveRecord, may_hold_document
 from fragidx.values import Problem
 
-_LOOKED_AT = 1 << 20  # a larger block is read only if its start shows that it may be a document
+_ALWAYS_READ = 1 << 20  # a larger block is read only if its start shows that it may be a document
 _LOOK_AHEAD = 1 << 14
 
 
 def framed_records(
-    source: Input, start: bytes, read_header: Callable[[Stream, Location], Record]
-) -> Iterator[Record | Problem]:
-    """`start` is a pattern for a header's first line. `read_header` raises UsageError for a bad one.
+    source: SourceFile, start: bytes, read_header: Callable[[Stream, Location], ArchiveRecord]
+) -> Iterator[ArchiveRecord | Problem]:
+    """The records of a file, going on after damage.
 
-    After each record the stream stands at the next. A record with a fault comes as a Problem, and
-    then as a Record too if its content can be trusted.
+    `start` is a pattern for a header's first line, and `read_header` raises UsageError for a bad header. After each
+    record the stream stands at the next. A record with a fault comes as a Problem, and also as a record if its
+    content can be trusted.
     """
     stream, opening = source.stream, re.compile(start)
     lost = False  # the fault has been reported, and the next record is being sought
@@ -35,10 +36,10 @@ def framed_records(
                 raise UsageError("no record starts here")
             lost, location = False, stream.locate()
             record = read_header(stream, location)
-            yield from _with_block(record, stream, opening)
-        except (Gap, UsageError) as error:
+            yield from _read_block(record, stream, opening)
+        except (StreamError, UsageError) as error:
             if source.context.options.watching and _is_at_end(stream):
-                source.checkpoint = tuple  # the next look must not go on from the middle of this record
+                source.checkpoint = no_checkpoint  # the next run must not resume in the middle of this record
             else:
                 yield Problem(stream.name, record.place if record else str(location), str(error))
             lost = True
@@ -47,11 +48,12 @@ def framed_records(
 def _is_at_end(stream: Stream) -> bool:
     try:
         return not stream.peek(1)
-    except Gap:
+    except StreamError:
         return True
 
 
 def _find_header(stream: Stream, opening: re.Pattern[bytes], lost: bool) -> bool:
+    """Moves to the next header, past blank lines, or if `lost` past any lines. False if there is none."""
     while ahead := stream.peek(_LOOK_AHEAD):
         if opening.match(ahead):
             return True
@@ -62,10 +64,11 @@ def _find_header(stream: Stream, opening: re.Pattern[bytes], lost: bool) -> bool
     return False
 
 
-def _with_block(record: Record, stream: Stream, opening: re.Pattern[bytes]) -> Iterator[Record | Problem]:
-    block = stream.read(min(record.size, _LOOKED_AT))
-    if len(block) == _LOOKED_AT:
-        if record.size <= LARGEST_TEXT and wants_whole(record.fields, block[:LONGEST_HEADER]):
+def _read_block(record: ArchiveRecord, stream: Stream, opening: re.Pattern[bytes]) -> Iterator[ArchiveRecord | Problem]:
+    """Gives a record with its block, after checking that the block ends where the header says."""
+    block = stream.read(min(record.size, _ALWAYS_READ))
+    if len(block) == _ALWAYS_READ:
+        if record.size <= LARGEST_TEXT and may_hold_document(record.fields, block[:LONGEST_HEADER]):
             block += stream.read(record.size - len(block))
         elif stream.skip(record.size - len(block)):
             yield record._replace(block=block)
@@ -76,8 +79,8 @@ def _with_block(record: Record, stream: Stream, opening: re.Pattern[bytes]) -> I
         while ahead and not ahead.strip(b"\r\n"):  # on to the checksum of a compressed record
             stream.read(len(ahead))
             ahead = stream.peek(_LOOK_AHEAD)
-    except Gap as gap:
-        if len(block) == record.size and (gap.suspect_from is None or gap.suspect_from >= end):
+    except StreamError as error:
+        if len(block) == record.size and (error.suspect_from is None or error.suspect_from >= end):
             yield record._replace(block=block)
         raise
     following = ahead.lstrip(b"\r\n\0 ")
@@ -87,13 +90,13 @@ def _with_block(record: Record, stream: Stream, opening: re.Pattern[bytes]) -> I
         return
     if stream.position != end:
         raise UsageError(f"it is cut short: {record.size - len(block):,} of its {record.size:,} bytes are missing")
-    yield from _remeasured(record, block, ahead, stream, opening)
+    yield from _recover_block(record, block, ahead, stream, opening)
 
 
-def _remeasured(
-    record: Record, block: bytes, ahead: bytes, stream: Stream, opening: re.Pattern[bytes]
-) -> Iterator[Record | Problem]:
-    """The block does not end where its header says. If the next header is in sight, it ends there."""
+def _recover_block(
+    record: ArchiveRecord, block: bytes, ahead: bytes, stream: Stream, opening: re.Pattern[bytes]
+) -> Iterator[ArchiveRecord | Problem]:
+    """Handles a block that does not end where its header says. If the next header is in sight, it ends there."""
     seen = block + ahead
     found = re.compile(b"\n(?=" + opening.pattern + b")").search(seen)
     if found and found.end() <= len(block):

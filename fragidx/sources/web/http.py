@@ -14,14 +14,16 @@ _CHUNK_START = re.compile(rb"([0-9A-Fa-f]{1,16})[ \t]*(?:;[^\n]{0,1000})?\r?\n")
 _CHUNK_END = re.compile(rb"\r?\n|\r?\Z")
 
 
-class Reply(NamedTuple):
+class ResponseHead(NamedTuple):
+    """The status line and the headers of a response."""
+
     status: int
     headers: dict[str, str]  # by their names in lower case
-    size: int  # of the status line and the headers
+    size: int  # in bytes, which is where the body starts
 
 
 def header_size(data: bytes, start: int = 0) -> int | None:
-    """Where the blank line after a header ends."""
+    """The offset after the blank line that ends a header, or None if there is none within the limit."""
     blank = _BLANK_LINE.search(data, start, LONGEST_HEADER)
     return blank.end() if blank else None
 
@@ -41,18 +43,18 @@ def parse_fields(header: bytes) -> dict[str, str]:
     return fields
 
 
-def parse_reply(data: bytes) -> Reply | None:
-    """None if the data does not start as a response. An interim response is passed over."""
+def parse_response_head(data: bytes) -> ResponseHead | None:
+    """The head of the response that `data` starts with, if it does. An interim response is passed over."""
     at = 0
     while status := _STATUS_LINE.match(data, at):
         at = header_size(data, status.end()) or max(status.end(), min(len(data), LONGEST_HEADER))
         if not (status[1].startswith(b"1") and data.startswith(b"HTTP/", at)):
-            return Reply(int(status[1]), parse_fields(data[status.end() : at]), at)
+            return ResponseHead(int(status[1]), parse_fields(data[status.end() : at]), at)
     return None
 
 
 def unchunked(body: bytes) -> bytes:
-    """The body itself unless it is in chunks. A body that is cut short gives what it has."""
+    """A body without its chunked encoding, or as it is if it has none. One that is cut short gives what it has."""
     parts: list[bytes] = []
     at = 0
     while size := _CHUNK_START.match(body, at):
@@ -69,47 +71,55 @@ def unchunked(body: bytes) -> bytes:
     return b"".join(parts) + body[at:]
 
 
-def _inflated(body: bytes, bits: int, most: int) -> tuple[bytes, bool]:
+class _Decompressed(NamedTuple):
+    data: bytes
+    is_whole: bool  # the compressed data came to its proper end
+
+
+def _inflate(body: bytes, bits: int, most: int) -> _Decompressed:
     parts = []
     while True:
         inner = zlib.decompressobj(bits)
         parts.append(inner.decompress(body, most))
         body, most = inner.unused_data, most - len(parts[-1])
         if not (inner.eof and most and body.startswith(b"\x1f\x8b")):
-            return b"".join(parts), inner.eof
+            return _Decompressed(b"".join(parts), inner.eof)
 
 
-def _brotli(body: bytes, most: int) -> tuple[bytes, bool]:
+def _brotli(body: bytes, most: int) -> _Decompressed:
     import brotli
 
     inner = brotli.Decompressor()
     try:
-        return inner.process(body, output_buffer_limit=most), inner.is_finished()
+        return _Decompressed(inner.process(body, output_buffer_limit=most), inner.is_finished())
     except brotli.error as error:
         raise ValueError(str(error)) from None
 
 
-def _zstd(body: bytes, most: int) -> tuple[bytes, bool]:
+def _zstd(body: bytes, most: int) -> _Decompressed:
     parts = []
     while True:
         inner = zstd.ZstdDecompressor()
         parts.append(inner.decompress(body, most))
         body, most = inner.unused_data, most - len(parts[-1])
         if not (inner.eof and most and body.startswith(b"\x28\xb5\x2f\xfd")):
-            return b"".join(parts), inner.eof
+            return _Decompressed(b"".join(parts), inner.eof)
 
 
-def _unpacked(body: bytes, claims: str, is_cut: bool) -> bytes | None:
-    """One layer less, or None if there is none. gzip and zstd show by their first bytes, whatever is claimed."""
+def _decompress_once(body: bytes, claims: str, is_cut: bool) -> bytes | None:
+    """A body with one layer of compression undone, or None if it has none.
+
+    gzip and zstd show by their first bytes, whatever the headers claim. The others are tried only if one is claimed.
+    """
     most = LARGEST_TEXT + 1
-    ways = []
+    attempts = []
     if evident := body.startswith((b"\x1f\x8b\x08", b"\x28\xb5\x2f\xfd")):
-        ways.append(lambda: _inflated(body, 31, most) if body[0] == 0x1F else _zstd(body, most))
+        attempts.append(lambda: _inflate(body, 31, most) if body[0] == 0x1F else _zstd(body, most))
     elif re.search("gzip|deflate|br|zstd", claims):
-        ways += [lambda: _inflated(body, 15, most), lambda: _brotli(body, most), lambda: _inflated(body, -15, most)]
-    for way in ways:
+        attempts += [lambda: _inflate(body, 15, most), lambda: _brotli(body, most), lambda: _inflate(body, -15, most)]
+    for attempt in attempts:
         try:
-            data, whole = way()
+            data, whole = attempt()
         except (zlib.error, zstd.ZstdError, ValueError) as error:
             if evident:
                 raise ValueError(f"its compressed body is damaged ({error})") from None
@@ -122,12 +132,15 @@ def _unpacked(body: bytes, claims: str, is_cut: bool) -> bytes | None:
 
 
 def decoded_body(body: bytes, headers: dict[str, str], is_cut: bool = False) -> bytes:
-    """Undo the transfer and content encodings that the body really has. Raises ValueError for a bomb."""
+    """Undoes the transfer and content encodings that a body really has. Raises ValueError for damage or a bomb.
+
+    `is_cut` says that the crawler cut the body short, so that compressed data need not be complete.
+    """
     claims = f"{headers.get('transfer-encoding', '')} {headers.get('content-encoding', '')}".lower()
     if "chunked" in claims or body.endswith(b"\r\n0\r\n\r\n"):
         body = unchunked(body)
     for layer in range(3):
-        inner = _unpacked(body, claims if layer < claims.count(",") + 1 else "", is_cut)
+        inner = _decompress_once(body, claims if layer < claims.count(",") + 1 else "", is_cut)
         if inner is None:
             break
         body = inner

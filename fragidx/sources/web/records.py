@@ -1,73 +1,58 @@
 """What a crawler's record means for a document, whether it came from a WARC or an ARC file."""
 
-import base64
-import binascii
-import hashlib
 import re
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 from urllib.parse import urljoin
 
 from fragidx.analysis import times
 from fragidx.analysis.urls import bare, canonical_url
-from fragidx.catalog.crawl import GOOD, KEY_SIZE, CrawlResponse, FileLocation, Revisit
+from fragidx.catalog.crawl import GOOD, CrawlResponse, FileLocation, Revisit
 from fragidx.catalog.spans import GONE
 from fragidx.errors import UsageError
-from fragidx.extract.documents import Extracted, extract, is_web_document, kind_of, may_be_document, media_type
+from fragidx.extract.documents import extract, is_web_document, kind_of, may_be_document, media_type
+from fragidx.extract.extracted import Extracted
 from fragidx.segments.snapshot import digest_of
-from fragidx.sources.context import Input
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, check_id, make_entry
 from fragidx.sources.items import Item, Items, ParseJob, Skipped
+from fragidx.sources.source_file import SourceFile
 from fragidx.sources.streams.stream import Location
-from fragidx.sources.web.http import Reply, decoded_body, parse_reply, unchunked
+from fragidx.sources.web.digests import EMPTY_PAYLOAD_KEYS, digest_key, payload_key
+from fragidx.sources.web.http import ResponseHead, decoded_body, parse_response_head, unchunked
 from fragidx.values import Problem
 
-_DIGEST_SIZES = {"md5": 16, "sha1": 20, "sha224": 28, "sha256": 32, "sha384": 48, "sha512": 64}
-_OF_NOTHING = {hashlib.new(name).digest()[:KEY_SIZE] for name in _DIGEST_SIZES}
-_BASE_32 = str.maketrans("ABCDEFGHIJKLMNOPQRSTUVWXYZ234567", "0123456789abcdefghijklmnopqrstuv")
-_NOT_A_DOCUMENT = "not a document (script, style, data or media)"
-_FURNITURE = re.compile(r"https://[^/]+/robots\.txt|[^?]*\.(js|mjs|css|map|json)(\?.*)?")
+_NOT_A_DOCUMENT = Skipped("not a document (script, style, data or media)")
+_SITE_ASSET = re.compile(r"https://[^/]+/robots\.txt|[^?]*\.(js|mjs|css|map|json)(\?.*)?")
 
 
-class Record(NamedTuple):
+class ArchiveRecord(NamedTuple):
+    """A record of a WARC or an ARC file."""
+
     kind: str  # as in WARC-Type
     url: str
     time: int
     fields: dict[str, str]  # the WARC header
     block: bytes  # only its start, if it is large and no document
-    size: int
+    size: int  # of the whole block
     location: Location
 
     @property
     def place(self) -> str:
+        """Where the record is, for a Problem."""
         return f"the record at {self.location}" + (f" ({self.url:.200})" if self.url else "")
 
 
-def wants_whole(fields: dict[str, str], start: bytes) -> bool:
-    """Whether a large block may be a document, by its first bytes."""
-    reply = parse_reply(start)
-    return may_be_document(media_type((reply.headers if reply else fields).get("content-type", ""))[0])
+class _Payload(NamedTuple):
+    """What a worker makes of a response's body."""
+
+    keys: list[bytes]  # by which a revisit may name it
+    content: Extracted | Skipped
 
 
-def digest_key(labelled: str) -> bytes | None:
-    """The first bytes of a digest such as `sha1:...`, in base 16, 32 or 64. They identify it in any algorithm."""
-    label, _, value = labelled.strip().rpartition(":")
-    size = _DIGEST_SIZES.get(label.lower().replace("-", "").removeprefix("urn:"))
-    value = value.rstrip("=")
-    if size == 20 and re.fullmatch("[A-Z2-7]{32}", value):  # by far the most usual
-        return int(value.translate(_BASE_32), 32).to_bytes(20)[:KEY_SIZE]
-    for decode in (
-        lambda: bytes.fromhex(value),
-        lambda: base64.b32decode(value.upper() + "=" * (-len(value) % 8)),
-        lambda: base64.b64decode(value + "==", b"-_"),
-    ):
-        try:
-            raw = decode()
-        except (ValueError, binascii.Error):
-            continue
-        if raw and size in (None, len(raw)):
-            return raw[:KEY_SIZE]
-    return hashlib.sha256(labelled.encode("utf-8", "replace")).digest()[:KEY_SIZE] if value.strip("-") else None
+def may_hold_document(fields: dict[str, str], start: bytes) -> bool:
+    """Whether a large block may be a document, by its first bytes. If not, the rest is never read."""
+    head = parse_response_head(start)
+    return may_be_document(media_type((head.headers if head else fields).get("content-type", "")).media)
 
 
 @lru_cache(4096)
@@ -77,7 +62,7 @@ def _document_id(url: str) -> str | None:
     return canonical_url(url)
 
 
-def interpret(record: Record, source: Input) -> Items:
+def record_items(record: ArchiveRecord, source: SourceFile) -> Items:
     """The items of a response, revisit, resource or conversion record."""
     id = _document_id(record.url)
     if id is None:
@@ -91,17 +76,22 @@ def interpret(record: Record, source: Input) -> Items:
     except UsageError as error:
         yield Problem(source.stream.name, record.place, str(error))
         return
-    reply = parse_reply(record.block) if record.kind in ("response", "revisit") else None
-    headers = reply.headers if reply else {} if "http" in record.fields.get("content-type", "") else record.fields
-    media = media_type(headers.get("content-type", ""))[0].encode("ascii", "replace").decode()[:100]
+    head = parse_response_head(record.block) if record.kind in ("response", "revisit") else None
+    if head:
+        headers = head.headers
+    elif "http" in record.fields.get("content-type", ""):
+        headers = {}
+    else:
+        headers = record.fields  # the block is a bare payload, which the record's own Content-Type describes
+    media = media_type(headers.get("content-type", "")).media.encode("ascii", "replace").decode()[:100]
     declared = digest_key(record.fields.get("warc-payload-digest", ""))
-    shown = re.sub(r"(?<=//)[^/?#]*@", "", record.url.encode("utf-8", "replace").decode(), count=1)  # no passwords
+    address = re.sub(r"(?<=//)[^/?#]*@", "", record.url.encode("utf-8", "replace").decode(), count=1)  # no passwords
     response = CrawlResponse(
         id=id,
         time=record.time,
         payload=declared or b"",
-        address=shown,
-        status=reply.status if reply else 0 if record.kind == "revisit" else 200,
+        address=address,
+        status=head.status if head else 0 if record.kind == "revisit" else 200,
         media=media,
         place=FileLocation(source.path, source.member, *record.location),
         is_revisit=record.kind == "revisit",
@@ -110,15 +100,16 @@ def interpret(record: Record, source: Input) -> Items:
         yield make_entry(id, record.time, None)
         yield response._replace(found=GONE, keys=(declared,) if declared and not response.is_revisit else ())
     elif response.status == 304 or (response.is_revisit and response.status in (0, *GOOD)):
-        yield from _revisit(record, response, declared)
+        yield from _revisit_items(record, response, declared)
     elif response.status not in GOOD:
         yield Skipped("redirect" if 300 <= response.status < 400 else f"HTTP status {response.status}")
         yield response._replace(keys=(declared,) if declared and not response.is_revisit else ())
     else:
-        yield from _content(record, response, reply, headers, source)
+        yield from _content_items(record, response, head, headers, source)
 
 
 def _is_gone(response: CrawlResponse, headers: dict[str, str]) -> bool:
+    """Whether a response ends its document: it is not found, or has moved for good to another id."""
     if response.status in (301, 308) and headers.get("location"):
         try:
             target = canonical_url(urljoin(response.address, headers["location"]))
@@ -128,45 +119,52 @@ def _is_gone(response: CrawlResponse, headers: dict[str, str]) -> bool:
     return response.status in (404, 410)
 
 
-def _revisit(record: Record, response: CrawlResponse, declared: bytes | None) -> Items:
+def _revisit_items(record: ArchiveRecord, response: CrawlResponse, declared: bytes | None) -> Items:
+    """The items of a revisit record or a 304 response. `declared` is the key of its payload digest."""
     not_modified = response.status == 304 or "not-modified" in record.fields.get("warc-profile", "")
-    if declared in _OF_NOTHING and not not_modified:
+    if declared in EMPTY_PAYLOAD_KEYS and not not_modified:
         yield Skipped("empty response")
         return
-    key = None if declared in _OF_NOTHING or not response.is_revisit else declared
+    key = None if declared in EMPTY_PAYLOAD_KEYS or not response.is_revisit else declared
     if not may_be_document(response.media):
-        yield Skipped(_NOT_A_DOCUMENT)
+        yield _NOT_A_DOCUMENT
         yield response._replace(payload=key or b"", is_revisit=True)
         return
     try:
-        then: int | None = times.instant(record.fields.get("warc-refers-to-date", ""))
+        target_time: int | None = times.instant(record.fields.get("warc-refers-to-date", ""))
     except UsageError:
-        then = None
+        target_time = None
     target = _document_id(record.fields.get("warc-refers-to-target-uri", "")) or response.id
-    yield Revisit(response._replace(is_revisit=True), key, target, then, not_modified or not (key or then))
+    yield Revisit(
+        response._replace(is_revisit=True), key, target, target_time, not_modified or not (key or target_time)
+    )
 
 
-def _content(
-    record: Record, response: CrawlResponse, reply: Reply | None, headers: dict[str, str], source: Input
+def _content_items(
+    record: ArchiveRecord,
+    response: CrawlResponse,
+    head: ResponseHead | None,
+    headers: dict[str, str],
+    source: SourceFile,
 ) -> Items:
-    body = record.block[reply.size :] if reply else record.block
+    """The items of a successful response: a job that takes its text out, unless it cannot be a document."""
+    body = record.block[head.size :] if head else record.block
     declared = (response.payload,) if response.payload else ()
-    is_furniture = _FURNITURE.fullmatch(response.id) and "html" not in response.media
-    if is_furniture or not may_be_document(response.media):
-        keys = declared or ((hashlib.sha1(body).digest()[:KEY_SIZE],) if len(record.block) == record.size else ())
-        yield Skipped(_NOT_A_DOCUMENT)
+    is_asset = _SITE_ASSET.fullmatch(response.id) and "html" not in response.media
+    if is_asset or not may_be_document(response.media):
+        keys = declared or ((payload_key(body, "sha1"),) if len(record.block) == record.size else ())
+        yield _NOT_A_DOCUMENT
         yield response._replace(payload=keys[0] if keys else b"", keys=keys)
         return
     if record.size > LARGEST_TEXT:
         yield Problem(source.stream.name, record.place, TOO_LARGE)
         return
 
-    def then(result: tuple[list[bytes], Extracted | str]) -> Items:
-        computed, page = result
-        keys = tuple(dict.fromkeys((*declared, *computed)))
+    def then(payload: _Payload) -> Items:
+        page, keys = payload.content, tuple(dict.fromkeys((*declared, *payload.keys)))
         kept = response._replace(payload=keys[0], keys=keys)
-        if isinstance(page, str):
-            yield Skipped(page)
+        if isinstance(page, Skipped):
+            yield page
             yield kept
             return
         url = response.address if response.address != response.id else None
@@ -182,20 +180,18 @@ def _content(
 
     name, place = source.stream.name, record.place  # so that the block is not kept alive
     kept_headers = {key: value for key, value in headers.items() if key.endswith(("-encoding", "content-type"))}
-    arguments = (body, kept_headers, "warc-truncated" in record.fields, not declared)
-    yield ParseJob(then, read_payload, arguments, len(body), failed)
+    parse = partial(_read_payload, body, kept_headers, "warc-truncated" in record.fields, not declared)
+    yield ParseJob(parse, then, failed, len(body))
 
 
-def read_payload(
-    body: bytes, headers: dict[str, str], is_cut: bool, unlabelled: bool
-) -> tuple[list[bytes], Extracted | str]:
-    """The keys by which a revisit may name a payload, and its text or the reason why it has none."""
+def _read_payload(body: bytes, headers: dict[str, str], is_cut: bool, has_no_digest: bool) -> _Payload:
+    """Hashes and decodes a body, and takes its text out. It runs in a worker, and raises ValueError for damage."""
     forms = [unchunked(body), body] if "chunked" in headers.get("transfer-encoding", "").lower() else [body]
-    names = ("sha1", "sha256", "md5", "sha512") if unlabelled else ("sha1", "sha256")
-    keys = [hashlib.new(name, form).digest()[:KEY_SIZE] for name in names for form in forms]
+    names = ("sha1", "sha256", "md5", "sha512") if has_no_digest else ("sha1", "sha256")
+    keys = [payload_key(form, name) for name in names for form in forms]
     data = decoded_body(body, headers, is_cut)
     if not data or data.isspace():
-        return keys, "empty response"
+        return _Payload(keys, Skipped("empty response"))
     media, charset = media_type(headers.get("content-type", ""))
     kind = kind_of(data[:8192], media)
     if kind is None and "html" in media and "content-encoding" in headers:
@@ -205,5 +201,5 @@ def read_payload(
     except ValueError:
         if not is_cut:
             raise
-        return keys, "cut short by the crawler"
-    return keys, page or _NOT_A_DOCUMENT
+        return _Payload(keys, Skipped("cut short by the crawler"))
+    return _Payload(keys, page or _NOT_A_DOCUMENT)

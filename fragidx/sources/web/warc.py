@@ -2,33 +2,34 @@
 
 import re
 from collections import deque
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from fragidx.analysis import times
 from fragidx.analysis.urls import bare
 from fragidx.errors import UsageError
-from fragidx.sources.context import Input
 from fragidx.sources.items import Items, Skipped
+from fragidx.sources.source_file import SourceFile
 from fragidx.sources.streams.stream import Location, Stream
 from fragidx.sources.web.frames import framed_records
 from fragidx.sources.web.http import LONGEST_HEADER, header_size, parse_fields
-from fragidx.sources.web.records import Record, interpret
+from fragidx.sources.web.records import ArchiveRecord, record_items
 from fragidx.values import Problem
 
-SHARING = "site"
 _START = rb"WARC/[01]\.\d{1,2}\r*\n"
 _CAPTURES = ("response", "revisit", "resource", "conversion")
-_HELD = (16, 32 << 20)  # records and bytes, while their requests may yet come
+_MOST_HELD, _MOST_HELD_BYTES = 16, 32 << 20  # of the records whose requests may yet come
 
 
-def recognises(source: Input) -> bool:
-    """A file whose first record is damaged counts too, if its name agrees."""
+def recognises(source: SourceFile) -> bool:
+    """A file counts if it starts as a WARC, or is named as one and has a record after a damaged start."""
     head = source.stream.head
     named = re.search(r"\.(warc|wet|wat)\b", source.stream.name.lower())
     return bool(re.match(rb"\s*" + _START, head) or (named and re.search(_START + rb"[\w-]+:", head)))
 
 
-def read_header(stream: Stream, location: Location) -> Record:
+def read_header(stream: Stream, location: Location) -> ArchiveRecord:
+    """Reads a record's header, and gives the record without its time and block. Raises UsageError if it is bad."""
     length = header_size(stream.peek(1 << 11)) or header_size(stream.peek(LONGEST_HEADER))
     if length is None:
         is_cut = len(stream.peek(LONGEST_HEADER)) < LONGEST_HEADER
@@ -41,10 +42,11 @@ def read_header(stream: Stream, location: Location) -> Record:
     if not (size.isascii() and size.isdigit() and len(size) <= 18):
         raise UsageError(f"its Content-Length is {size!r:.40}")
     kind, url = fields.get("warc-type", "").lower(), bare(fields.get("warc-target-uri", ""))
-    return Record(kind, url, 0, fields, b"", int(size), location)
+    return ArchiveRecord(kind, url, 0, fields, b"", int(size), location)
 
 
-def time_of(record: Record) -> int:
+def time_of(record: ArchiveRecord) -> int:
+    """A record's WARC-Date. Raises UsageError if it is no time."""
     value = record.fields.get("warc-date", "")
     # ClueWeb09 has the day of the year in place of the day of the month.
     if found := re.fullmatch(r"(\d{4})-\d\d-(\d{3}|3[2-9]|[4-9]\d)(T.*)", value):
@@ -53,76 +55,91 @@ def time_of(record: Record) -> int:
     return times.instant(value)
 
 
-def _names(record: Record, other: Record) -> bool:
+def _refers_to(record: ArchiveRecord, other: ArchiveRecord) -> bool:
+    """Whether a record names the other in its WARC-Concurrent-To."""
     id = bare(other.fields.get("warc-record-id", ""))
     return bool(id) and id in map(bare, record.fields.get("warc-concurrent-to", "").split(","))
 
 
-class _Exchanges:
-    """Pairs captures with their requests, which may come before or after them."""
+@dataclass(slots=True)
+class _HeldCapture:
+    record: ArchiveRecord
+    method: str | None  # of its request, once that is known
+
+
+class _RequestMatcher:
+    """Finds the request method of each capture, since only a reply to GET is a version of its URL.
+
+    A request may come before or after its capture, so captures are held back for a while.
+    """
 
     def __init__(self) -> None:
-        self.held: deque[tuple[Record, list[str]]] = deque()  # with the method, once it is known
-        self._requests: deque[tuple[Record, str]] = deque(maxlen=_HELD[0])
+        self._held: deque[_HeldCapture] = deque()
+        self._requests: deque[tuple[ArchiveRecord, str]] = deque(maxlen=_MOST_HELD)  # unmatched, with their methods
         self._expects_requests = True  # until a capture has waited in vain; some files have none
         self._has_requests = False
 
-    def _belong(self, request: Record, capture: Record) -> bool:
+    def _are_a_pair(self, request: ArchiveRecord, capture: ArchiveRecord) -> bool:
         if "warc-concurrent-to" in request.fields or "warc-concurrent-to" in capture.fields:
-            return _names(capture, request) or _names(request, capture)
+            return _refers_to(capture, request) or _refers_to(request, capture)
         return request.url == capture.url
 
-    def add_request(self, request: Record) -> None:
+    def add_request(self, request: ArchiveRecord) -> None:
         self._expects_requests = self._has_requests = True
         method = (request.block[:20].split() or [b"GET"])[0].decode("ascii", "replace").upper()
-        for capture, known in reversed(self.held):
-            if not known and self._belong(request, capture):
-                known.append(method)
+        for held in reversed(self._held):
+            if held.method is None and self._are_a_pair(request, held.record):
+                held.method = method
                 return
         self._requests.append((request._replace(block=b""), method))
 
-    def add_capture(self, capture: Record) -> None:
-        found = next((pair for pair in reversed(self._requests) if self._belong(pair[0], capture)), None)
-        if found:
-            self._requests.remove(found)
-        self.held.append((capture, [found[1]] if found else [] if capture.kind in _CAPTURES[:2] else ["GET"]))
+    def add_capture(self, capture: ArchiveRecord) -> None:
+        for request, method in reversed(self._requests):
+            if self._are_a_pair(request, capture):
+                self._requests.remove((request, method))
+                self._held.append(_HeldCapture(capture, method))
+                return
+        self._held.append(_HeldCapture(capture, None if capture.kind in ("response", "revisit") else "GET"))
 
     def _is_full(self) -> bool:
-        return len(self.held) > _HELD[0] or sum(len(capture.block) for capture, _ in self.held) > _HELD[1]
+        return len(self._held) > _MOST_HELD or sum(len(held.record.block) for held in self._held) > _MOST_HELD_BYTES
 
-    def release(self, source: Input, all: bool) -> Items:
-        while self.held:
-            if not (all or self.held[0][1] or not self._expects_requests or self._is_full()):
+    def release(self, source: SourceFile, all: bool) -> Items:
+        """The items of the captures that need wait no longer, or of `all`. One with no request counts as a GET."""
+        while self._held:
+            if not (all or self._held[0].method or not self._expects_requests or self._is_full()):
                 return
-            capture, method = self.held.popleft()
-            self._expects_requests &= bool(method) or self._has_requests
-            if method in ([], ["GET"]):
-                yield from interpret(capture, source)
+            held = self._held.popleft()
+            if held.method is None and not self._has_requests:
+                self._expects_requests = False
+            if held.method in (None, "GET"):
+                yield from record_items(held.record, source)
             else:
                 yield Skipped("reply to POST or the like")
 
     def is_settled(self) -> bool:
-        return not self.held and all(method == "GET" for _, method in self._requests)
+        """Whether reading could resume from here: no capture is held, and no request would change a later one."""
+        return not self._held and all(method == "GET" for _, method in self._requests)
 
 
-def read(source: Input) -> Items:
-    exchanges = _Exchanges()
+def read(source: SourceFile) -> Items:
+    matcher = _RequestMatcher()
     for record in framed_records(source, _START, read_header):
         if isinstance(record, Problem):
             yield record
             continue
         if record.kind == "request":
-            exchanges.add_request(record)
+            matcher.add_request(record)
         elif record.kind not in _CAPTURES:
             yield Skipped("about the crawl (warcinfo, metadata)" if record.kind != "continuation" else "continuation")
         else:
             try:
-                exchanges.add_capture(record._replace(time=time_of(record)))
+                matcher.add_capture(record._replace(time=time_of(record)))
             except UsageError as error:
                 yield Problem(source.stream.name, record.place, f"its WARC-Date is wrong: {error}")
-        yield from exchanges.release(source, all=False)
-        if exchanges.is_settled():
+        yield from matcher.release(source, all=False)
+        if matcher.is_settled():
             yield from source.checkpoint()
     if not source.growing:
-        yield from exchanges.release(source, all=True)
+        yield from matcher.release(source, all=True)
         yield from source.checkpoint()

@@ -104,3 +104,11 @@ def test_the_order_holds_beyond_what_is_remembered(index, monkeypatch):
     rows = "".join(json.dumps({"id": id, "time": "2001", "text": text}) + "\n" for text in "badc" for id in "vwxyz")
     assert [add(index, rows.encode()).added for _ in range(2)] == [20, 0]
     assert "".join(capture.text for capture in index.export()) == "badc" * 5
+
+
+def test_rows_with_other_fields(index):
+    rows = '{"page": {"url": "a"}, "body": "<title>T</title><p>é"}\n'.encode("cp1252")
+    index.add_source(
+        io.BytesIO(rows), fields={"id": "page.url", "html": "body"}, time="2001", encoding="cp1252", name="site"
+    )
+    assert list(index.export()) == [fragidx.Capture("site/a", index.history("a")[0].begin, "T\né\n", "T")]

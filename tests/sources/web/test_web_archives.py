@@ -12,6 +12,7 @@ from warcio.archiveiterator import ArchiveIterator
 
 import fragidx
 from fragidx.compression import zstd
+from fragidx.sources import workers
 
 A, B, C = (f"https://example.org/{name}" for name in "abc")
 THREE = [response(A, 2001, "first"), response(B, 2001, "second"), response(C, 2001, "third")]
@@ -249,10 +250,13 @@ def test_damage_keeps_the_good_records(add, ids, data, kept):
 def test_bombs(add, ids):
     zeros = zstd.compress(bytes(300 << 20))
     body = record(B, 2001, http(zeros, Content_Encoding="zstd"))
-    endless = zstd.compress(response(B, 2001, "x", length=10**13)) + zeros * 3000
+    endless = zstd.compress(response(B, 2001, "x", length=10**13)) + zeros * 4
     assert "more than 256 MiB" in add(THREE[0] + body + THREE[2]).problems[0].cause
     assert ids() == [A, C]
-    assert "times its size" in add(endless).problems[0].cause
+    assert [problem.cause for problem in add(endless).problems] == [
+        "it unpacks to more than 100 times its size, so it is passed over",
+        "it unpacks to more than 10,000 times its size, so the rest is refused",
+    ]
 
 
 def arc_record(url, text, length=None):
@@ -277,6 +281,12 @@ def test_a_wacz_from_a_pipe(index, ids):
     assert ids() == [A, B, C]
 
 
+@pytest.fixture
+def parse_in_process(monkeypatch):
+    """Starting a worker for each of a hundred tiny sources would take nearly all of a test's time."""
+    monkeypatch.setattr(workers._Pool, "run", lambda _, calls: [workers._Outcome(call.parse()) for call in calls])
+
+
 def in_every_order(tmp_path, records):
     for number, order in enumerate(itertools.permutations(records)):
         with fragidx.open(tmp_path / str(number), create=True) as index:
@@ -286,13 +296,13 @@ def in_every_order(tmp_path, records):
             yield [(capture.id, capture.time.year, capture.text) for capture in index.export()]
 
 
-def test_an_error_page_with_the_same_body_is_not_the_original(tmp_path):
+def test_an_error_page_with_the_same_body_is_not_the_original(tmp_path, parse_in_process):
     revisit = record(C, 2003, http(), "revisit", Payload_Digest=sha1(BODY))
     for captures in in_every_order(tmp_path, [record(A, 2001, http(BODY, 500)), record(B, 2002, http(BODY)), revisit]):
         assert [capture[0] for capture in captures] == [B, C]
 
 
-def test_a_revisit_of_a_revisit_follows_it(tmp_path):
+def test_a_revisit_of_a_revisit_follows_it(tmp_path, parse_in_process):
     second = record(A, 2004, http(), "revisit", Refers_To_Date="2003-06-01T12:00:00Z")
     records = [response(A, 2001, "old"), response(A, 2002, "new"), record(A, 2003, http(status=304)), second]
     for captures in in_every_order(tmp_path, records):

@@ -1,0 +1,1 @@
+"""Internal: the history of a git repository as a source."""

@@ -1,0 +1,40 @@
+import re
+from graphlib import TopologicalSorter
+
+import pytest
+from samples import dump, http, mbox, message, page, response, revision
+from test_structure import imports
+
+from fragidx.sources.formats import COLLECTION_FORMATS
+
+BLOCK = http(page("words"))
+SAMPLES = {
+    "warc": response("https://example.org/", 2001, "words"),
+    "arc": b"filedesc://x 0.0.0.0 20010101000000 text/plain 4\n1 0\n\n"
+    b"http://example.org/ 127.0.0.1 20010601120000 text/html %d\n%s\n" % (len(BLOCK), BLOCK),
+    "mediawiki": dump(A=[revision(1, "2001-01-01T00:00:00Z", "words")]).encode(),
+    "mbox": mbox(message("words")),
+    "eml": message("words"),
+    "jsonl": b'{"id": "a", "time": "2001", "text": "words"}\n',
+}
+
+
+@pytest.mark.parametrize("format", COLLECTION_FORMATS, ids=lambda format: format.name)
+def test_each_format_is_recognised_as_what_it_is(index, add, format):
+    """A new format needs a sample here."""
+    assert add(SAMPLES[format.name]).added == 1
+    assert add(SAMPLES[format.name], format=format.name).unchanged == 1
+    assert index.search("words", versions=True).total == 1
+    assert format.sharing in (None, index.stats().sharing)
+
+
+def test_the_families_of_sources_import_each_other_in_no_circle():
+    def family(module):
+        found = re.match(r"fragidx\.sources\.(\w+)", module)
+        return found and found[1]
+
+    used = {}
+    for module, names in imports().items():
+        if family(module):
+            used.setdefault(family(module), set()).update({family(name) for name in names} - {None, family(module)})
+    assert {"web", "mail", "files", "rows", "streams", "git"} <= set(TopologicalSorter(used).static_order())
