@@ -20,6 +20,7 @@ from fragidx.errors import Error, FormatError, LockedError, StorageError, damage
 from fragidx.json_types import Json
 
 NAME = "catalog.db"
+_FULL_SYNC = "pragma synchronous = extra"  # syncs the folder too, or a power cut could bring the journal back
 _UNSPILLED_PAGES = 65_536  # a transaction past 256 MiB goes to the file early, and readers must then wait
 
 SqlValue: TypeAlias = int | str | bytes | None
@@ -155,7 +156,7 @@ class Connection:
         """Sets the pragmas, and adds triggers that keep a sum of hashes over all rows: SQLite has no checksums."""
         if self._has_triggers:
             return
-        self.rows("pragma synchronous = extra")  # syncs the folder too, once the journal is gone
+        self.rows(_FULL_SYNC)
         self.rows(f"pragma cache_spill = {_UNSPILLED_PAGES}")
         for pragma in ("secure_delete = on", "recursive_triggers = on", "temp_store = memory"):
             self.rows(f"pragma {pragma}")
@@ -223,4 +224,5 @@ class Connection:
         from sqlite_utils import Database
 
         with _reporting(self.path), closing(Database(sqlite3.connect(self.path, 60))) as database:
+            database.execute(_FULL_SYNC)
             database.vacuum()
