@@ -68,6 +68,7 @@ def _set_aside(folder: str, numbers: list[int]) -> str:
     for path in (os.path.join(folder, NAME), *(segment_path(folder, number) for number in numbers)):
         if os.path.exists(path):
             files.link_or_copy(path, os.path.join(aside, os.path.basename(path)))
+    files.sync_folder(aside)
     return aside
 
 
