@@ -2,9 +2,10 @@
 
 import os
 import re
+import secrets
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -165,9 +166,26 @@ class Store:
 
     def write(self, name: str, data: bytes, caching: str) -> str | None:
         """Readers see all of it or none. Returns its tag."""
-        attributes = None if self.is_local else {"Cache-Control": caching, "Content-Type": "application/octet-stream"}
+        if self.is_local:
+            self._write_file(name, data)
+            return None
+        attributes = {"Cache-Control": caching, "Content-Type": "application/octet-stream"}
         with self._reporting("write", name):
             return obstore.put(self._store, name, data, attributes=attributes, use_multipart=False)["e_tag"]
+
+    def _write_file(self, name: str, data: bytes) -> None:
+        """Writes to a folder durably. obstore syncs nothing, so a power cut could leave a manifest without objects."""
+        path = os.path.join(self._folder, name)
+        draft = f"{path}#{secrets.randbits(64)}"
+        try:
+            if not os.path.isdir(os.path.dirname(path)):
+                files.make_folder(os.path.dirname(path))
+            files.replace(path, data, draft)
+        except StorageError as error:
+            with suppress(StorageError):
+                files.remove(draft)
+            address = f"{self.url}/{name}"
+            raise StorageError(f"cannot write {address}: {error.cause}", source=address, cause=error.cause) from None
 
     def listing(self, folder: str) -> dict[str, Listed]:
         with self._reporting("list", folder):
