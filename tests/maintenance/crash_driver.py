@@ -2,177 +2,93 @@
 
 import ctypes
 import os
-import random
 import shutil
 import sys
+from itertools import pairwise
 from pathlib import Path
+
+from crash_cases import CASES, in_child
+from crash_disk import Disk, read_image, read_log, write_image
 
 import fragidx
 
 FAIL_ONCE, FAIL_FROM, DIE, RECORD = range(1, 5)
-FOLDER = "a folder"
+MODES = {"error": FAIL_ONCE, "full": FAIL_FROM, "kill": DIE}
+FINISHED, REFUSED, NO_FAULT, DIED = 0, 1, 2, 9
 faults = ctypes.CDLL(os.environ["LD_PRELOAD"])
 
 
-def captures(first, count):
-    rng = random.Random(first)
-    words = [f"w{rng.randrange(300)}" for _ in range(400)]
-    return [
-        (f"d{n % 3}", f"{2000 + n}", " ".join(rng.sample(words, 150)), "title") for n in range(first, first + count)
-    ]
+def run_with_fault(case, mode, nth, log=-1):
+    """Returns FINISHED, REFUSED if it gave a proper error, DIED, or NO_FAULT if it made fewer calls than `nth`."""
 
-
-def add(folder, rows, **settings):
-    with fragidx.open(folder, create=True, **settings) as index:
-        index.add_source(rows, commit_often=True)
-
-
-def forget(folder):
-    with fragidx.open(folder) as index:
-        index.forget("d1", start="2001")
-
-
-def compact(folder, **how):
-    with fragidx.open(folder) as index:
-        index.compact(**how)
-
-
-# How many commits come before, and the operation.
-OPERATIONS = {
-    "create": (0, lambda folder: add(folder, captures(0, 2))),
-    "add": (1, lambda folder: add(folder, captures(10, 2))),
-    "merge": (3, lambda folder: add(folder, captures(10, 3))),
-    "long add": (1, lambda folder: add(folder, captures(10, 4), memory=16 << 10)),
-    "compact": (2, compact),
-    "forget": (2, forget),
-    "add to partitions": (1, lambda folder: add(folder, captures(10, 3))),
-    "partition": (1, lambda folder: compact(folder, partitions=2)),
-}
-
-
-def state(folder):
-    if not any(folder.rglob("catalog.db")):
-        return []
-    verdict = fragidx.verify(folder)
-    assert verdict.is_sound, verdict
-    with fragidx.open(folder) as index:
-        return list(index.export())
-
-
-def in_child(operation, folder, mode, nth, log=-1):
-    """Returns 0 if it finished, 1 if it gave a proper error, 9 if it died, and 2 if the fault never came."""
-    if child := os.fork():
-        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    status = 99
-    try:
-        faults.faults_start(bytes(folder), mode, ctypes.c_long(nth), log)
+    def run():
+        faults.faults_start(bytes(case.root), mode, ctypes.c_long(nth), log)
         try:
-            operation(folder)
-            status = 0 if faults.faults_stop() >= nth else 2
+            case.run()
         except fragidx.StorageError:
-            status = 1
-    except BaseException:
-        faults.faults_stop()
-        sys.excepthook(*sys.exc_info())
-    finally:
-        os._exit(status)
+            return REFUSED
+        finally:
+            calls = faults.faults_stop()
+        return FINISHED if calls >= nth else NO_FAULT
+
+    return in_child(run)
 
 
-def after_power_cuts(root, files, log):
-    """For each point in the log, what the disk may hold: none, all or some of what was not synced.
-
-    A file is [what is synced, the writes since], and a folder is FOLDER. Syncing a folder settles the names in it.
-    """
-    rng = random.Random(1)
-    names = {name: FOLDER if data is FOLDER else [data, []] for name, data in files.items()}
-    durable, naming = dict(names), []
-
-    def disk(share):
-        left = dict(durable)
-        for change in naming:
-            left |= change if rng.random() < share else {}
-        kept = {name: file for name, file in left.items() if file and (len(name.parts) == 1 or left.get(name.parent))}
-        return {
-            name: file if file is FOLDER else applied(file[0], [write for write in file[1] if rng.random() < share])
-            for name, file in kept.items()
-        }
-
-    with log.open("rb") as lines:
-        for line in lines:
-            call, path, offset, size = line.decode().split("\t")
-            name, data = Path(path).relative_to(root), lines.read(int(size))
-            if call == "sync" and names.get(name, FOLDER) is FOLDER:
-                for change in naming:
-                    durable |= {entry: file for entry, file in change.items() if entry.parent == name}
-                naming = [change for change in naming if next(iter(change)).parent != name]
-            elif call == "sync":
-                names[name][:] = applied(*names[name]), []
-            elif call in ("write", "truncate"):
-                names[name][1].append((int(offset), data if call == "write" else None))
-            else:
-                change = {} if call == "link" else {name: {"create": [b"", []], "mkdir": FOLDER}.get(call)}
-                change |= {Path(data.decode()).relative_to(root): names[name]} if call in ("rename", "link") else {}
-                names = {name: file for name, file in (names | change).items() if file}
-                naming.append(change)
-            yield from map(disk, (0, 0.5, 1))
-    yield disk(0)
+def recorded_calls(case, start, log):
+    """The file operations of a run with no fault. Replaying them must give the files that the run left."""
+    write_image(case.root, start)
+    assert run_with_fault(case, RECORD, 0, os.open(log, os.O_WRONLY | os.O_CREAT)) == FINISHED
+    calls, disk = list(read_log(case.root, log)), Disk(case.root, start)
+    for call in calls:
+        disk.apply(call)
+    assert disk.after_power_cut(1) == read_image(case.root), "the shim has missed a change"
+    return calls
 
 
-def applied(data, writes):
-    data = bytearray(data)
-    for offset, written in writes:
-        data = data.ljust(offset, b"\0")
-        data[offset : offset + len(written) if written else None] = written or b""
-    return bytes(data)
+def fault_points(case, calls):
+    """The numbers, from 1, of the calls to try. A long case tries only the last of successive writes to one file."""
+    kinds = [(call.name, call.path) for call in calls]
+    repeats = {n for n, (kind, following) in enumerate(pairwise(kinds), 1) if kind == following and kind[0] == "write"}
+    return [n for n in range(1, len(calls) + 1) if not (case.is_long and n in repeats)]
 
 
-def lay_out(folder, files):
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir()
-    for name, data in sorted(files.items()):
-        (folder / name).mkdir() if data is FOLDER else (folder / name).write_bytes(data)
+def power_cuts(case, start, calls):
+    """After each call, the images with none, some and all of what was not synced. A kill leaves the last of those."""
+    disk, points = Disk(case.root, start), fault_points(case, calls)
+    for number, call in enumerate(calls, 1):
+        disk.apply(call)
+        for share in (0, 0.5, 1) if number in points else ():
+            yield f"after {call.name} {call.path}, keeping {share}", disk.after_power_cut(share), number == len(calls)
+
+
+def failures(case, start, calls, mode):
+    """The image that is left when the first call fails, then when the second does, and so on."""
+    for nth in fault_points(case, calls):
+        write_image(case.root, start)
+        status = run_with_fault(case, mode, nth)
+        assert status in ((DIED,) if mode == DIE else (FINISHED, REFUSED)), f"status {status} at call {nth}"
+        yield f"at call {nth}", read_image(case.root), status == FINISHED
 
 
 def main(scratch, name, fault):
-    commits, operation = OPERATIONS[name]
-    folder = scratch / "index"
-    folder.mkdir()
-    for number in range(commits):
-        add(folder, captures(3 * number, 3), partitions=2 if name == "add to partitions" else None)
-    files = {path.relative_to(folder): FOLDER if path.is_dir() else path.read_bytes() for path in folder.rglob("*")}
-    before = state(folder)
-    operation(folder)
-    after = state(folder)
-
-    def check(is_done):
-        found = state(folder)
-        is_part = name == "long add" and set(before) <= set(found) <= set(after)
-        assert found == after or (not is_done and (found == before or is_part))
-        operation(folder)
-        assert state(folder) == after
-        with fragidx.open(folder) as index:
-            assert len(list(folder.rglob("*.seg"))) == index.stats().segments
-        assert not list(folder.glob("*.new"))
-
-    tried = 0
-    if fault == "power":
-        lay_out(folder, files)
-        in_child(operation, folder, RECORD, 0, os.open(scratch / "log", os.O_WRONLY | os.O_CREAT))
-        *disks, final = after_power_cuts(folder, files, scratch / "log")
-        for disk in {tuple(sorted(disk.items())) for disk in disks}:
-            lay_out(folder, dict(disk))
-            check(is_done=False)
-            tried += 1
-        lay_out(folder, final)
-        check(is_done=True)
-    while fault != "power":
-        lay_out(folder, files)
-        status = in_child(operation, folder, {"error": FAIL_ONCE, "full": FAIL_FROM, "kill": DIE}[fault], tried + 1)
-        assert status in (0, 1, 2, 9), f"status {status} at operation {tried + 1}"
-        check(is_done=status in (0, 2))
-        if status == 2:
-            break
+    (root := scratch / "disk").mkdir()
+    case = CASES[name](root)
+    start = read_image(root)
+    case.learn_outcome()
+    calls = recorded_calls(case, start, scratch / "log")
+    outcomes = power_cuts(case, start, calls) if fault == "power" else failures(case, start, calls, MODES[fault])
+    tried, checked = 0, set()
+    for when, image, is_done in outcomes:
         tried += 1
+        if (outcome := (frozenset(image.items()), is_done)) not in checked:
+            checked.add(outcome)
+            write_image(root, image)
+            try:
+                case.check(is_done)
+            except Exception as error:
+                error.add_note(f"The fault was {when}.")
+                raise
+    shutil.rmtree(root)  # a repair leaves damaged files there on purpose
     print(tried)
 
 

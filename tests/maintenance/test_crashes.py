@@ -27,8 +27,11 @@ def shim(tmp_path_factory):
     ("operation", "fault"),
     [
         *product(["create", "add", "merge", "long add", "compact", "forget"], ["error", "full", "kill", "power"]),
-        *product(["add to partitions"], ["error", "kill", "power"]),
-        ("partition", "power"),
+        *product(["partitioned add"], ["error", "kill", "power"]),
+        # What a kill leaves is among what a power cut may.
+        *product(["partitioned compact", "partitioned forget", "partitioned repair"], ["error", "power"]),
+        *product(["backup", "publish again"], ["error", "power"]),
+        *product(["partition", "partitioned backup", "repair", "publish"], ["power"]),
     ],
 )
 def test_a_fault_at_every_file_operation(shim, tmp_path, operation, fault):
