@@ -41,7 +41,7 @@ class CrawlResponse(NamedTuple):
     address: str  # the URL as it was crawled
     status: int  # 0 if unknown
     media: str  # the media type
-    place: FileLocation
+    location: FileLocation
     is_revisit: bool = False
     found: bytes | None = None  # the digest of the capture that it gave, if any
     keys: tuple[bytes, ...] = ()  # the payload digests by which a revisit may refer to it

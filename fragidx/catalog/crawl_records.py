@@ -50,7 +50,7 @@ class CrawlRecords:
 
     def _values(self, response: CrawlResponse) -> tuple[SqlValue, ...]:
         """A response's values for `_COLUMNS`."""
-        path, member, offset, skip = response.place
+        path, member, offset, skip = response.location
         file = self._labels.intern("file " + json.dumps([path, member]))
         url = self._labels.intern(response.id)
         address = None if response.address == response.id else response.address

@@ -55,7 +55,7 @@ class DocumentReader:
         for response in self._crawl.responses(id, row.time, row.time):
             if response.found == row.digest:
                 details = Details(url=response.address)
-                path, member, offset, skip = response.place
+                path, member, offset, skip = response.location
                 if path:
                     details["file"] = path
                     if member:

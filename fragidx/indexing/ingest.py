@@ -60,8 +60,8 @@ def _apply(writer: IndexWriter, item: Item, context: SourceContext, warn: Warn |
         item = item.resolve(writer.owner(item.id).captures_of)
     if isinstance(item, Entries | Entry):
         given: list[EntryRow] = item.rows if isinstance(item, Entries) else [item]
-        rows = writer.vet(given)
-        added = writer.add(rows, context.tiebreaker, is_vetted=True, defer_flush=defer_flush)
+        rows = writer.without_forgotten(given)
+        added = writer.add(rows, context.tiebreaker, is_filtered=True, defer_flush=defer_flush)
         report.added += added
         report.unchanged += len(rows) - added
         if len(rows) < len(given):

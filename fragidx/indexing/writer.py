@@ -126,14 +126,14 @@ class PartitionWriter:
         self,
         entries: list[EntryRow],
         tiebreaker: Tiebreaker | None = None,
-        is_vetted: bool = False,
+        is_filtered: bool = False,
         defer_flush: bool = False,
     ) -> int:
-        """Adds captures, and returns how many were new. `is_vetted` says that they have been through `vet`.
+        """Adds captures, and returns how many were new. Those that were forgotten are left out, unless `is_filtered`.
 
         With `defer_flush` no segment is written, and the caller must flush or commit once the writer `is_full`.
         """
-        entries = entries if is_vetted else self.vet(entries)
+        entries = entries if is_filtered else self.without_forgotten(entries)
         done = added = 0
         while done < len(entries):
             done, new = self._open_pending().take(entries, done, tiebreaker)
@@ -142,7 +142,7 @@ class PartitionWriter:
                 self._write_pending()
         return added
 
-    def vet(self, entries: list[EntryRow]) -> list[EntryRow]:
+    def without_forgotten(self, entries: list[EntryRow]) -> list[EntryRow]:
         """The entries that no takedown covers."""
         if not self.takedowns:
             return entries
@@ -156,7 +156,7 @@ class PartitionWriter:
         """Removes captures of a document, and records it as gone at `gone_at`, if that is given."""
         for capture_row in capture_rows:
             self.remove_capture(id, capture_row)
-        self.add([] if gone_at is None else [Entry(id, gone_at, None, None, 0)], is_vetted=True)
+        self.add([] if gone_at is None else [Entry(id, gone_at, None, None, 0)], is_filtered=True)
         if self.is_full():
             self._write_pending()
 

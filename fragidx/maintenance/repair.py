@@ -99,7 +99,7 @@ def _rebuild(inspection: Inspection, staging: str, budget: int, verdict: Verdict
         done = 0
         for document in inspection.documents():
             for entry in _entries(inspection, document):
-                writer.add([entry], is_vetted=entry.text is None)
+                writer.add([entry], is_filtered=entry.text is None)
             progress(done := done + len(document.versions), verdict.versions, "version")
         writer.flush()
         with suppress(DamagedError):

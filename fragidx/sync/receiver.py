@@ -109,8 +109,8 @@ class Receiver:
         if sum(layouts[number][2] for *_, number in captures if number is not None) > 2 * protocol.MOST_TEXT:
             raise TooLargeError("the batch has too much text")
         with self._committing() as writer:
-            allowed = writer.vet(entries)
-            added = writer.add(allowed, is_vetted=True)
+            allowed = writer.without_forgotten(entries)
+            added = writer.add(allowed, is_filtered=True)
         return [added, len(allowed) - added, len(entries) - len(allowed)], b""
 
     def _completed(self, ticket: str | None, sizes: list[Any], data: bytes) -> list[bytes]:
@@ -142,7 +142,7 @@ class Receiver:
             source_state, revisits = writer.source_state, 0
             for item in items:
                 response = item if isinstance(item, CrawlResponse) else item.response
-                if not writer.vet([response]):
+                if writer.takedowns.covers(response.id, response.time):
                     continue
                 web = (owner := writer.owner(response.id)).catalog.crawl
                 if not isinstance(item, CrawlResponse):

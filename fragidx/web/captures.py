@@ -57,11 +57,11 @@ def closest(captures: list[CrawlResponse], time: int) -> CrawlResponse:
 def content_of(reader: AnyReader, capture: CrawlResponse) -> ArchivedResponse | None:
     """The response from its WARC or ARC file; failing that, the text that the index has; failing that, None."""
     holder = reader.with_payload(capture.payload) if capture.is_revisit and capture.status < 300 else capture
-    if holder and holder.place.path and (response := replay(holder)):
+    if holder and holder.location.path and (response := replay(holder)):
         return response
     if capture.found:
         text = reader.owner(capture.id).snapshot.text_with(capture.id, capture.found, capture.time)
-    elif capture.place == NOWHERE and capture.status != 200:
+    elif capture.location == NOWHERE and capture.status != 200:
         text = b""
     else:
         return None

@@ -47,7 +47,7 @@ class ShuffleWriter:
     """Groups items by partition, and writes them to a new shuffle file in `folder`."""
 
     def __init__(self, folder: str, owner_of: Callable[[str], int]) -> None:
-        self._file = files.NewFile(os.path.join(folder, f"{secrets.token_hex(8)}.spool"))
+        self._file = files.NewFile(os.path.join(folder, f"{secrets.token_hex(8)}.shuffle"))
         self._owner_of = owner_of
         self._buffers: dict[int, list[RoutedItem | _Restart]] = defaultdict(list)
         self._sizes: dict[int, int] = defaultdict(int)

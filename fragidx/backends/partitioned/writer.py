@@ -97,20 +97,20 @@ class RoutingWriter:
         self._reader = self._reader.moved_to(self.state)
         return self._reader.owner(id).captures.last(id, time)
 
-    def vet(self, entries: list[EntryRow]) -> list[EntryRow]:
-        return self._sources.writer.vet(entries)
+    def without_forgotten(self, entries: list[EntryRow]) -> list[EntryRow]:
+        return self._sources.writer.without_forgotten(entries)
 
     @marks_broken
     def add(
         self,
         entries: list[EntryRow],
         tiebreaker: Tiebreaker | None = None,
-        is_vetted: bool = False,
+        is_filtered: bool = False,
         defer_flush: bool = False,
     ) -> int:
         added = 0
         for id, group in groupby(entries, lambda entry: entry[0]):
-            added += self.owner(id).add(list(group), tiebreaker, is_vetted)
+            added += self.owner(id).add(list(group), tiebreaker, is_filtered)
         self._since_memory_check += len(entries)
         if self._since_memory_check >= _CHECK_MEMORY_EVERY:
             self._since_memory_check, writers = 0, [staged.writer for staged in self._open.values()]

@@ -93,7 +93,7 @@ def record_items(record: ArchiveRecord, source: SourceFile) -> Items:
         address=address,
         status=head.status if head else 0 if record.kind == "revisit" else 200,
         media=media,
-        place=FileLocation(source.path, source.member, *record.location),
+        location=FileLocation(source.path, source.member, *record.location),
         is_revisit=record.kind == "revisit",
     )
     if _is_gone(response, headers):

@@ -26,7 +26,7 @@ class ArchivedResponse(NamedTuple):
 
 def replay(response: CrawlResponse) -> ArchivedResponse | None:
     """The response for a crawl record, or None if its file has gone or changed, or it is too large."""
-    path, member, offset, skip = response.place
+    path, member, offset, skip = response.location
     try:
         with ExitStack() as stack:
             file: IO[bytes] = stack.enter_context(open(path, "rb"))
