@@ -108,8 +108,8 @@ class Changes:
     """`total` counts every change, and `hits` has a page of them, oldest first. Iterating gives the hits."""
 
     def __init__(self, total: int, hits: list[Change], missing: list[Problem]) -> None:
-        self.total = total
-        self.hits = hits
+        self.total: int = total
+        self.hits: list[Change] = hits
         self._missing = missing
 
     @property

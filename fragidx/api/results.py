@@ -55,7 +55,7 @@ class _PageReader:
     def matching_periods(self, found: FoundVersion) -> list[MatchPeriod]:
         """Those that touch the range that was searched."""
         if self.periods is None:
-            self.periods = unless_lost(self._all_periods, {}, self.missing)
+            self.periods = unless_lost(self._all_periods, PeriodsById(), self.missing)
         start, stop = self.request.start - self.request.began, self.request.stop
         periods = self.periods.get(found.read_id(self.partition.snapshot), ())
         return [period for period in periods if period.begin <= stop and period.end > start]

@@ -40,8 +40,8 @@ class Timeline(Sequence[Period]):
     @overload
     def __getitem__(self, at: int) -> Period: ...
     @overload
-    def __getitem__(self, at: slice) -> list[Period]: ...
-    def __getitem__(self, at: int | slice) -> Period | list[Period]:
+    def __getitem__(self, at: "slice[int | None]") -> list[Period]: ...
+    def __getitem__(self, at: "int | slice[int | None]") -> Period | list[Period]:
         starts, matching, alive = self._columns()
         if isinstance(at, slice):
             return list(map(Period, starts[at], matching[at], alive[at]))

@@ -129,16 +129,23 @@ class MultiReader(IndexReader[PartitionT_co]):
 
     def stats(self) -> Stats:
         gathered = self._gather(_stats, range(self.count))
-        found, parts = gathered.value, Counter[str]()
-        for stats in found.values():
+        found, each, parts = gathered.value, gathered.value.values(), Counter[str]()
+        for stats in each:
             parts.update(stats.parts)
-        counters = [
-            name for name, kind in Stats.__annotations__.items() if kind is int and name not in Settings._fields
-        ]
-        sums = {name: sum(getattr(stats, name) for stats in found.values()) for name in counters}
         captures = tuple(found[number].captures if number in found else 0 for number in range(self.count))
         return Stats(
-            **sums,
+            documents=sum(stats.documents for stats in each),
+            captures=sum(stats.captures for stats in each),
+            versions=sum(stats.versions for stats in each),
+            waiting_revisits=sum(stats.waiting_revisits for stats in each),
+            segments=sum(stats.segments for stats in each),
+            shards=sum(stats.shards for stats in each),
+            fragments=sum(stats.fragments for stats in each),
+            words=sum(stats.words for stats in each),
+            indexed_words=sum(stats.indexed_words for stats in each),
+            text_bytes=sum(stats.text_bytes for stats in each),
+            stored_text_bytes=sum(stats.stored_text_bytes for stats in each),
+            index_bytes=sum(stats.index_bytes for stats in each),
             **self.settings._asdict(),
             parts=dict(parts),
             partitions=captures if self.is_partitioned else (),
