@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -63,6 +64,13 @@ def story(index):
 @pytest.fixture
 def ids(index):
     return lambda query="*", **how: sorted(hit.id for hit in index.search(query, limit=None, **how))
+
+
+@pytest.fixture
+def clock():
+    """A clock that moves only by sleeping, which takes no real time. `sleeps` lists the pauses."""
+    sleeps = []
+    return SimpleNamespace(sleeps=sleeps, sleep=sleeps.append, monotonic=lambda: 1000 + sum(sleeps))
 
 
 @pytest.fixture(autouse=True)
