@@ -49,16 +49,15 @@ def wire_bytes(report: Report, name: str, corpus: Path, scratch: Path) -> None:
         server.wait()
     last, texts = {}, []
     for number, row in enumerate(ordered):
-        texts += (
-            [row["text"].encode()] if number >= cuts[0] and row.get("text") not in (None, last.get(row["id"])) else []
-        )
+        if number >= cuts[0] and row.get("text") not in (None, last.get(row["id"])):
+            texts.append(row["text"].encode())
         last[row["id"]] = row.get("text")
-    packed, whole = sum(len(zstd.compress(text)) for text in texts), before + sum(map(len, texts))
+    packed, all_text = sum(len(zstd.compress(text)) for text in texts), before + sum(map(len, texts))
     report.row(
         "Pushing",
         corpus=name,
         new_versions=f"{sum(map(len, texts)) / 1e6:.1f} MB",
         each_in_zstd=f"{packed / 1e6:.2f} MB",
         pushed=f"{new / 1e6:.2f} MB ({new / packed:.1%} of that)",
-        all_of_it_again=f"{relay.passed / 1e6:.2f} MB ({relay.passed / whole:.2%} of the text)",
+        all_of_it_again=f"{relay.passed / 1e6:.2f} MB ({relay.passed / all_text:.2%} of the text)",
     )

@@ -2,6 +2,7 @@
 
 import os
 import re
+import ssl
 import subprocess
 import sys
 import time
@@ -59,6 +60,18 @@ def eventually():
 
 
 @pytest.fixture
+def certificate(tmp_path):
+    """A self-signed certificate for this machine: its `path`, and the `tls` context of a server that has it."""
+    path, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
+    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost -addext"
+    names = "subjectAltName=DNS:localhost,IP:127.0.0.1"
+    subprocess.run([*request.split(), names, "-keyout", key, "-out", path], check=True, capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(path, key)
+    return SimpleNamespace(path=path, tls=tls)
+
+
+@pytest.fixture
 def make_site():
     """`pages` has, by path, the HTML or (status, headers, body). `asked` lists the path, the headers and the time."""
     with ExitStack() as stack:
@@ -74,11 +87,17 @@ def make_site():
                     status, headers, body = (200, {}, page) if isinstance(page, str) else page
                     if "ETag" in headers and self.headers["If-None-Match"] == headers["ETag"]:
                         status, body = 304, ""
+                    body = body.encode() if isinstance(body, str) else body
                     self.send_response(status)
                     for name, value in ({"Content-Type": "text/html", "Content-Length": len(body)} | headers).items():
-                        self.send_header(name, value)
+                        if value is not None:
+                            self.send_header(name, value)
                     self.end_headers()
-                    self.wfile.write(body.encode())
+                    self.wfile.write(body)
+
+                def do_POST(self):
+                    self.rfile.read(int(self.headers["Content-Length"]))
+                    self.do_GET()
 
                 def log_message(self, *_):
                     pass

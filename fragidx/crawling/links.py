@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 from urllib.parse import quote, urljoin, urlsplit
 
 from selectolax.lexbor import LexborHTMLParser
@@ -14,32 +15,39 @@ _LONGEST_URL = 2000
 _SAFE = "%/:?[]@!$&'()*+,;=~|"
 _MOST_LINKS = 10_000
 _IN_STYLE = re.compile(r"""(?:url\(\s*["']?|@import\s*["'])([^"')\s]+)""", re.IGNORECASE)
-_PARTS = 'img[src], script[src], link[rel~="stylesheet" i], link[rel~="icon" i]'
+_RESOURCES = 'img[src], script[src], link[rel~="stylesheet" i], link[rel~="icon" i]'
+
+
+class PageLink(NamedTuple):
+    url: str
+    is_resource: bool  # an image, a script or a style sheet that the page embeds, as opposed to another page
 
 
 def from_header(value: str) -> str:
-    """Headers are read as Latin-1, and an address in one is raw bytes."""
+    """An address from an HTTP header, with its bytes past ASCII escaped. Python reads those as Latin-1."""
     return re.sub(r"[\x80-\xff]", lambda found: f"%{ord(found[0]):02X}", value)
 
 
 def fetchable(base: str, link: str, encoding: str = "utf-8") -> str | None:
-    """As a browser would ask for it, with no user and no fragment, and with the query in the page's encoding."""
+    """The URL that a browser would request for a link, or None if there is none.
+
+    It has no user and no fragment, and its query is in the page's encoding.
+    """
     try:
         parts = urlsplit(urljoin(base, link.strip().replace("\\", "/")))
         if parts.scheme not in ("http", "https") or not parts.hostname:
             return None
         host = f"[{parts.hostname}]" if ":" in parts.hostname else parts.hostname.encode("idna").decode()
-        rest = quote(parts.path or "/", _SAFE) + f"?{quote(parts.query, _SAFE, encoding, 'replace')}" * bool(
-            parts.query
-        )
-        url = f"{parts.scheme}://{host}{f':{parts.port}' if parts.port else ''}{rest}"
+        port = f":{parts.port}" if parts.port else ""
+        query = f"?{quote(parts.query, _SAFE, encoding, 'replace')}" if parts.query else ""
+        url = f"{parts.scheme}://{host}{port}{quote(parts.path or '/', _SAFE)}{query}"
     except ValueError:
         return None
     return url if len(url) <= _LONGEST_URL and canonical_url(url) else None
 
 
-def links_in(url: str, media: str, charset: str | None, body: bytes) -> list[tuple[str, bool]]:
-    """Each with whether it is a part of the page, such as an image, rather than a way onwards."""
+def links_in(url: str, media: str, charset: str | None, body: bytes) -> list[PageLink]:
+    """The distinct links of a page or a style sheet, with the resources first."""
     found: list[tuple[str | None, bool]] = []
     if media == "text/css":
         found = [(link, True) for link in _IN_STYLE.findall(body.decode("utf-8", "replace"))]
@@ -47,25 +55,25 @@ def links_in(url: str, media: str, charset: str | None, body: bytes) -> list[tup
         tree = LexborHTMLParser(as_utf8(body, charset))
         if base := tree.css_first("base[href]"):
             url = fetchable(url, base.attributes["href"] or "") or url
-        found = [(node.attributes.get("src") or node.attributes.get("href"), True) for node in tree.css(_PARTS)]
+        found = [(node.attributes.get("src") or node.attributes.get("href"), True) for node in tree.css(_RESOURCES)]
         found += [(link, True) for node in tree.css("style") for link in _IN_STYLE.findall(node.text())]
         if not tree.css_first('meta[name="robots" i][content*="nofollow" i]'):
-            ways = tree.css("a[href], area[href], frame[src], iframe[src]")
-            found += [(node.attributes.get("href") or node.attributes.get("src"), False) for node in ways]
+            anchors = tree.css("a[href], area[href], frame[src], iframe[src]")
+            found += [(node.attributes.get("href") or node.attributes.get("src"), False) for node in anchors]
     declared = re.search(rb"(?i)<meta[^>]+charset=[\"']?([\w-]+)", body[:2048])
     encoding = codec_for(charset or (declared and declared[1].decode()) or None) or "utf-8"
     encoding = "utf-8" if encoding.startswith("utf") else encoding
-    joined = ((fetchable(url, link, encoding), is_part) for link, is_part in dict.fromkeys(found) if link)
-    return list(dict.fromkeys((link, is_part) for link, is_part in joined if link))[:_MOST_LINKS]
+    joined = ((fetchable(url, link, encoding), is_resource) for link, is_resource in dict.fromkeys(found) if link)
+    return list(dict.fromkeys(PageLink(link, is_resource) for link, is_resource in joined if link))[:_MOST_LINKS]
 
 
-class Scope:
-    """Pages in a start URL's folder and below it, and their parts anywhere on its site."""
+class CrawlScope:
+    """What a crawl covers: the pages in a start URL's folder and below it, and resources anywhere on its site."""
 
     def __init__(self, starts: Iterable[str]) -> None:
         ids = [(canonical_url(start) or "").partition("?")[0] for start in starts]
         self._folders = tuple(id[: id.rindex("/") + 1] for id in ids)
         self._sites = tuple("/".join([*id.split("/")[:3], ""]) for id in ids)
 
-    def covers(self, url: str, is_part: bool) -> bool:
-        return (canonical_url(url) or "").startswith(self._sites if is_part else self._folders)
+    def covers(self, url: str, is_resource: bool) -> bool:
+        return (canonical_url(url) or "").startswith(self._sites if is_resource else self._folders)

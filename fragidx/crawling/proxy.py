@@ -1,4 +1,4 @@
-"""A proxy, on warcprox, that records what a browser fetches. What it does not record it only passes on."""
+"""A proxy, on warcprox, that records what a browser fetches. All other traffic is only passed on."""
 
 import logging
 import os
@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from http.client import HTTPMessage
 from http.server import HTTPServer
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from warcprox import Options, mitmproxy
 
@@ -22,26 +22,31 @@ from fragidx.errors import Error
 from fragidx.sources.entries import LARGEST_TEXT
 from fragidx.values import Problem, Warn
 
+_log = logging.getLogger(__name__)
 _SECRET_HEADERS = re.compile(rb"(?im)^(set-cookie2?|authentication-info)[ \t]*:.*\n(?:[ \t].*\n)*")
-_IDLE = 300  # seconds, in a tunnel
+_IDLE = 300  # seconds with no traffic, after which a tunnel is closed
 
 
-class Policy(NamedTuple):
-    hosts: Sequence[str]  # with those below them; a star is all
-    private: bool
+class RecordingPolicy(NamedTuple):
+    """Which responses are recorded."""
+
+    hosts: Sequence[str]  # each includes its subdomains, and "*" stands for all hosts
+    private: bool  # whether to record private pages too
 
     def covers(self, host: str) -> bool:
         host = canonical_host(host)
         return any(name == "*" or f".{host}".endswith(f".{canonical_host(name)}") for name in self.hosts)
 
     def allows(self, url: str, request: HTTPMessage, response: HTTPMessage) -> bool:
+        """A page is private if its request has credentials, or if its response says so."""
         has_credentials = "authorization" in request or "cookie" in request or "@" in url.split("/")[2]
         is_marked = re.search(r"(?i)\b(private|no-store)\b", ",".join(response.get_all("cache-control", [])))
         return self.private or not (has_credentials or is_marked)
 
 
-class _Handler(mitmproxy.MitmProxyHandler):
+class _RecordingHandler(mitmproxy.MitmProxyHandler):
     def do_CONNECT(self) -> None:
+        """Decrypts the traffic to a host that is recorded, and tunnels that to any other."""
         host, _, port = self.path.rpartition(":")
         if self.server.policy.covers(host):
             super().do_CONNECT()
@@ -52,7 +57,7 @@ class _Handler(mitmproxy.MitmProxyHandler):
         except (OSError, ValueError, OverflowError):
             self.send_error(502)
             return
-        with remote, suppress(OSError):  # its traffic stays encrypted
+        with remote, suppress(OSError):
             self.connection.sendall(b"HTTP/1.1 200 Connection established\r\n\r\n")
             ends = {self.connection: remote, remote: self.connection}
             while (ready := select.select(list(ends), [], [], _IDLE)[0]) and (data := ready[0].recv(1 << 16)):
@@ -62,27 +67,30 @@ class _Handler(mitmproxy.MitmProxyHandler):
         _, response = super()._proxy_request()
         recorder, policy = response.recorder, self.server.policy
         with recorder.tempfile as saved:
-            is_whole = not response.length and not response.truncated and len(recorder) <= LARGEST_TEXT
+            is_complete = not response.length and not response.truncated and len(recorder) <= LARGEST_TEXT
             is_wanted = self.command == "GET" and policy.covers(self.hostname)
-            if not (is_whole and is_wanted and policy.allows(self.url, self.headers, response.msg)):
+            if not (is_complete and is_wanted and policy.allows(self.url, self.headers, response.msg)):
                 return
             saved.seek(0)
             head, body = _SECRET_HEADERS.sub(b"", saved.read(recorder.payload_offset)), saved.read()
         if response.chunked and not body.endswith(b"\r\n\r\n"):
             return
+        url = re.sub(r"(?<=//)[^/?#]*@", "", from_header(self.url), count=1)  # without credentials
         try:
-            self.server.spool.response(
-                re.sub(r"(?<=//)[^/?#]*@", "", from_header(self.url), count=1), times.now(), head + body
-            )
+            self.server.spool.write_response(url, times.now(), head + body)
         except Error as error:
             self.server.warn(Problem(self.url, "", str(error)))
+        else:
+            _log.info("recorded %r: status %d, %d bytes", url, response.status, len(body))
 
-    def log_message(self, *_: Any) -> None:
+    def log_message(self, *_: object) -> None:
         pass
 
 
-class Proxy(mitmproxy.PooledMitmProxy, mitmproxy.SingleThreadedMitmProxy):
-    def __init__(self, port: int, spool: WarcSpool, policy: Policy, warn: Warn) -> None:
+class RecordingProxy(mitmproxy.PooledMitmProxy, mitmproxy.SingleThreadedMitmProxy):
+    """Listens on 127.0.0.1. `certificate` is the path of the authority that a browser must trust for HTTPS."""
+
+    def __init__(self, port: int, spool: WarcSpool, policy: RecordingPolicy, warn: Warn) -> None:
         self.spool, self.policy, self.warn = spool, policy, warn
         logging.getLogger("warcprox").setLevel(logging.CRITICAL)  # it would log addresses that are not to be kept
         keys = spool.folder / "authority"
@@ -93,16 +101,16 @@ class Proxy(mitmproxy.PooledMitmProxy, mitmproxy.SingleThreadedMitmProxy):
             address="127.0.0.1", port=port, cacert=authority, certs_dir=str(keys / "hosts"), max_threads=200
         )
         mitmproxy.PooledMitmProxy.__init__(self, options)
-        mitmproxy.SingleThreadedMitmProxy.__init__(self, _Handler, options)
-        # warcprox believes any certificate, and the browser cannot check what it never sees.
+        mitmproxy.SingleThreadedMitmProxy.__init__(self, _RecordingHandler, options)
+        # By default warcprox accepts any site's certificate, and the browser sees only the proxy's.
         self.remote_connection_pool.connection_pool_kw["ssl_context"] = ssl.create_default_context()
         os.chmod(authority, 0o600)
-        with open(authority) as both, open(self.certificate, "w") as public:
-            public.writelines(re.findall(r"(?s)-+BEGIN CERTIFICATE-+.*?-+END CERTIFICATE-+\n", both.read()))
+        with open(authority) as secret, open(self.certificate, "w") as public:
+            public.writelines(re.findall(r"(?s)-+BEGIN CERTIFICATE-+.*?-+END CERTIFICATE-+\n", secret.read()))
 
     def server_close(self) -> None:
         HTTPServer.server_close(self)
         mitmproxy.PooledMitmProxy.server_close(self)
 
-    def handle_error(self, *_: Any) -> None:
-        pass  # a browser that hangs up
+    def handle_error(self, *_: object) -> None:
+        pass  # browsers hang up all the time, and the default prints a traceback

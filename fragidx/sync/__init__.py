@@ -1,1 +1,1 @@
-"""Internal: sending captures to a server, less what it has. docs/network.md has the protocol."""
+"""Internal: pushing captures to a server, without the text that it has already. docs/network.md has the protocol."""

@@ -1,4 +1,4 @@
-"""Pieces by their keys: 40 bits of the key of their fragment, and 24 of a hash of their own bytes."""
+"""Names pieces by keys, and finds them. A key has 40 bits of its fragment's key and 24 of a hash of its own bytes."""
 
 from array import array
 
@@ -12,25 +12,26 @@ from cython.cimports.fragidx.segments.keys import find_key
 from cython.cimports.fragidx.segments.segment import Segment
 from cython.cimports.fragidx.segments.texts import TextBlock, piece_at
 
-SPELLING = cython.declare(u64, (1 << 24) - 1)
+TEXT_BITS = cython.declare(u64, (1 << 24) - 1)
 
 
-def keys_of(draft: Draft) -> bytes:
+def piece_keys(draft: Draft) -> bytes:
+    """The key of each piece of a draft, in order."""
     keys = U64s()
     piece: usize
     for piece in range(draft.pieces.count):
-        spelling: u64 = hash_bytes(0, string_at(draft.pieces, piece), string_size(draft.pieces, piece))
-        push64(keys, draft.fragments.hashes.at[draft.fragment_of.at[piece]] & ~SPELLING | spelling & SPELLING)
+        text_hash: u64 = hash_bytes(0, string_at(draft.pieces, piece), string_size(draft.pieces, piece))
+        push64(keys, draft.fragments.hashes.at[draft.fragment_of.at[piece]] & ~TEXT_BITS | text_hash & TEXT_BITS)
     return keys.tobytes()
 
 
-def piece_of(draft: Draft, piece: usize) -> bytes:
+def piece_text(draft: Draft, piece: usize) -> bytes:
     return string_at(draft.pieces, piece)[: string_size(draft.pieces, piece)]
 
 
-def runs_of(draft: Draft, layout: usize) -> list[int]:
-    """A layout as pairs: the first of some consecutive pieces, less the end of the pair before, and their number."""
-    runs: list[int] = []
+def piece_ranges(draft: Draft, layout: usize) -> list[int]:
+    """A layout as ranges of consecutive pieces, in the form of `BatchText.ranges`."""
+    ranges: list[int] = []
     at: usize = draft.layout_starts.at[layout]
     end: usize = draft.layout_starts.at[layout + 1]
     expected: i64 = 0
@@ -39,31 +40,30 @@ def runs_of(draft: Draft, layout: usize) -> list[int]:
         while at + count < end and draft.layouts.at[at + count] == draft.layouts.at[at] + count:
             count += 1
         first: i64 = draft.layouts.at[at]
-        runs += [first - expected, count]
+        ranges += [first - expected, count]
         expected, at = first + count, at + count
-    return runs
+    return ranges
 
 
-def find_pieces(segments: list, packed: bytes, most_bytes: usize) -> list[bytes | None]:
-    """The piece for each key, where a segment has one. It stops looking once it has `most_bytes`."""
-    listed = array("Q", packed)
-    found: list[bytes | None] = [None] * len(listed)
+def find_pieces(segments: list[Segment], packed_keys: bytes, most_bytes: usize) -> list[bytes | None]:
+    """The piece for each key, where a segment has one. No more than `most_bytes` are returned in all."""
+    keys = array("Q", packed_keys)
+    found: list[bytes | None] = [None] * len(keys)
     total: usize = 0
     size: usize = 0
     segment: Segment
     i: usize
     key: u64
     for segment in segments:
-        placements, askers, by_piece = U32s(), U32s(), U64s()
-        for i, key in enumerate(listed):
+        placements, key_numbers, by_piece = U32s(), U32s(), U64s()
+        for i, key in enumerate(keys):
             if found[i] is None:
                 find_key(cython.address(segment.tables.keys), key, placements)
-            while askers.size < placements.size:
-                push32(askers, i)
+            while key_numbers.size < placements.size:
+                push32(key_numbers, i)
         for i in range(placements.size):
-            push64(
-                by_piece, value_at(cython.address(segment.tables.weave.piece), placements.at[i]) << 32 | askers.at[i]
-            )
+            placed: u64 = value_at(cython.address(segment.tables.weave.piece), placements.at[i])
+            push64(by_piece, placed << 32 | key_numbers.at[i])
         sort64(by_piece.at, by_piece.size, 32, 64)  # so that each block of text is unpacked once
         block: TextBlock = None
         for i in range(by_piece.size):
@@ -71,8 +71,8 @@ def find_pieces(segments: list, packed: bytes, most_bytes: usize) -> list[bytes 
             if block is None or piece >= block.end:
                 block = segment.texts.block_of(piece)
             text = piece_at(block, piece, cython.address(size))
-            key = listed[by_piece.at[i] & NONE]
-            if not (hash_bytes(0, text, size) ^ key) & SPELLING and total + size <= most_bytes:
+            key = keys[by_piece.at[i] & NONE]
+            if not (hash_bytes(0, text, size) ^ key) & TEXT_BITS and total + size <= most_bytes:
                 found[by_piece.at[i] & NONE] = text[:size]
                 total += size
     return found

@@ -1,16 +1,18 @@
-"""Pushes any source. One that is no index is first read into a passing one, which the server is then sent."""
+"""Pushes any source. A source that is not an index is read into a temporary index first, and that is sent."""
 
+import logging
 import os
 import socket
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
-from typing import Any
 
 from fragidx.analysis.times import LATEST
-from fragidx.api.opening import open as open_index
+from fragidx.backends.handle import open_handle
+from fragidx.backends.opening import OpenOptions
 from fragidx.backends.writable import writable
+from fragidx.catalog.commit import open_contents
 from fragidx.catalog.settings import Settings
 from fragidx.catalog.source_state import SourceState
 from fragidx.catalog.spans import CaptureRow
@@ -19,75 +21,105 @@ from fragidx.sources.index import check_index_options, is_index_source
 from fragidx.sources.options import Options
 from fragidx.sources.source import read_source
 from fragidx.sync.client import SyncClient
-from fragidx.sync.protocol import checked_bookmark
-from fragidx.sync.sender import Sender, in_parts
-from fragidx.values import Progress, Pushed, Warn
+from fragidx.sync.messages import BookmarkRequest, FilesRequest, FolderFile, RecordsRequest
+from fragidx.sync.sender import Sender, in_chunks
+from fragidx.values import Progress, Pushed, Source, Warn
+
+_log = logging.getLogger(__name__)
 
 
-class _Server:
-    """What the server knows of this client's folders, which tells the files that are unchanged or gone."""
+class _RemoteSourceState:
+    """What the server remembers of this client's folders and repositories. It implements `sources.context.Remote`.
+
+    The temporary index starts empty, so only the server can tell which files are unchanged, and which are gone.
+    """
 
     def __init__(self, client: SyncClient) -> None:
         self.host = socket.gethostname()
-        self.paths: dict[str, set[str]] = {}  # by the prefix of their ids
-        self.bookmarks: list[str] = []
         self._client = client
-        self._last: dict[str, CaptureRow] = {}
+        self._known_paths: dict[str, set[str]] = {}  # by the prefix of their ids
+        self._last_captures: dict[str, CaptureRow] = {}  # by id
+        self._bookmark_keys: list[str] = []
 
     def recall_folder(self, prefix: str, time: int, source_state: SourceState) -> None:
-        paths, after = self.paths.setdefault(prefix, set()), ""
-        while rows := self._client.ask("files", [prefix, time, after])[0]:
-            for after, seen in rows:
-                paths.add(after)
-                source_state.set_member(source_state.collection(f"ids of {prefix}"), after)
-                if seen:
-                    self._last[prefix + after] = CaptureRow(seen[0], seen[1], bytes.fromhex(seen[2]), None)
+        paths, after = self._known_paths.setdefault(prefix, set()), ""
+        while page := self._client.files(FilesRequest(prefix, time, after)):
+            for file in page:
+                paths.add(file.path)
+                source_state.set_member(source_state.collection(f"ids of {prefix}"), file.path)
+                if file.last_capture:
+                    self._last_captures[prefix + file.path] = file.last_capture
+            after = page[-1].path
 
     def recall_repository(self, prefix: str, key: str, source_state: SourceState) -> None:
         self.recall_folder(prefix, LATEST, source_state)
-        self.bookmarks.append(key)
-        if state := self._client.ask("bookmark", [key, None])[0]:
-            source_state.remember(key, checked_bookmark(state))
+        self._bookmark_keys.append(key)
+        if bookmark := self._client.bookmark(BookmarkRequest(key)):
+            source_state.remember(key, bookmark)
 
     def last_capture(self, id: str, time: int) -> CaptureRow | None:
-        seen = self._last.get(id)
-        return seen if seen and seen.time <= time else None
+        row = self._last_captures.get(id)
+        return row if row and row.time <= time else None
 
-    def new_members(self, source_state: SourceState) -> Iterator[list[str]]:
-        for prefix, known in self.paths.items():
-            listed = source_state.members(source_state.collection(f"ids of {prefix}"))
-            yield from ([prefix, path] for path in listed if path not in known)
+    def send_new_files(self, source_state: SourceState) -> None:
+        for members in in_chunks(self._new_files(source_state), lambda member: len(str(member.to_json()))):
+            self._client.records(RecordsRequest(members=members))
+
+    def send_bookmarks(self, source_state: SourceState) -> None:
+        for key in self._bookmark_keys:
+            self._client.bookmark(BookmarkRequest(key, source_state.recall(key)))
+
+    def _new_files(self, source_state: SourceState) -> Iterator[FolderFile]:
+        for prefix, known in self._known_paths.items():
+            paths = source_state.members(source_state.collection(f"ids of {prefix}"))
+            yield from (FolderFile(prefix, path) for path in paths if path not in known)
 
 
-def _push_over(client: SyncClient, source: Any, options: Options, progress: Progress, warn: Warn | None) -> Pushed:
-    tally = Pushed()
-    settings = Settings(
-        **{name: value for name, value in client.ask("settings")[0].items() if name in Settings._fields}
-    )
-    if is_index_source(source) and not options.name:
-        check_index_options(os.fspath(source), options)
-        with open_index(source) as index:
-            for part in writable(index._handle.reader()).partitions():
-                Sender(client, settings, part.commit, tally).send(progress)
-    else:
-        with tempfile.TemporaryDirectory() as scratch, open_index(scratch, create=True) as index:
-            server = _Server(client)
-            with index._handle.writing() as writer:
-                tally.report = take_source(writer, partial(read_source, source), options, progress, warn, False, server)
-            index.commit()
-            (view,) = writable(index._handle.reader()).partitions()
-            tally.report.added = 0  # the server says what is new
-            for members in in_parts(server.new_members(view.catalog.source_state), lambda member: len(str(member))):
-                client.ask("records", [[], members])  # first, or a cut push could leave files that never go
-            Sender(client, settings, view.commit, tally).send(progress)
-            for key in server.bookmarks:
-                client.ask("bookmark", [key, view.catalog.source_state.recall(key)])
-    tally.sent, tally.received = client.sent, client.received
-    return tally
+def _push_index(client: SyncClient, settings: Settings, folder: str, options: Options, progress: Progress) -> Pushed:
+    check_index_options(folder, options)
+    totals = Pushed()
+    with open_contents(folder) as contents:
+        for commit in contents.partitions:
+            Sender(client, settings, commit, totals).send(progress)
+    return totals
+
+
+def _push_through_temporary_index(
+    client: SyncClient, settings: Settings, source: Source, options: Options, progress: Progress, warn: Warn | None
+) -> Pushed:
+    remote = _RemoteSourceState(client)
+    with tempfile.TemporaryDirectory() as scratch, open_handle(scratch, OpenOptions(create=True)) as handle:
+        with handle.writing() as writer:
+            totals = Pushed(take_source(writer, partial(read_source, source), options, progress, warn, False, remote))
+        handle.commit()
+        totals.report.added = 0  # only the server can say what is new
+        (partition,) = writable(handle.committed()).partitions()
+        # The files go first. If a push were cut before them, the server could never notice that one is gone.
+        remote.send_new_files(partition.catalog.source_state)
+        Sender(client, settings, partition.commit, totals).send(progress)
+        remote.send_bookmarks(partition.catalog.source_state)
+    return totals
 
 
 def push(
-    url: str, source: Any, options: Options, token: str | None, patience: float, progress: Any, warn: Any
+    url: str,
+    source: Source,
+    options: Options,
+    token: str | None,
+    patience: float,
+    progress: Progress | None,
+    warn: Warn | None,
 ) -> Pushed:
+    """Sends a server what it lacks of a source. `fragidx.push` explains the arguments."""
+    progress = progress or (lambda *_: None)
+    path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     with closing(SyncClient(url, token, patience)) as client:
-        return _push_over(client, source, options, progress or (lambda *_: None), warn)
+        _log.info("pushing %s to %r", "captures" if path is None else repr(path), client.url)
+        settings = client.settings()
+        if path is not None and is_index_source(path) and not options.name:
+            totals = _push_index(client, settings, os.path.normpath(path), options, progress)
+        else:
+            totals = _push_through_temporary_index(client, settings, source, options, progress, warn)
+    totals.sent, totals.received = client.transport.sent, client.transport.received
+    _log.info("pushed %d new captures in %d bytes", totals.report.added, totals.sent)
+    return totals

@@ -1,119 +1,164 @@
-"""Sends a server what an index has and it lacks."""
+"""Sends a server the captures and crawl records of one commit that it lacks."""
 
 import json
+import logging
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from itertools import chain, compress, groupby
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from fragidx.catalog.commit import IndexCommit
+from fragidx.catalog.crawl import CrawlResponse, Revisit
 from fragidx.catalog.settings import Settings
 from fragidx.catalog.spans import CaptureRow
 from fragidx.indexing.batch import Batch
 from fragidx.segments.snapshot import VersionRef
 from fragidx.sync import protocol
 from fragidx.sync.client import SyncClient
-from fragidx.sync.pieces import keys_of, piece_of, runs_of
+from fragidx.sync.messages import (
+    BatchCapture,
+    BatchCounts,
+    BatchRequest,
+    BatchText,
+    OfferedDocument,
+    RecordsRequest,
+    crawl_record_to_json,
+)
+from fragidx.sync.pieces import piece_keys, piece_ranges, piece_text
 from fragidx.values import WAITING, Progress, Pushed
 
+T = TypeVar("T")
+_log = logging.getLogger(__name__)
 CAPTURES_AT_ONCE = 10_000
 TEXT_AT_ONCE = 64 << 20
-_NAMES_AT_ONCE = 4 << 20  # characters of ids and details
-_WORDS_AT_ONCE = protocol.MOST_KEYS // 4  # times the window
+_CHARACTERS_AT_ONCE = 4 << 20  # of ids and details
+_PIECES_AT_ONCE = protocol.MOST_KEYS // 4  # if a piece has as many bytes as the window has words
+_TICKET_ATTEMPTS = 2
 
 
-class _Capture(NamedTuple):
+class _LocalCapture(NamedTuple):
     id: str
-    seen: CaptureRow
-    holder: VersionRef | None
+    row: CaptureRow
+    holder: VersionRef | None  # a version that has its text; None if the document was gone
 
 
-def in_parts(items: Iterable[Any], size_of: Callable[[Any], int]) -> Iterator[list[Any]]:
-    part, size = [], 0
+class _CutText(NamedTuple):
+    layout: int  # its number in the batch
+    size: int
+
+
+def in_chunks(items: Iterable[T], characters_in: Callable[[T], int]) -> Iterator[list[T]]:
+    """Divides items into lists that each fit into the JSON of one message."""
+    chunk: list[T] = []
+    characters = 0
     for item in items:
-        part.append(item)
-        size += size_of(item)
-        if len(part) >= CAPTURES_AT_ONCE or size >= _NAMES_AT_ONCE:
-            yield part
-            part, size = [], 0
-    yield from [part] * bool(part)
+        chunk.append(item)
+        characters += characters_in(item)
+        if len(chunk) >= CAPTURES_AT_ONCE or characters >= _CHARACTERS_AT_ONCE:
+            yield chunk
+            chunk, characters = [], 0
+    if chunk:
+        yield chunk
 
 
 class Sender:
-    def __init__(self, client: SyncClient, settings: Settings, view: IndexCommit, tally: Pushed) -> None:
-        self._client, self._settings, self._view, self._tally = client, settings, view, tally
+    """Sends one commit. `settings` are the server's, and what is sent is counted in `totals`."""
+
+    def __init__(self, client: SyncClient, settings: Settings, commit: IndexCommit, totals: Pushed) -> None:
+        self._client, self._settings, self._commit, self._totals = client, settings, commit, totals
 
     def send(self, progress: Progress) -> None:
-        every = (
-            _Capture(id, seen, holders.get(seen.digest))
-            for id, capture_rows, holders in self._view.captures.histories(self._view.manifest.settings.keep)
-            for seen in capture_rows
+        self._send_captures(progress)
+        self._send_crawl_records()
+
+    def _send_captures(self, progress: Progress) -> None:
+        manifest = self._commit.manifest
+        captures = (
+            _LocalCapture(history.id, row, history.holders.get(row.digest))
+            for history in self._commit.captures.histories(manifest.settings.keep)
+            for row in history.rows
         )
         done = 0
-        for part in in_parts(every, lambda capture: len(capture.id) + len(capture.seen.details or "")):
-            wanted = self._offer(part)
-            self._tally.report.unchanged += len(part) - len(wanted)
+        for offered in in_chunks(captures, lambda capture: len(capture.id) + len(capture.row.details or "")):
+            wanted = self._offer(offered)
+            _log.info("the server wants %d of %d captures", len(wanted), len(offered))
+            self._totals.report.unchanged += len(offered) - len(wanted)
             remaining = iter(wanted)
-            while self._send_some(remaining):
+            while self._send_batch(remaining):
                 pass
-            progress(done := done + len(part), self._view.manifest.captures, "capture")
-        web, waiting = self._view.catalog.crawl, None
-        rows = chain(map(protocol.crawl_row, web.all_responses()), map(protocol.crawl_row, web.waiting_revisits()))
-        for part in in_parts(rows, lambda row: len(str(row))):
-            revisits, waiting = self._client.ask("records", [part, []])[0]
-            self._tally.report.added += revisits
-        if waiting:
-            self._tally.report.notes[WAITING] = waiting
-        elif waiting == 0:  # this part may have brought the originals for another
-            self._tally.report.notes.pop(WAITING, None)
+            done += len(offered)
+            progress(done, manifest.captures, "capture")
 
-    def _offer(self, captures: list[_Capture]) -> list[_Capture]:
-        by_id = ((id, [capture.seen.time for capture in group]) for id, group in groupby(captures, attrgetter("id")))
-        documents = [[id, len(times), times[0], times[-1]] for id, times in by_id]
-        _, bits = self._client.ask("offer", documents, b"".join(protocol.mark_of(capture.seen) for capture in captures))
-        return list(compress(captures, protocol.unpack_bits(bits, len(captures))))
+    def _send_crawl_records(self) -> None:
+        crawl, report = self._commit.catalog.crawl, self._totals.report
+        records: Iterable[CrawlResponse | Revisit] = chain(crawl.all_responses(), crawl.waiting_revisits())
+        for chunk in in_chunks(records, lambda record: len(str(crawl_record_to_json(record)))):
+            revisits = self._client.records(RecordsRequest(crawl_records=chunk))
+            report.added += revisits.added
+            if revisits.waiting:
+                report.notes[WAITING] = revisits.waiting
+            else:  # these records may have brought the originals for earlier ones
+                report.notes.pop(WAITING, None)
 
-    def _send_some(self, captures: Iterator[_Capture]) -> bool:
-        """One batch, if any captures are left."""
-        rows: list[Any] = []
-        numbers: dict[bytes, int] = {}
-        sizes: dict[bytes, int] = {}
-        size = 0
-        room = min(TEXT_AT_ONCE, _WORDS_AT_ONCE * self._settings.window)
+    def _offer(self, captures: list[_LocalCapture]) -> list[_LocalCapture]:
+        """Those of the captures that the server wants."""
+        documents = []
+        for id, group in groupby(captures, attrgetter("id")):
+            times = [capture.row.time for capture in group]
+            documents.append(OfferedDocument(id, len(times), times[0], times[-1]))
+        return list(compress(captures, self._client.offer(documents, [capture.row for capture in captures])))
+
+    def _send_batch(self, remaining: Iterator[_LocalCapture]) -> bool:
+        """Takes as many captures as fit into one batch, and sends them. Returns False if there were none left."""
+        captures: list[BatchCapture] = []
+        texts: dict[bytes, _CutText] = {}  # by digest
+        size, room = 0, min(TEXT_AT_ONCE, _PIECES_AT_ONCE * self._settings.window)
         with closing(Batch(self._settings, 1 << 30)) as batch:
-            for id, seen, holder in captures:
-                if holder and seen.digest not in numbers:
-                    text = self._view.snapshot.text(holder)
-                    like = len(numbers) - 1 if rows and rows[-1][0] == id and rows[-1][4] == len(numbers) - 1 else -1
-                    numbers[seen.digest] = batch.lay_out(text, batch.scope_of(id.encode()), like)
-                    self._tally.text_bytes += len(text)
-                    sizes[seen.digest] = len(text)
-                size += sizes.get(seen.digest, 0)
-                rows.append([id, seen.time, seen.rank, json.loads(seen.details or "null"), numbers.get(seen.digest)])
+            for id, row, holder in remaining:
+                if holder and row.digest not in texts:
+                    text, latest = self._commit.snapshot.text(holder), len(texts) - 1
+                    follows_latest = bool(captures) and captures[-1].id == id and captures[-1].text_number == latest
+                    layout = batch.lay_out(text, batch.scope_of(id.encode()), latest if follows_latest else -1)
+                    texts[row.digest] = _CutText(layout, len(text))
+                    self._totals.text_bytes += len(text)
+                cut, details = texts.get(row.digest), json.loads(row.details or "null")
+                captures.append(BatchCapture(id, row.time, row.rank, details, cut.layout if cut else None))
+                size += cut.size if cut else 0
                 if size >= room:
                     break
             batch.finish()
-        if rows:
-            added, unchanged, forgotten = self._deliver(batch, numbers, rows)
-            report = self._tally.report
-            report.added, report.unchanged = report.added + added, report.unchanged + unchanged
-            if forgotten:
-                report.skipped["forgotten"] = report.skipped.get("forgotten", 0) + forgotten
-        return bool(rows)
+        if captures:
+            self._count(self._deliver(batch, texts, captures))
+        return bool(captures)
 
-    def _deliver(self, batch: Batch, numbers: dict[bytes, int], rows: list[Any]) -> Any:
-        """If the server restarts in between, it asks again. If a key misleads the server, it sends all the pieces."""
-        keys = keys_of(batch.draft)
-        count = len(keys) // 8
-        texts = [[digest.hex(), runs_of(batch.draft, layout)] for digest, layout in numbers.items()]
+    def _deliver(self, batch: Batch, cut_texts: dict[bytes, _CutText], captures: list[BatchCapture]) -> BatchCounts:
+        """The two phases: ask which pieces the server has, and then send the others with the captures.
 
-        def finish(ticket: str | None, held: list[bool]) -> Any:
-            pieces = [piece_of(batch.draft, number) for number in range(count) if not held[number]]
-            return self._client.ask("batch", [ticket, list(map(len, pieces)), texts, rows], b"".join(pieces))[0]
+        A ticket is stale if the server has restarted between the phases, and then asking again helps. It is also
+        stale if a key has matched the wrong piece, and then only sending all the pieces does.
+        """
+        keys = piece_keys(batch.draft)
+        count = len(keys) // protocol.KEY_SIZE
+        texts = [BatchText(digest, piece_ranges(batch.draft, cut.layout)) for digest, cut in cut_texts.items()]
 
-        for _ in range(2 if 0 < count <= protocol.MOST_KEYS else 0):
-            with suppress(protocol.StaleError):
-                ticket, bits = self._client.ask("keys", None, keys)
-                return finish(ticket, protocol.unpack_bits(bits, count))
-        return finish(None, [False] * count)
+        def send(ticket: str | None, is_held: list[bool]) -> BatchCounts:
+            pieces = [piece_text(batch.draft, number) for number in range(count) if not is_held[number]]
+            _log.info("sending %d captures, with %d of their %d pieces", len(captures), len(pieces), count)
+            return self._client.batch(BatchRequest(ticket, list(map(len, pieces)), texts, captures), b"".join(pieces))
+
+        if 0 < count <= protocol.MOST_KEYS:
+            for _ in range(_TICKET_ATTEMPTS):
+                try:
+                    held = self._client.keys(keys)
+                    return send(held.ticket, held.is_held)
+                except protocol.StaleError as error:
+                    _log.info("the batch has to be sent again: %r", error.cause)
+        return send(None, [False] * count)
+
+    def _count(self, counts: BatchCounts) -> None:
+        report = self._totals.report
+        report.added += counts.added
+        report.unchanged += counts.unchanged
+        if counts.forgotten:
+            report.skipped["forgotten"] = report.skipped.get("forgotten", 0) + counts.forgotten

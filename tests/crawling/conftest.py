@@ -1,1 +1,1 @@
-from network_fixtures import eventually, make_site, serve, start, token  # noqa: F401
+from network_fixtures import certificate, eventually, make_site, serve, start, token  # noqa: F401

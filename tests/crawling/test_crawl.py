@@ -1,9 +1,9 @@
 import gzip
 import json
-import socket
+import sqlite3
 import ssl
-import subprocess
 import time
+from contextlib import closing
 from urllib.error import HTTPError
 from urllib.request import HTTPSHandler, ProxyHandler, Request, build_opener
 
@@ -11,7 +11,7 @@ import pytest
 from warcio.archiveiterator import ArchiveIterator
 
 import fragidx
-from fragidx.crawling.fetcher import FetchError, Guard
+from fragidx.crawling.fetcher import AddressGuard, FetchError, PageFetcher
 
 
 def stories(folder):
@@ -77,6 +77,28 @@ def test_delays_and_bounds(folder, make_site):
     assert fragidx.crawl(folder, [f"{site.url}/0"], delay=0, pages=1).added == 1
 
 
+def test_a_busy_host_is_left_alone_for_longer_each_time(make_site, clock):
+    site = make_site()
+    site.pages |= {"/busy": (503, {}, ""), "/closed": (429, {"Retry-After": 301}, ""), "/": "home"}
+    fetcher = PageFetcher(AddressGuard([site.url]), 1, 1000, clock)
+    assert [fetcher.get(site.url + path, {}).status for path in ("/busy", "/", "/")] == [503, 200, 200]
+    assert clock.sleeps == [0, 2, 4, 8, 1]
+    with pytest.raises(FetchError, match="wait for 301 seconds"):
+        fetcher.get(f"{site.url}/closed", {})
+
+
+@pytest.mark.parametrize("row", ["7", '["d", 0, {}, [7], 0, false]', '["d", 0, {"a": 7}, [], 0, false]', "{"])
+def test_a_damaged_history_is_named(folder, make_site, tmp_path, row):
+    site = make_site()
+    site.pages["/"] = "home"
+    fragidx.crawl(folder, site.url, warcs=tmp_path / "w", delay=0)
+    with closing(sqlite3.connect(tmp_path / "w/crawl.db")) as history, history:
+        history.execute("update pages set known = ?", (row,))
+    with pytest.raises(fragidx.StorageError, match="malformed") as raised:
+        fragidx.crawl(folder, site.url, warcs=tmp_path / "w", delay=0)
+    assert raised.value.source == str(tmp_path / "w/crawl.db")
+
+
 def test_odd_links_and_a_second_index(folder, make_site, tmp_path):
     site = make_site()
     site.pages["/"] = "home <meta charset=windows-1251><a href=moved></a><a href=loop></a><a href='q?&#1076;'></a>"
@@ -106,7 +128,7 @@ def test_an_unreadable_robots_file_allows_nothing(folder, make_site):
 def test_the_guard_with_a_fake_resolver(private):
     names = {"public.example": "93.184.216.34", "inside.example": private, "www.public.example": private}
     starts = ["http://public.example/", "http://inside.example/"]
-    guard = Guard(starts, lambda host, port, type: [(socket.AF_INET, type, 0, "", (names[host], port))])
+    guard = AddressGuard(starts, lambda host, port: [names[host]])
     assert guard.addresses("public.example", 80) + guard.addresses("inside.example", 80) == ["93.184.216.34", private]
     names["public.example"] = private
     for place in (("public.example", 80), ("www.public.example", 80), ("inside.example", 81)):
@@ -153,22 +175,18 @@ def test_browsing_is_recorded_but_nothing_private(folder, make_site, serve, star
     assert (proxy.wait(20), stories(folder)["open"]) == (0, ["open"] * 2)
 
 
-def test_https(folder, make_site, start, tmp_path, eventually, monkeypatch):
-    request = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key -out own -subj /CN=localhost -addext"
-    subprocess.run([*request.split(), "subjectAltName=DNS:localhost"], cwd=tmp_path, check=True, capture_output=True)
-    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    tls.load_cert_chain(tmp_path / "own", tmp_path / "key")
-    site = make_site(tls)
+def test_https(folder, make_site, start, tmp_path, eventually, monkeypatch, certificate):
+    site = make_site(certificate.tls)
     site.pages |= {"/": "secure", "/crawled": "crawled"}
     url = f"https://localhost:{site.port}/"
     doubting = start("capture", "doubting.fx", "--record", "localhost", "--port", 0)
     with pytest.raises(HTTPError):
         through(doubting, url, tmp_path / "doubting.fx.warcs/authority/certificate.pem")
     assert "certificate" in fragidx.crawl(tmp_path / "crawl.fx", url, delay=0).problems[0].cause
-    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "own"))
+    monkeypatch.setenv("SSL_CERT_FILE", str(certificate.path))
     assert fragidx.crawl(tmp_path / "crawl.fx", url, delay=0).added == 1
     proxy = start("capture", folder, "--record", "localhost", "--port", 0)
     assert through(proxy, url, f"{folder}.warcs/authority/certificate.pem") == "secure"
     eventually(lambda: stories(folder) == {"": ["secure"]})
     tunnel = start("capture", "other.fx", "--record", "example.org", "--port", 0)
-    assert through(tunnel, url, tmp_path / "own") == "secure"  # under the site's own certificate
+    assert through(tunnel, url, certificate.path) == "secure"  # under the site's own certificate

@@ -84,11 +84,12 @@ def test_only_what_is_missing_is_sent(serve):
 
 @pytest.mark.parametrize("event", ["restart", "forget and compact", "misleading keys"])
 def test_between_the_two_phases(folder, serve, monkeypatch, event):
-    server, ask, batches = serve(), SyncClient.ask, []
+    server, request, batches = serve(), SyncClient.request, []
     fragidx.push(server.url, [("a", "2001", PROSE)])
 
-    def interrupted(link, step, head=None, tail=b""):
-        batches.extend([step] * (step == "batch"))
+    def interrupted(client, step, head=None, tail=b""):
+        if step == "batch":
+            batches.append(step)
         if step == "keys" and event == "misleading keys":
             tail = tail[:8] * (len(tail) // 8)
         elif step == "batch" and len(batches) == 1 and event == "restart":
@@ -99,9 +100,9 @@ def test_between_the_two_phases(folder, serve, monkeypatch, event):
             with fragidx.open(folder) as index:
                 index.forget("a")
                 index.compact(window=8)
-        return ask(link, step, head, tail)
+        return request(client, step, head, tail)
 
-    monkeypatch.setattr(SyncClient, "ask", interrupted)
+    monkeypatch.setattr(SyncClient, "request", interrupted)
     assert fragidx.push(server.url, [("b", "2002", PROSE + " more")]).report.added == 1
     assert len(batches) == {"restart": 2, "forget and compact": 1, "misleading keys": 3}[event]
     assert [capture.text for capture in exported(folder)] == [PROSE] * ("forget" not in event) + [PROSE + " more"]
