@@ -36,7 +36,7 @@ def _verdict(store: Store, manifest: PublishedManifest, progress: Progress) -> V
         try:
             return fault_in(store, path, objects[path][1])
         except (NetworkError, StorageError) as error:
-            return store.cause_of(error, path)
+            return error.cause
 
     pool = ThreadPoolExecutor(8)
     try:

@@ -1,15 +1,17 @@
-"""The pages that were fetched last, up to a number of bytes. Any fault in it only costs a fetch."""
+"""Keeps the pages of published copies that were fetched last, in SQLite. A fault in the cache only costs a fetch."""
 
+import logging
 import os
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
+_log = logging.getLogger(__name__)
 DEFAULT_SIZE = 256 << 20
-_IN_MEMORY = 16 << 20  # if there is to be no file, or can be none
+_IN_MEMORY = 16 << 20  # bytes, for a cache that is too small for a file or cannot use one
 _ROOM_PER_PAGE = 5000  # with its key, its index entry and SQLite's slack
-_FIXED_ROOM = 6 << 15
+_FIXED_ROOM = 6 << 15  # bytes of a database that has no rows
 _SCHEMA = """
     pragma page_size = 32768; pragma auto_vacuum = full; pragma journal_mode = memory; pragma synchronous = off;
     create table if not exists pages (age integer primary key, key text not null unique, data blob not null);
@@ -23,7 +25,10 @@ def _path() -> str:
 
 
 class PageCache:
-    """A queue: the oldest page goes first, and one that is used in its second half starts again."""
+    """A queue that drops its oldest pages. A page that is read while in the older half goes to the young end again.
+
+    That is close to dropping the least recently used, and most reads write nothing.
+    """
 
     def __init__(self, size: int) -> None:
         self._lock = threading.Lock()
@@ -34,14 +39,15 @@ class PageCache:
         self._connect(size)
 
     def _connect(self, size: int) -> None:
-        self._room = max(1, ((size if self._file else _IN_MEMORY) - _FIXED_ROOM) // _ROOM_PER_PAGE)
+        self._most_pages = max(1, ((size if self._file else _IN_MEMORY) - _FIXED_ROOM) // _ROOM_PER_PAGE)
         try:
             self._sqlite = sqlite3.connect(self._file or ":memory:", 1, check_same_thread=False)
             self._sqlite.executescript(_SCHEMA)
         except sqlite3.Error as error:
-            self._give_up_file(error)
+            self._fall_back_to_memory(error)
 
-    def _give_up_file(self, error: sqlite3.Error) -> None:
+    def _fall_back_to_memory(self, error: sqlite3.Error) -> None:
+        _log.info("cannot use the cache %r: %s; caching in memory", self._file, error)
         if self._file and getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
             with suppress(OSError):
                 os.unlink(self._file)  # the next process starts a new one
@@ -49,31 +55,34 @@ class PageCache:
         self._connect(0)
 
     @contextmanager
-    def _using(self) -> Iterator[sqlite3.Connection]:
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        """An error of SQLite ends the block, and is not passed on."""
         with self._lock:
             try:
                 with self._sqlite:
                     yield self._sqlite
             except sqlite3.Error as error:
                 if self._file and not getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
-                    self._give_up_file(error)
+                    self._fall_back_to_memory(error)
 
     def get(self, keys: Iterable[str]) -> dict[str, bytes]:
+        """The pages that it has for these keys. They may be damaged, so the caller checks them."""
         found, aged = dict[str, bytes](), dict[str, bytes]()
-        with self._using() as database:
+        with self._transaction() as database:
             (newest,) = database.execute("select coalesce(max(age), 0) from pages").fetchone()
             for key in keys:
                 for age, data in database.execute("select age, cast(data as blob) from pages where key = ?", (key,)):
                     found[key] = data
-                    aged |= {key: data} if 2 * (newest - age) > self._room else {}
+                    if 2 * (newest - age) > self._most_pages:
+                        aged[key] = data
         self.put(aged)
         return found
 
     def put(self, pages: dict[str, bytes]) -> None:
         if pages:
-            with self._using() as database:
+            with self._transaction() as database:
                 database.executemany("insert or replace into pages (key, data) values (?, ?)", pages.items())
-                database.execute("delete from pages where age <= (select max(age) from pages) - ?", (self._room,))
+                database.execute("delete from pages where age <= (select max(age) from pages) - ?", (self._most_pages,))
 
     def close(self) -> None:
         with self._lock:

@@ -53,7 +53,7 @@ def publish_catalog(part: PartitionReader, put: Callable[[str, Any, bool], Volum
             if xxh32_intdigest(id.encode()) * CHUNK < len(str(record)) << 32:
                 finish()
     finish()
-    return put("catalog", packed(directory), True)
+    return put("catalog", packed([[first, volume.to_json()] for first, volume in directory]), True)
 
 
 def read_directory(data: bytes, url: str) -> list[tuple[str, Volume]]:

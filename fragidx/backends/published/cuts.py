@@ -14,7 +14,6 @@ budget of up to 128, and otherwise on a grid of that size. Replication is greedy
 from array import array
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import cython
 from cython.cimports.fragidx.backends.published.cuts import MOST_POINTS, MOST_STEPS, READING, REPLICATION, Interval
@@ -28,15 +27,18 @@ MOVES_PER_POINT = cython.declare(u32, 60)
 
 
 class TimePartitioner:
+    """Chooses the cuts for one list after another. A *point* is a time at which it may cut, or an end of time."""
+
+    # For the type checker. cuts.pxd declares and explains these, and the lists are arrays of C there.
     entries: usize
     last: u32
     random: u64
-    times: Any
-    begun: Any
-    across: Any
-    chosen: Any
-    best: Any
-    before: Any
+    times: list[int]
+    begun: list[int]
+    across: list[list[int]]
+    chosen: list[int]
+    best: list[list[float]]
+    before: list[list[int]]
 
     def __init__(self, strategy: str, blowup: f64, cut_cost: u32, horizon: i64) -> None:
         """Queries are expected up to `horizon`, which is where an entry with no end is taken to stop."""
@@ -45,7 +47,7 @@ class TimePartitioner:
         self.boundaries = U64s()
 
     def choose(self, entries: cython.pointer[cython.const[Interval]], count: usize) -> cint:
-        """Marks the points that are `chosen`, with both ends of time. Each entry lasts for some time."""
+        """Sets `chosen` for the points at which to cut, and for both ends of time. No entry may be empty."""
         budget: u64 = cython.cast(u64, (self.blowup - 1) * count + 1e-9)
         self.entries, self.last = count, 1
         if budget >= self.cut_cost:
@@ -59,7 +61,7 @@ class TimePartitioner:
         return 0
 
     def _pick_points(self, entries: cython.pointer[cython.const[Interval]]) -> cint:
-        """The inner boundaries; of too many, some that have equally many others between them."""
+        """Takes the times at which entries begin or end as points. Of too many, it takes evenly spaced quantiles."""
         first: i64 = FOREVER
         last: i64 = -FOREVER
         i: usize
@@ -86,7 +88,7 @@ class TimePartitioner:
         return 0
 
     def point_before(self, time: i64) -> u32:
-        """The last point up to a time; the first if there is none."""
+        """The last point up to a time, or the first point if there is none."""
         low: u32 = 0
         high: u32 = self.last
         while high - low > 1:
@@ -98,6 +100,7 @@ class TimePartitioner:
         return low
 
     def _count(self, entries: cython.pointer[cython.const[Interval]]) -> cython.void:
+        """Fills `begun` and `across`, and leaves only the ends of time chosen."""
         points: u32 = self.last + 1
         i: usize
         j: usize
@@ -106,7 +109,7 @@ class TimePartitioner:
             self.begun[i] = 0
             self.chosen[i] = i == 0 or i == self.last
         for i in range(self.entries):
-            first: u32 = self.point_before(entries[i].begin) + 1  # that it may span
+            first: u32 = self.point_before(entries[i].begin) + 1  # the first point that it may span
             self.begun[first] += 1
             self.across[first][self.point_before(entries[i].end - 1)] += 1
         for i in range(1, points):
@@ -126,7 +129,7 @@ class TimePartitioner:
         return spanning / cython.cast(f64, self.live(i, j)) if self.live(i, j) else 1
 
     def replicated(self) -> u32:
-        """An entry is counted at the first cut that it spans."""
+        """The entries that span a chosen cut. Each is counted at the first that it spans."""
         total: u32 = 0
         previous: u32 = 0
         j: u32
@@ -136,6 +139,7 @@ class TimePartitioner:
         return total
 
     def spent(self) -> u64:
+        """What the chosen cuts cost of the budget."""
         total: u64 = 0
         j: u32
         for j in range(1, self.last):
@@ -171,7 +175,7 @@ class TimePartitioner:
             j, b = self.before[j][b], b - costs[j]
 
     def _take_greedily(self, budget: u64) -> cython.void:
-        """Each time the cut that replicates the most new entries for its cost."""
+        """Keeps adding the cut that replicates the most new entries for its cost, while one fits the budget."""
         j: u32
         while True:
             have: u32 = self.replicated()
@@ -229,12 +233,12 @@ class TimePartitioner:
         memcpy(self.chosen, highest, points)
 
     def cuts(self, intervals: Sequence[tuple[int, int]]) -> list[int]:
-        """The times at which it would cut these."""
+        """The times at which it would cut a list, given as each entry's begin and end."""
         self.choose(cython.cast(cython.pointer[Interval], memory_of(flat := _flat(intervals), 8)), len(flat) // 2)
         return [self.times[j] for j in range(1, self.last) if self.chosen[j]]
 
     def measures(self, intervals: Sequence[tuple[int, int]], cuts: Sequence[int]) -> tuple[float, float, list[float]]:
-        """The blowup, the replication and each block's URR, with up to 64 cuts."""
+        """The blowup, the replication and each block's URR of a list with these cuts, of which there may be 64."""
         if len(cuts) > MOST_POINTS - 2:
             raise ValueError("too many cuts")
         self.entries, self.last = len(intervals), len(cuts) + 1
@@ -248,5 +252,5 @@ class TimePartitioner:
         return sum([self.live(i, j) for i, j in blocks]) / count, self.replicated() / count, ratios
 
 
-def _flat(intervals: Sequence[tuple[int, int]]) -> Any:
+def _flat(intervals: Sequence[tuple[int, int]]) -> Sequence[int]:
     return array("q", [time for interval in intervals for time in interval])

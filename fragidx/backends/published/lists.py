@@ -4,12 +4,14 @@
     chunk      = postings_offset lane_offset{4} term*
     term       = shared fresh byte* versions postings borrowed postings_size blocks (runs size [cut])*
 
-A block is a list of runs.py. It goes to the next of four *lanes*, so that neighbours in time are in different
-objects, while all that a query needs of one term is one range in each. The first lane follows from the term's hash.
+A block is a list of runs, as segments/runs.py writes it. It goes to the next of four volumes, the *lanes*. So
+neighbours in time are in different objects, while all that a query needs of one term is one range in each lane.
+The first lane follows from the term's hash.
 A cut is the zigzag difference from the one before, shifted up by one: in seconds if the low bit is set.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import NamedTuple
 
 import cython
 from cython.cimports.cpython.exc import PyErr_CheckSignals
@@ -28,11 +30,13 @@ from cython.cimports.fragidx.segments.versions import load_slots
 from fragidx.backends.published.manifest import LANES
 from fragidx.compression import zstd
 
-CHUNK = 128
+CHUNK = 128  # terms
 CUT_COST = 4  # a block's row in its table, and its own header, take about as many bytes as four entries
 
 
 class TimeBlock(NamedTuple):
+    """The runs of a term that are alive in one stretch of time, and where they are in their lane."""
+
     begin: int  # it ends where the next one begins
     runs: int
     lane: int
@@ -41,6 +45,8 @@ class TimeBlock(NamedTuple):
 
 
 class VocabularyEntry(NamedTuple):
+    """A term's counts, the place of its postings, and its partition table."""
+
     versions: int
     postings: int
     borrowed: int
@@ -49,16 +55,21 @@ class VocabularyEntry(NamedTuple):
     blocks: list[TimeBlock]
 
 
+class VocabularyChunk(NamedTuple):
+    first_term: bytes
+    data: bytes  # compressed
+
+
 @cython.final
 @cython.cclass
-class Lists:
-    """Those of one segment, which must be as it was written: with no amendments."""
+class TimePartitionedLists:
+    """The lanes and the vocabulary of one segment, which must have been opened with no amendments."""
 
     lanes = cython.declare(list, visibility="readonly")
-    chunks = cython.declare(list, visibility="readonly")  # (first term, packed)
-    entries = cython.declare(u64, visibility="readonly")
-    stored = cython.declare(u64, visibility="readonly")
-    replicated = cython.declare(u64, visibility="readonly")
+    chunks = cython.declare(list, visibility="readonly")  # of VocabularyChunk
+    entries = cython.declare(u64, visibility="readonly")  # the runs of all terms
+    stored = cython.declare(u64, visibility="readonly")  # likewise, but each as often as blocks have it
+    replicated = cython.declare(u64, visibility="readonly")  # the runs that are in two blocks or more
     work: Workspace
     partitioner: TimePartitioner
     intervals: Bytes
@@ -81,6 +92,7 @@ class Lists:
 
     @cython.cfunc
     def _write_chunk(self, walk: cython.pointer[TermWalk]) -> cint:
+        """Writes the next CHUNK terms. Returns whether there are more."""
         self.chunk = Bytes()
         put_varint(self.chunk, walk.info.postings_offset)
         for lane in self.lanes:
@@ -106,12 +118,12 @@ class Lists:
             more = next_term(walk)
             if not more:
                 break
-        self.chunks.append((first, zstd.compress(self.chunk.tobytes(), 6)))
+        self.chunks.append(VocabularyChunk(first, zstd.compress(self.chunk.tobytes(), 6)))
         return more
 
     @cython.cfunc
     def _stitch(self, walk: cython.pointer[TermWalk]) -> i64:
-        """Into `work.runs`, each within one document."""
+        """Puts the term's runs into `work.runs`, and returns their number. No run spans two documents."""
         work: Workspace = self.work
         work.runs.size = 0
         if walk.info.runs:
@@ -123,17 +135,18 @@ class Lists:
 
     @cython.cfunc
     def _write_blocks(self, count: usize, lane: u32) -> cint:
+        """Cuts the stitched runs by time. The blocks go to the lanes from `lane` on, and their table to the chunk."""
         partitioner: TimePartitioner = self.partitioner
         versions = self.work.here.versions
         runs = cython.cast(cython.pointer[Run], self.work.runs.at)
-        lives = cython.cast(cython.pointer[Interval], room8(self.intervals, count * cython.sizeof(Interval)))
+        lifetimes = cython.cast(cython.pointer[Interval], room8(self.intervals, count * cython.sizeof(Interval)))
         inside = cython.cast(cython.pointer[Run], room8(self.block, count * cython.sizeof(Run)))
         i: usize
         for i in range(count):
-            lives[i].begin = versions.begins[runs[i].first]
-            lives[i].end = max(versions.ends[runs[i].end - 1], versions.begins[runs[i].end - 1] + 1)
+            lifetimes[i].begin = versions.begins[runs[i].first]
+            lifetimes[i].end = max(versions.ends[runs[i].end - 1], versions.begins[runs[i].end - 1] + 1)
         with cython.nogil:
-            partitioner.choose(lives, count)
+            partitioner.choose(lifetimes, count)
         self.entries += count
         self.replicated += partitioner.replicated()
         blocks: u32 = 0
@@ -149,7 +162,7 @@ class Lists:
             size: usize = 0
             for i in range(count):
                 inside[size] = runs[i]
-                size += lives[i].begin < end and lives[i].end > begin
+                size += lifetimes[i].begin < end and lifetimes[i].end > begin
             out: Bytes = self.lanes[lane]
             start: usize = out.size
             if size:
@@ -157,7 +170,7 @@ class Lists:
             put_varint(self.chunk, size)
             put_varint(self.chunk, out.size - start)
             if end != FOREVER:
-                _put_step(self.chunk, end - (begin if begin != -FOREVER else 0))
+                _put_cut(self.chunk, end - (begin if begin != -FOREVER else 0))
             self.stored += size
             begin, lane = end, (lane + 1) % len(self.lanes)
         return 0
@@ -169,19 +182,19 @@ def _first_lane(term: cython.pointer[cython.const[u8]], length: usize) -> u32:
 
 
 @cython.cfunc
-def _put_step(out: Bytes, step: i64) -> cint:
+def _put_cut(out: Bytes, step: i64) -> cint:
     in_seconds: u64 = step % 1_000_000 == 0
     step = step // 1_000_000 if in_seconds else step
     return put_varint(out, (cython.cast(u64, step) << 1 ^ cython.cast(u64, step >> 63)) << 1 | in_seconds)
 
 
-def read_chunk(chunk: bytes, wanted: Any, prefixes: tuple[bytes, ...]) -> dict[bytes, VocabularyEntry]:
-    """The terms that are `wanted`, or start with a prefix. Raises ValueError for nonsense."""
+def read_chunk(chunk: bytes, wanted: Collection[bytes], prefixes: tuple[bytes, ...]) -> dict[bytes, VocabularyEntry]:
+    """A chunk's entries for the terms that are `wanted` or start with a prefix. Raises ValueError if it is damaged."""
     data: u8p = cython.cast(u8p, chunk)
     size: usize = len(chunk)
     at: usize = 0
     postings_offset: u64 = get_varint(data, cython.address(at), size)
-    offsets: list = [get_varint(data, cython.address(at), size) for _ in range(LANES)]
+    offsets: list[int] = [get_varint(data, cython.address(at), size) for _ in range(LANES)]
     numbers = cython.declare(u64[5])
     term: bytes = b""
     found: dict[bytes, VocabularyEntry] = {}
@@ -198,7 +211,7 @@ def read_chunk(chunk: bytes, wanted: Any, prefixes: tuple[bytes, ...]) -> dict[b
             raise ValueError("a term has too many blocks")
         is_wanted: cython.bint = term in wanted or term.startswith(prefixes)
         lane: u32 = _first_lane(term, len(term))
-        blocks: list = []
+        blocks: list[TimeBlock] = []
         cut: u64 = 0
         for i in range(numbers[4]):
             runs: u64 = get_varint(data, cython.address(at), size)

@@ -47,7 +47,7 @@ def _first_manifest(fetcher: RangeFetcher, stores: Sequence[Store]) -> _FetchedM
         except _UNREACHABLE as error:
             failures.append(error)
             if isinstance(error, NetworkError):
-                fetcher.shun(store)
+                fetcher.demote(store)
     raise failures[0]
 
 

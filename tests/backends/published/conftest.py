@@ -21,7 +21,7 @@ def surroundings(monkeypatch, tmp_path):
     for name in [name for name in os.environ if re.search("(?i)proxy|^AWS_", name)]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    monkeypatch.setattr(store, "RETRIES", 3)
+    monkeypatch.setattr(store, "RETRY_POLICY", store.RETRY_POLICY._replace(retries=3))
 
 
 @pytest.fixture

@@ -3,6 +3,8 @@
 from collections import namedtuple
 from pathlib import Path
 
+import pytest
+
 import fragidx
 from fragidx.backends.published import manifest
 
@@ -24,3 +26,13 @@ def test_a_new_counter_or_another_order_changes_nothing(monkeypatch):
     read = manifest.PublishedManifest.from_bytes(RELEASED, "sample")
     assert read.parts[0].stats._asdict() == {"new_counter": ()} | expected._asdict()
     assert content(read.to_bytes()) == content(RELEASED)
+
+
+@pytest.mark.parametrize("name", ["Volume", "SectionLocation", "SegmentEntry", "PartEntry"])
+def test_nor_does_a_new_field_or_another_order_in_the_manifests_own_values(monkeypatch, name):
+    original = getattr(manifest, name)
+    fields = ["new_field", *reversed(original._fields)]
+    methods = {method: vars(original)[method] for method in ("to_json", "from_json")}
+    changed = type(name, (namedtuple(name, fields, defaults=[()] * len(fields)),), methods)
+    monkeypatch.setattr(manifest, name, changed)
+    assert content(manifest.PublishedManifest.from_bytes(RELEASED, "sample").to_bytes()) == content(RELEASED)

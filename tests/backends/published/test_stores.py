@@ -1,6 +1,7 @@
 """Publishing again, and stores that fail or lose things."""
 
 import json
+import pickle
 import random
 import shutil
 from collections import Counter
@@ -13,7 +14,7 @@ from serving import serving
 
 import fragidx
 from fragidx.backends.published.manifest import NAME, PublishedManifest, decompressed, packed
-from fragidx.backends.published.store import Store
+from fragidx.backends.published.store import HttpStatusError, Store
 
 YEARS = [str(year) for year in range(2000, 2030, 3)]
 
@@ -212,6 +213,30 @@ def test_a_partial_result_says_so_everywhere(index, store, tmp_path, host, run):
         assert ids_at(copy, "common", None) == ids_at(index, "common", None)
     with pytest.raises(fragidx.NetworkError, match="fragidx.manifest: HTTP 503"):
         fragidx.open(site.url)
+
+
+def test_errors_of_a_store_have_fields(store, host):
+    site = host(store)
+    site.fails = lambda path: {"/secret": 403, "/busy": 503}.get(path)
+    for name, status in (("secret", 403), ("busy", 503)):
+        with pytest.raises(HttpStatusError) as raised:
+            Store(site.url).read(name, 100)
+        error = pickle.loads(pickle.dumps(raised.value))
+        assert (error.source, error.status, error.cause[:8]) == (f"{site.url}/{name}", status, f"HTTP {status}")
+    with pytest.raises(fragidx.NotFoundError) as raised:
+        Store(site.url).read("gone", 100)
+    assert (raised.value.source, raised.value.cause) == (f"{site.url}/gone", "it is missing")
+
+
+@pytest.mark.parametrize(("status", "is_asked_again"), [(403, True), (503, False)])
+def test_only_a_host_that_is_down_is_asked_last(index, store, host, status, is_asked_again):
+    site, mirror = host(store), host(store)
+    site.fails = lambda path: "objects" in path and status
+    with fragidx.open(site.url, mirrors=[mirror.url], cache=0) as copy:
+        assert ids_at(copy, "d1", None) == ids_at(index, "d1", None)
+        site.asked.clear()
+        assert copy.text("d1") == index.text("d1")
+    assert bool(site.asked) == is_asked_again
 
 
 def test_a_manifest_from_a_stranger_gives_answers_or_proper_errors(store):
