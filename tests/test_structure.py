@@ -17,8 +17,9 @@ SOURCES = {
 # Each may import only from itself and from those before it. The longest name that fits a module is its layer.
 LAYERS = [
     f"fragidx.{name}".rstrip(".")
-    for name in """version errors extras compression retry files json_types values native text analysis extract segments catalog
-    sources indexing search history backends maintenance sync crawling api web api.web_app . cli __main__""".split()
+    for name in """version errors extras compression retry files json_types values native text analysis extract
+    segments catalog sources indexing search history backends maintenance sync crawling api web api.web_app . cli
+    __main__""".split()
 ]
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import TypeVar
 
-from fragidx.analysis.times import EARLIEST, LATEST
+from fragidx.analysis.times import EARLIEST, LATEST, TimeRange
 from fragidx.backends.partition import PartitionReader
 from fragidx.backends.reader import IndexReader, PartitionT_co
 from fragidx.catalog.settings import Settings
@@ -49,7 +49,7 @@ def _part(
     return part
 
 
-def _extent(partition: PartitionReader) -> Collected[tuple[int, int]]:
+def _extent(partition: PartitionReader) -> Collected[TimeRange]:
     return Collected(partition.extent(), (), None)
 
 
@@ -61,7 +61,7 @@ class MultiReader(IndexReader[PartitionT_co]):
     def __init__(self, name: str, settings: Settings, count: int, may_be_partial: bool) -> None:
         super().__init__(name, settings, count)
         self.may_be_partial = may_be_partial  # results go on without a partition that cannot be read
-        self._known_extent: tuple[int, int] | None = None
+        self._known_extent: TimeRange | None = None
 
     @abstractmethod
     def open_partition(self, number: int) -> PartitionT_co: ...
@@ -119,13 +119,14 @@ class MultiReader(IndexReader[PartitionT_co]):
         explanation = parts.explanation if request.explain else None
         return Collected(collector.merge(parts.value), [*missing, *parts.missing], explanation)
 
-    def extent(self) -> tuple[int, int]:
+    def extent(self) -> TimeRange:
         if self._known_extent:
             return self._known_extent
         extents = self._gather(_extent, range(self.count))
         firsts, lasts = zip((LATEST, EARLIEST), *extents.value.values(), strict=True)
-        self._known_extent = None if extents.missing else (min(firsts), max(lasts))
-        return min(firsts), max(lasts)
+        extent = TimeRange(min(firsts), max(lasts))
+        self._known_extent = None if extents.missing else extent
+        return extent
 
     def stats(self) -> Stats:
         gathered = self._gather(_stats, range(self.count))

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
+from fragidx.analysis.times import TimeRange
 from fragidx.catalog.captures import Captures
 from fragidx.catalog.protocol import CatalogReader
 from fragidx.history.documents import DocumentReader
@@ -40,7 +41,7 @@ class PartitionReader(ABC):
         return Collected(collector.merge({0: part.value}), part.missing, part.explanation)
 
     @abstractmethod
-    def extent(self) -> tuple[int, int]:
+    def extent(self) -> TimeRange:
         """The first and the last time at which a version began or ended. With no version, the first is the later."""
 
     @abstractmethod

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice, takewhile
 from typing import Generic, TypeVar
 
-from fragidx.analysis.times import LATEST
+from fragidx.analysis.times import LATEST, TimeRange
 from fragidx.analysis.urls import spellings
 from fragidx.backends.partition import PartitionReader
 from fragidx.catalog.crawl import CrawlResponse
@@ -56,7 +56,7 @@ class IndexReader(ABC, Generic[PartitionT_co]):
         """
 
     @abstractmethod
-    def extent(self) -> tuple[int, int]:
+    def extent(self) -> TimeRange:
         """The first and the last time at which a version began or ended. With no version, the first is the later."""
 
     @abstractmethod

@@ -80,7 +80,7 @@ def published_copy(command: Callable[P, R]) -> Callable[P, R]:
             multiple=True,
             expose_value=False,
             callback=keep_open_argument,
-            help="For a published copy: another, for what it has lost. Repeatable.",
+            help="A second published copy, from which to read what the first has lost. Repeatable.",
         ),
         click.option(
             "--cache",
@@ -144,7 +144,8 @@ def settings(command: Callable[P, R]) -> Callable[P, R]:
         ("window", int, "Most words in a fragment; the mean is half of that."),
         ("sharing", click.Choice(SHARING), "Share fragments within a document, a site, or everything."),
     ):
-        option = click.option(f"--{name}", type=kind, help=f"{meaning}  [new index: {getattr(default, name)}]")
+        usual = f"site for web archives, else {default.sharing}" if name == "sharing" else getattr(default, name)
+        option = click.option(f"--{name}", type=kind, help=f"{meaning}  [new index: {usual}]")
         command = option(command)
     return command
 
@@ -161,7 +162,7 @@ def source_options(command: Callable[P, R]) -> Callable[P, R]:
 
     return _with_options(
         command,
-        click.option("--time", type=TIME, help="When a folder or file was as it is; also for rows with no time."),
+        click.option("--time", type=TIME, help="The time to record for folders, files, and rows that have none."),
         click.option("--format", type=click.Choice(FORMATS), metavar="FORMAT", help=f"One of {', '.join(FORMATS)}."),
         click.option("--name", help="What ids start with; for a single file, its id."),
         click.option("--ref", help="The branch, tag or commit whose history is read.  [default: HEAD]"),

@@ -30,7 +30,7 @@ from fragidx.text.wording import count, size
     type=click.Choice(STRATEGIES),
     default="reading",
     show_default=True,
-    help="What that growth is spent on.",
+    help="What the extra size buys: less reading per query, or more that survives a lost object.",
 )
 @click.option("--check", is_flag=True, help="Read back the objects that are there, and replace the damaged.")
 @options.memory

@@ -64,6 +64,7 @@ class TextQueue:
 
     @cython.cfunc
     @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _prepare(self, entry: cython.pointer[QueuedText]) -> cint:
         scanner = cython.declare(Scanner)
         scan(cython.address(scanner), entry.text, entry.size)
@@ -134,6 +135,7 @@ class Fragmenter:
 
     @cython.cfunc
     @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _emit_all(self, scope: u64, words: cython.pointer[Word], count: usize) -> cint:
         first: usize = 0
         i: usize
@@ -146,6 +148,7 @@ class Fragmenter:
 
     @cython.cfunc
     @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _select_former(self, layout: i64) -> cint:
         self.former = self.former_count = 0
         if 0 <= layout < cython.cast(i64, self.draft.lengths.size):
@@ -161,6 +164,7 @@ class Fragmenter:
 
     @cython.cfunc
     @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _close_layout(self, first: usize) -> cint:
         length: u32 = 0
         i: usize
@@ -172,6 +176,7 @@ class Fragmenter:
 
     @cython.cfunc
     @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _carry_over(self, start: usize) -> cint:
         """Take over the former layout's pieces from `start` on, as far as is safe. Returns whether any were."""
         former: u32p = self.draft.layouts.at + self.former
@@ -200,6 +205,7 @@ class Fragmenter:
 
     @cython.cfunc
     @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _emit(self, scope: u64, end: usize, words: cython.pointer[Word], count: usize) -> cint:
         """Add the piece that ends at `end`. Returns whether more could be carried over after it."""
         piece: usize = self.draft.add_piece(scope, self.text, self.done, end, words, count)
@@ -214,6 +220,7 @@ class Fragmenter:
 
     @cython.cfunc
     @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _winnow(self, scope: u64) -> cint:
         """Cut from `done` on, until the text ends or the former layout takes over again."""
         winnower = cython.declare(Winnower)

@@ -92,6 +92,7 @@ class Inverter:
 
     @cython.cfunc
     @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _scatter(self, order: u32p, fragments: u32p, count: usize) -> cint:
         """A counting sort of every word's address by term."""
         ends: u32p = filled32(self.ends, self.draft.terms.count, 0)
@@ -116,6 +117,7 @@ class Inverter:
 
     @cython.cfunc
     @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _write_term(self, term: u32, addresses: u32p, count: usize) -> cint:
         info = cython.declare(TermInfo)
         placements: usize = 0

@@ -65,6 +65,7 @@ class WeaveBuilder:
 
     @cython.cfunc
     @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _start_chapter(self, slot: u32) -> cint:
         link: u32 = self._link(0).following if self.links.size else 0
         while link:
@@ -80,6 +81,7 @@ class WeaveBuilder:
 
     @cython.cfunc
     @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _insert(self, after: u32, piece: u32, slot: u32) -> i64:
         room32(self.links, 4)
         link: u32 = self.links.size // 4
@@ -92,6 +94,7 @@ class WeaveBuilder:
 
     @cython.cfunc
     @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _weave_in(self, slot: u32, pieces: u32p, count: usize) -> cint:
         old: usize = self.alive.size
         shorter: usize = min(old, count)
@@ -120,6 +123,7 @@ class WeaveBuilder:
 
     @cython.cfunc
     @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _match(self, pieces: u32p, count: usize, low: usize, high: usize) -> cint:
         """Pair new pieces with the links from `low` to `high` that have the same fragment, keeping their order."""
         fragment_of: u32p = self.draft.fragment_of.at
@@ -143,6 +147,7 @@ class WeaveBuilder:
 
     @cython.cfunc
     @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _keep_longest_ascent(self, matches: u32p, count: usize) -> cint:
         """Keeps the longest increasing subsequence of the matches, and sets the others to NONE."""
         tails: u32p = filled32(self.tails, count, 0)

@@ -17,13 +17,13 @@ def _volumes(store: Store, manifest: PublishedManifest) -> list[tuple[str, Volum
     """Every volume that the manifest needs, each after the kind of data that it holds."""
     found = []
     with closing(RangeFetcher([store], 0)) as fetcher:
-        for partition in manifest.parts:
+        for partition in manifest.partitions:
             found += [
                 (kind.partition(" ")[0], v) for segment in partition.segments for kind, v in segment.volumes.items()
             ]
             found.append(("catalog", partition.catalog))
             with suppress(LostObjectError):  # it is named with the rest
-                directory = read_directory(VolumeReader(fetcher, lambda: None).one(partition.catalog), store.url)
+                directory = read_directory(VolumeReader(fetcher, lambda: None).read(partition.catalog), store.url)
                 found += [("catalog", volume) for _, volume in directory]
     return found
 
@@ -46,7 +46,7 @@ def _verdict(store: Store, manifest: PublishedManifest, progress: Progress) -> V
             progress(done := done + size, total, "byte")
     finally:
         pool.shutdown(cancel_futures=True)
-    return Verdict(sum(partition.stats.versions for partition in manifest.parts), problems, [], 0)
+    return Verdict(sum(partition.stats.versions for partition in manifest.partitions), problems, [], 0)
 
 
 def verify(url: str, progress: Progress) -> Verdict:

@@ -158,9 +158,6 @@ class Container(ABC):
         for start, size in self.sections.values():
             self.check(start, size)
 
-    def prefetch(self, name: str, spans: Iterable[tuple[int, int]]) -> None:  # noqa: B027
-        """A hint that these ranges of a section are about to be read. Only a remote container needs it."""
-
     def release_pages(self) -> None:  # noqa: B027
         """A hint that what has been read will not be needed again soon."""
 

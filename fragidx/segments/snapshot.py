@@ -8,7 +8,7 @@ from itertools import count, dropwhile, groupby, pairwise, repeat
 from operator import itemgetter
 from typing import NamedTuple
 
-from fragidx.analysis.times import EARLIEST, LATEST
+from fragidx.analysis.times import EARLIEST, LATEST, TimeRange
 from fragidx.errors import DamagedError, damage
 from fragidx.segments.container import PAGE, Container, FileContainer, segment_path
 from fragidx.segments.segment import Segment
@@ -57,7 +57,7 @@ class Snapshot:
         """
         self.folder = folder
         self.listed = list(listed)
-        self._extent: tuple[int, int] | None = None
+        self._extent: TimeRange | None = None
         self.segments: list[Segment] = []
         self._cache: BlockCache = previous._cache if previous else BlockCache(_CACHED_TEXT)
         opened = dict(zip(previous.listed, previous.segments, strict=True)) if previous else {}
@@ -174,11 +174,11 @@ class Snapshot:
         self._checked(version, text)
         return fragments, [text[start:end] for start, end in pairwise([0, *ends])]
 
-    def extent(self) -> tuple[int, int]:
+    def extent(self) -> TimeRange:
         """The first and the last time at which a version began or ended. With none, the first is the later."""
         if self._extent is None:
             extents = [(LATEST, EARLIEST), *(segment.versions.extent() for segment in self.segments)]
-            self._extent = min(first for first, _ in extents), max(last for _, last in extents)
+            self._extent = TimeRange(min(first for first, _ in extents), max(last for _, last in extents))
         return self._extent
 
     def _checked(self, version: VersionRef, text: bytes) -> bytes:

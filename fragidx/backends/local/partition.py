@@ -1,5 +1,6 @@
 """Reads one commit of an ordinary index, which may be a partition of a larger one."""
 
+from fragidx.analysis.times import TimeRange
 from fragidx.backends.partition import PartitionReader
 from fragidx.catalog.commit import IndexCommit
 from fragidx.catalog.database import Catalog
@@ -39,7 +40,7 @@ class LocalPartition(PartitionReader):
     ) -> Collected[PartT]:
         return self._searcher.collect(request, collector, statistics)
 
-    def extent(self) -> tuple[int, int]:
+    def extent(self) -> TimeRange:
         return self.snapshot.extent()
 
     def stats(self) -> Stats:

@@ -1,5 +1,6 @@
 """Reads an ordinary index, which is one partition."""
 
+from fragidx.analysis.times import TimeRange
 from fragidx.backends.local.partition import LocalPartition
 from fragidx.backends.writable import WritableReader, WriterState
 from fragidx.catalog.commit import IndexCommit, latest_commit
@@ -25,7 +26,7 @@ class LocalReader(WritableReader):
     ) -> Collected[ResultT]:
         return self._partition.collect(request, collector)
 
-    def extent(self) -> tuple[int, int]:
+    def extent(self) -> TimeRange:
         return self._partition.extent()
 
     def stats(self) -> Stats:

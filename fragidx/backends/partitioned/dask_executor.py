@@ -12,20 +12,20 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
-from typing import TypeVar, TypeVarTuple
+from typing import TypeVar
 
 import mmh3
 from distributed import Client, Future, KilledWorker
 
 from fragidx.backends.local.partition import LocalPartition
 from fragidx.backends.multi import PartitionReply, PartitionTask, run_task
+from fragidx.backends.partitioned.executor import Arguments
 from fragidx.catalog.commit import allow_open_files, listed_commit
 from fragidx.catalog.partitions import PartitionEntry
 from fragidx.errors import Error, NetworkError, StorageError, UsageError
 from fragidx.version import VERSION
 
 T = TypeVar("T")
-Arguments = TypeVarTuple("Arguments")
 _log = logging.getLogger(__name__)
 
 CONNECTING = 10  # seconds to wait for the scheduler

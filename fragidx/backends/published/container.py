@@ -72,7 +72,7 @@ class RemoteContainer(Container):
                 gaps.append(first)
                 ranges.append(VolumeRange(volume, start, min(start + (stop - first) * PAGE, volume.size)))
                 first = stop
-        found = self._reader.some(ranges) if ranges else []
+        found = self._reader.read_ranges(ranges) if ranges else []
         for first, data in zip(gaps, found, strict=True):
             if isinstance(data, bytes):
                 self._fill(first, data)
@@ -125,4 +125,4 @@ class RemoteContainer(Container):
         if name != "text":
             return super()._read_checked(name, start, size)
         with self._locks[start % 61]:  # text is not kept here, since its blocks are cached once they are unpacked
-            return memoryview(self._reader.one(self.entry.volumes["text"], start, start + size))
+            return memoryview(self._reader.read(self.entry.volumes["text"], start, start + size))

@@ -193,13 +193,13 @@ class VolumeReader(NamedTuple):
     fetcher: RangeFetcher
     check_is_current: Callable[[], None]
 
-    def some(self, ranges: Sequence[VolumeRange]) -> list[bytes | LostObjectError]:
+    def read_ranges(self, ranges: Sequence[VolumeRange]) -> list[bytes | LostObjectError]:
         """For each range its bytes, or the error that says why they are lost."""
         return self.fetcher.read(ranges, self.check_is_current)
 
-    def one(self, volume: Volume, start: int = 0, end: int | None = None) -> bytes:
+    def read(self, volume: Volume, start: int = 0, end: int | None = None) -> bytes:
         """One range, by default the whole volume. Raises LostObjectError if it is lost."""
-        (found,) = self.some([VolumeRange(volume, start, volume.size if end is None else end)])
+        (found,) = self.read_ranges([VolumeRange(volume, start, volume.size if end is None else end)])
         if isinstance(found, LostObjectError):
             raise found
         return found

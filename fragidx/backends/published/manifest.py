@@ -13,6 +13,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple, Self, TypeGuard
 
+from fragidx.analysis.times import TimeRange
 from fragidx.backends.published.store import Store
 from fragidx.backends.published.volumes import Volume
 from fragidx.catalog.addresses import MANIFEST
@@ -215,12 +216,12 @@ def _stats_from_json(value: Json, settings: Settings) -> Stats:
     )
 
 
-class PartEntry(NamedTuple):
+class PublishedPartitionEntry(NamedTuple):
     """A published partition. A copy of an ordinary index has one."""
 
     segments: list[SegmentEntry]
     catalog: Volume  # the directory of the catalog's chunks
-    extent: tuple[int, int]  # as `PartitionReader.extent` gives it
+    extent: TimeRange  # as `PartitionReader.extent` gives it
     stats: Stats
 
     def to_json(self) -> Sequence[object]:
@@ -234,7 +235,7 @@ class PartEntry(NamedTuple):
                 return cls(
                     segments=list(map(SegmentEntry.from_json, segments)),
                     catalog=Volume.from_json(catalog),
-                    extent=(first, last),
+                    extent=TimeRange(first, last),
                     stats=_stats_from_json(stats, settings),
                 )
         raise ValueError("a partition is malformed")
@@ -245,10 +246,10 @@ class PublishedManifest(NamedTuple):
 
     settings: Settings
     is_partitioned: bool
-    parts: list[PartEntry]
+    partitions: list[PublishedPartitionEntry]
 
     def to_bytes(self) -> bytes:
-        body = [_settings_to_json(self.settings), self.is_partitioned, [entry.to_json() for entry in self.parts]]
+        body = [_settings_to_json(self.settings), self.is_partitioned, [entry.to_json() for entry in self.partitions]]
         return _HEADER.pack(_MAGIC, FORMAT) + packed(body)
 
     @classmethod
@@ -264,7 +265,11 @@ class PublishedManifest(NamedTuple):
             match unpacked(data[_HEADER.size :]):
                 case [stored_settings, bool(is_partitioned), list(entries)] if format == FORMAT and entries:
                     settings = _settings_from_json(stored_settings)
-                    return cls(settings, is_partitioned, [PartEntry.from_json(entry, settings) for entry in entries])
+                    return cls(
+                        settings,
+                        is_partitioned,
+                        [PublishedPartitionEntry.from_json(entry, settings) for entry in entries],
+                    )
             raise ValueError("it has no valid format number, or no parts")
 
 

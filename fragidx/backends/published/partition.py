@@ -6,11 +6,12 @@ from contextlib import suppress
 from functools import partial
 from itertools import islice
 
+from fragidx.analysis.times import TimeRange
 from fragidx.backends.partition import PartitionReader
 from fragidx.backends.published.catalog import RemoteCatalog
 from fragidx.backends.published.container import RemoteContainer
 from fragidx.backends.published.fetcher import VolumeReader
-from fragidx.backends.published.manifest import PartEntry
+from fragidx.backends.published.manifest import PublishedPartitionEntry
 from fragidx.backends.published.parallel import MOST_THREADS, in_parallel
 from fragidx.backends.published.prefetch import QueryFetcher
 from fragidx.backends.published.segments import front_of
@@ -32,12 +33,12 @@ _READ_WITH_TEXTS = (
 )
 
 
-def _open_containers(entry: PartEntry, partitions: int, reader: VolumeReader) -> list[RemoteContainer]:
+def _open_containers(entry: PublishedPartitionEntry, partitions: int, reader: VolumeReader) -> list[RemoteContainer]:
     fronts = [front_of(segment, with_rows=True) for segment in entry.segments]
     if sum(front.end for front in fronts) * partitions > _ROWS_AT_ONCE:
         fronts = [front_of(segment, with_rows=False) for segment in entry.segments]
     containers = []
-    for segment, front in zip(entry.segments, reader.some(fronts), strict=True):
+    for segment, front in zip(entry.segments, reader.read_ranges(fronts), strict=True):
         if isinstance(front, LostObjectError):
             raise front
         containers.append(RemoteContainer(segment, reader, front))
@@ -71,7 +72,7 @@ class _RemoteSnapshot(Snapshot):
 class PublishedPartition(PartitionReader):
     """Its segments have no terms. Each search fetches those that it needs."""
 
-    def __init__(self, entry: PartEntry, partitions: int, reader: VolumeReader) -> None:
+    def __init__(self, entry: PublishedPartitionEntry, partitions: int, reader: VolumeReader) -> None:
         """`partitions` is how many the copy has."""
         self._entry, self._reader = entry, reader
         self._containers = _open_containers(entry, partitions, reader)
@@ -99,7 +100,7 @@ class PublishedPartition(PartitionReader):
         part = Searcher(self.snapshot, fetcher.fetch_segments(request)).collect(request, collector, statistics)
         return Collected(part.value, fetcher.missing, part.explanation)
 
-    def extent(self) -> tuple[int, int]:
+    def extent(self) -> TimeRange:
         return self._entry.extent
 
     def stats(self) -> Stats:

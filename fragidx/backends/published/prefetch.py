@@ -62,7 +62,7 @@ class QueryFetcher:
 
     def _fetch(self, ranges: Mapping[KeyT, VolumeRange], consequence: str) -> dict[KeyT, bytes]:
         """Leaves out the ranges that are lost, and notes each lost object with the consequence for the result."""
-        found = dict(zip(ranges, self._reader.some(list(ranges.values())), strict=True)) if ranges else {}
+        found = dict(zip(ranges, self._reader.read_ranges(list(ranges.values())), strict=True)) if ranges else {}
         lost = {(error.source, error.cause) for error in found.values() if isinstance(error, LostObjectError)}
         self.missing += [Problem(address, "", f"{cause}; {consequence}") for address, cause in sorted(lost)]
         return {key: data for key, data in found.items() if isinstance(data, bytes)}

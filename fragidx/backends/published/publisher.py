@@ -9,7 +9,13 @@ from contextlib import closing, suppress
 from fragidx.backends.local.partition import LocalPartition
 from fragidx.backends.published.catalog import publish_catalog
 from fragidx.backends.published.cuts import STRATEGIES
-from fragidx.backends.published.manifest import NAME, PartEntry, PublishedManifest, SegmentEntry, read_bytes
+from fragidx.backends.published.manifest import (
+    NAME,
+    PublishedManifest,
+    PublishedPartitionEntry,
+    SegmentEntry,
+    read_bytes,
+)
 from fragidx.backends.published.segments import publish_segment
 from fragidx.backends.published.store import Store
 from fragidx.backends.published.uploader import Uploader
@@ -54,7 +60,7 @@ class _Publisher:
         self, uploader: Uploader, former: PublishedManifest | None, strategy: str, blowup: float, budget: int
     ) -> None:
         self._uploader, self._strategy, self._blowup, self._budget = uploader, strategy, blowup, budget
-        partitions = former.parts if former else []
+        partitions = former.partitions if former else []
         self._former = {entry.origin: entry for partition in partitions for entry in partition.segments}
 
     def _publish_segment(self, snapshot: Snapshot, segment_ord: int) -> SegmentEntry:
@@ -67,7 +73,7 @@ class _Publisher:
         unamended = Segment(number, container, snapshot.segments[:segment_ord], BlockCache(0))
         return publish_segment(unamended, origin, self._strategy, self._blowup, self._uploader.put)
 
-    def publish_partition(self, partition: LocalPartition, advance: Callable[[int], None]) -> PartEntry:
+    def publish_partition(self, partition: LocalPartition, advance: Callable[[int], None]) -> PublishedPartitionEntry:
         """`advance` is called after each segment, with the bytes of its text."""
         segments, sizes = [], Counter[str]()
 
@@ -91,7 +97,7 @@ class _Publisher:
             stats = LocalPartition(partition.commit._replace(snapshot=snapshot)).stats()
         catalog = publish_catalog(partition, put_and_count)
         stats = stats._replace(index_bytes=sizes.total(), parts=dict(sorted(sizes.items())))
-        return PartEntry(segments, catalog, partition.extent(), stats)
+        return PublishedPartitionEntry(segments, catalog, partition.extent(), stats)
 
 
 def publish(

@@ -61,7 +61,7 @@ class PublishedReader(MultiReader[PublishedPartition]):
     refresh_every = 10.0
 
     def __init__(self, fetcher: RangeFetcher, fetched: _FetchedManifest) -> None:
-        super().__init__(fetcher.url, fetched.manifest.settings, len(fetched.manifest.parts), may_be_partial=True)
+        super().__init__(fetcher.url, fetched.manifest.settings, len(fetched.manifest.partitions), may_be_partial=True)
         self.is_partitioned = fetched.manifest.is_partitioned
         self._fetched = fetched
         self._volumes = VolumeReader(fetcher, partial(_check_is_current, fetcher, fetched))
@@ -74,7 +74,7 @@ class PublishedReader(MultiReader[PublishedPartition]):
             partition = self._opened.get(number)
             if partition is None or partition.memory() > max(MOST_MEMORY // self.count, 2 * partition.memory_at_first):
                 with as_corruption(self.name):
-                    partition = PublishedPartition(self._fetched.manifest.parts[number], self.count, self._volumes)
+                    partition = PublishedPartition(self._fetched.manifest.partitions[number], self.count, self._volumes)
                 self._opened[number] = partition
             return partition
 

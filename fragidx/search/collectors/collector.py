@@ -15,6 +15,7 @@ from cython.cimports.fragidx.search.collectors.collector import clip_to_range, e
 from cython.cimports.fragidx.search.matchers.cursor import Cursor, advance
 from cython.cimports.fragidx.search.workspace import Workspace
 
+from fragidx.analysis.times import TimeRange
 from fragidx.search.explanation import ExplanationRow
 from fragidx.search.request import SearchRequest
 from fragidx.segments.snapshot import Snapshot
@@ -89,5 +90,5 @@ class Searchable(Protocol):
     ) -> Collected[ResultT]:
         """Unless it `may_be_partial`, a partition that cannot be read is an error, however the index was opened."""
 
-    def extent(self) -> tuple[int, int]:
+    def extent(self) -> TimeRange:
         """The first and the last time at which a version began or ended. With no version, the first is the later."""

@@ -20,15 +20,15 @@ def test_the_released_manifest_is_written_again_as_it_was():
 
 
 def test_a_new_counter_or_another_order_changes_nothing(monkeypatch):
-    expected = manifest.PublishedManifest.from_bytes(RELEASED, "sample").parts[0].stats
+    expected = manifest.PublishedManifest.from_bytes(RELEASED, "sample").partitions[0].stats
     fields = ["new_counter", *reversed(fragidx.Stats._fields)]
     monkeypatch.setattr(manifest, "Stats", namedtuple("Stats", fields, defaults=[()] * len(fields)))
     read = manifest.PublishedManifest.from_bytes(RELEASED, "sample")
-    assert read.parts[0].stats._asdict() == {"new_counter": ()} | expected._asdict()
+    assert read.partitions[0].stats._asdict() == {"new_counter": ()} | expected._asdict()
     assert content(read.to_bytes()) == content(RELEASED)
 
 
-@pytest.mark.parametrize("name", ["Volume", "SectionLocation", "SegmentEntry", "PartEntry"])
+@pytest.mark.parametrize("name", ["Volume", "SectionLocation", "SegmentEntry", "PublishedPartitionEntry"])
 def test_nor_does_a_new_field_or_another_order_in_the_manifests_own_values(monkeypatch, name):
     original = getattr(manifest, name)
     fields = ["new_field", *reversed(original._fields)]
