@@ -16,7 +16,7 @@ from report import Report, megabytes
 from workload import queries, sample
 
 import fragidx
-from fragidx.backends.published.cuts import STRATEGIES
+from fragidx.backends.published.time_partitioner import STRATEGIES
 from fragidx.search.request import parse_request
 
 BLOWUPS = (1, 1.25, 1.5, 2, 3, 5)

@@ -8,11 +8,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from fragidx.analysis.times import to_datetime
-from fragidx.api.losses import distinct, unless_lost
+from fragidx.api.missing import distinct, unless_lost
 from fragidx.backends.partition import PartitionReader
 from fragidx.backends.reader import AnyReader
 from fragidx.search.collectors.changes import ChangesCollector
-from fragidx.search.collectors.pages import FoundVersion
+from fragidx.search.collectors.pagination import FoundVersion
 from fragidx.search.query import Query
 from fragidx.search.request import SearchRequest
 from fragidx.segments.snapshot import VersionRef

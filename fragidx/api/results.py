@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from datetime import datetime
 
 import cython
-from cython.cimports.fragidx.search.collectors.pages import FoundVersion
+from cython.cimports.fragidx.search.collectors.pagination import FoundVersion
 
 from fragidx.analysis.times import to_datetime, to_end
-from fragidx.api.losses import distinct, unless_lost
+from fragidx.api.missing import distinct, unless_lost
 from fragidx.backends.partition import PartitionReader
 from fragidx.backends.reader import AnyReader
 from fragidx.history.documents import Description
-from fragidx.search.collectors.periods import MatchPeriod, PeriodsById, PeriodsCollector
+from fragidx.search.collectors.match_periods import MatchPeriod, PeriodsById, PeriodsCollector
 from fragidx.search.collectors.top_hits import TopHitsCollector
 from fragidx.search.explanation import ExplanationRow
 from fragidx.search.request import SearchRequest

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import overload
 
-from fragidx.api.losses import distinct
+from fragidx.api.missing import distinct
 from fragidx.history.timelines import TimeScale, time_scale
 from fragidx.search.collectors.collector import Searchable
 from fragidx.search.collectors.timeline import PeriodCounts

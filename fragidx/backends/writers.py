@@ -43,7 +43,7 @@ def add_sources(
     """
     from fragidx.backends.partitioned.writer import RoutingWriter
     from fragidx.indexing.ingest import skip_bad_source, take_source
-    from fragidx.sources.index import is_index_source
+    from fragidx.sources.other_index import is_index_source
     from fragidx.sources.source import read_source
 
     paths = [source for source in sources if isinstance(source, str | os.PathLike)]

@@ -6,7 +6,7 @@ import signal
 import click
 
 from fragidx.api.serialization import results
-from fragidx.backends.published.cuts import STRATEGIES
+from fragidx.backends.published.time_partitioner import STRATEGIES
 from fragidx.cli import options
 from fragidx.cli.opening import open_index
 from fragidx.cli.output import escape_line, print_json, print_line

@@ -9,16 +9,16 @@ import numpy as np
 
 from fragidx.errors import Error
 from fragidx.indexing.batch import Batch
+from fragidx.indexing.fragment_reuse import borrow
 from fragidx.indexing.inverter import Inverter
-from fragidx.indexing.loans import borrow
 from fragidx.indexing.weave_builder import WeaveBuilder
 from fragidx.native.arrays import NumpyInts
 from fragidx.segments.columns import pack_column
 from fragidx.segments.container import ContainerWriter
 from fragidx.segments.keys import write_keys
 from fragidx.segments.segment import Segment, address_shift
-from fragidx.segments.shards import assign_shards, write_shards
 from fragidx.segments.texts import compress_block, plan_blocks, write_texts
+from fragidx.segments.time_shards import assign_shards, write_shards
 from fragidx.segments.weave import write_weave
 
 U32 = np.uint32

@@ -15,9 +15,9 @@ from cython.cimports.fragidx.segments.columns import value_at
 from cython.cimports.fragidx.segments.postings import Postings
 from cython.cimports.fragidx.segments.runs import Run
 from cython.cimports.fragidx.segments.segment import Segment, origin_of
-from cython.cimports.fragidx.segments.shards import fragments_during
 from cython.cimports.fragidx.segments.terms import TermWalk, next_term, seek_term
 from cython.cimports.fragidx.segments.texts import TextBlock, TextStore, piece_at
+from cython.cimports.fragidx.segments.time_shards import fragments_during
 from cython.cimports.fragidx.segments.versions import VersionTable, document_end, load_slots
 from cython.cimports.fragidx.segments.weave import Placement, read_placement
 

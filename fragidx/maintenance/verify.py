@@ -2,6 +2,7 @@
 
 import heapq
 import os
+from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from itertools import groupby
@@ -38,6 +39,20 @@ def check_exists(folder: str) -> None:
     with files.reporting("read", folder):
         if not os.path.isdir(folder) or not (os.path.exists(os.path.join(folder, NAME)) or segment_numbers(folder)):
             raise NotFoundError(f"there is no index at {folder}", source=folder, cause="there is no index")
+
+
+def _begins_without_version(rows: list[CaptureRow], stored: list[VersionRef]) -> list[int]:
+    """When the texts began that the catalog knows of and no segment has.
+
+    A version's first capture often has no row, so the first row with a text may lie anywhere within its version.
+    """
+    begins = [version.begin for version in stored]
+
+    def is_stored(time: int) -> bool:
+        at = bisect_right(begins, time) - 1
+        return at >= 0 and (time == begins[at] or time < stored[at].end)
+
+    return [span.begin for span in fold(rows) if not is_stored(span.begin)]
 
 
 class Inspection:
@@ -105,9 +120,9 @@ class Inspection:
         versions = captures = named_by_catalog = 0
         for id, stored, rows in self.documents():
             unreadable = [version for version in stored if damaged.readable_text(version) is None]
-            begun = {version.begin for version in stored}
             times = [version.begin for version in unreadable]
-            times += [span.begin for span in fold(rows) if span.begin not in begun and problems]
+            if problems:
+                times += _begins_without_version(rows, stored)
             named_by_catalog += len(times) - len(unreadable)
             lost += [Loss(id, to_datetime(time)) for time in sorted(times)]
             if not problems and not self.catalog_problems:

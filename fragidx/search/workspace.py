@@ -11,9 +11,9 @@ from cython.cimports.fragidx.segments.columns import value_at
 from cython.cimports.fragidx.segments.postings import Postings, open_postings, read_between
 from cython.cimports.fragidx.segments.runs import RUNS_BLOCK, Run, RunList, open_runs, read_runs
 from cython.cimports.fragidx.segments.segment import SegmentTables
-from cython.cimports.fragidx.segments.shards import fragments_during
 from cython.cimports.fragidx.segments.stitcher import Stitcher, cover
 from cython.cimports.fragidx.segments.terms import TermInfo
+from cython.cimports.fragidx.segments.time_shards import fragments_during
 from cython.cimports.fragidx.segments.versions import load_slots
 from cython.cimports.fragidx.segments.weave import Placement, read_placement
 

@@ -5,7 +5,7 @@ from fragidx.native.vectors cimport Bytes
 from fragidx.segments.columns cimport Column
 from fragidx.segments.keys cimport Keys
 from fragidx.segments.regions cimport Region
-from fragidx.segments.shards cimport Shards
+from fragidx.segments.time_shards cimport Shards
 from fragidx.segments.terms cimport Dictionary
 from fragidx.segments.texts cimport TextStore
 from fragidx.segments.versions cimport Versions, VersionTable

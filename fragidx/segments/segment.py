@@ -16,9 +16,9 @@ from cython.cimports.fragidx.segments.columns import open_column, value_at
 from cython.cimports.fragidx.segments.keys import open_keys
 from cython.cimports.fragidx.segments.regions import damaged, open_region, recheck
 from cython.cimports.fragidx.segments.segment import Lender, Loans, SegmentTables
-from cython.cimports.fragidx.segments.shards import open_shards
 from cython.cimports.fragidx.segments.terms import TermWalk, next_term, open_dictionary, seek_term
 from cython.cimports.fragidx.segments.texts import TextBlock, TextStore, piece_at
+from cython.cimports.fragidx.segments.time_shards import open_shards
 from cython.cimports.fragidx.segments.versions import VersionTable
 from cython.cimports.fragidx.segments.weave import open_weave, read_layout
 

@@ -22,8 +22,8 @@ from fragidx.sources.files.walk import is_index
 from fragidx.sources.formats import COLLECTION_FORMATS
 from fragidx.sources.git.history import read_repository
 from fragidx.sources.git.repository import is_repository
-from fragidx.sources.index import read_index
 from fragidx.sources.items import Callback, DeferredFile, Items, Note, Skipped
+from fragidx.sources.other_index import read_index
 from fragidx.sources.source_file import SourceFile
 from fragidx.sources.streams.stream import Readable, Stream
 from fragidx.values import Problem

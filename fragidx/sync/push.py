@@ -17,8 +17,8 @@ from fragidx.catalog.settings import Settings
 from fragidx.catalog.source_state import SourceState
 from fragidx.catalog.spans import CaptureRow
 from fragidx.indexing.ingest import take_source
-from fragidx.sources.index import check_index_options, is_index_source
 from fragidx.sources.options import Options
+from fragidx.sources.other_index import check_index_options, is_index_source
 from fragidx.sources.source import read_source
 from fragidx.sync.client import SyncClient
 from fragidx.sync.messages import BookmarkRequest, FilesRequest, FolderFile, RecordsRequest

@@ -189,3 +189,14 @@ with tempfile.TemporaryDirectory() as root:
 """
     done = subprocess.run([sys.executable, "-c", code, folder], capture_output=True, text=True)
     assert done.stdout.startswith("True True\ncannot write to"), done.stderr
+
+
+def test_a_repeated_capture_is_not_reported_as_lost(folder):
+    with fragidx.open(folder, create=True) as index:
+        index.add_source([("page", "2001", "the same text"), ("page", "2002", "the same text")])
+    (segment,) = folder.glob("*.seg")
+    data = bytearray(segment.read_bytes())
+    data[FileContainer(str(segment), None).sections["terms"][0]] ^= 1
+    segment.write_bytes(data)
+    verdict = fragidx.verify(folder, repair=True)
+    assert (verdict.repaired, verdict.lost, verdict.set_aside) == (True, [], None)

@@ -19,8 +19,8 @@ from fragidx.catalog.takedowns import Takedowns
 from fragidx.errors import DamagedError
 from fragidx.indexing.ingest import take_source
 from fragidx.indexing.revisits import CaptureStore, RevisitResolver
-from fragidx.sources.index import deferred_partition
 from fragidx.sources.items import DeferredFile
+from fragidx.sources.other_index import deferred_partition
 from fragidx.values import Problem, Progress, Report, Warn
 
 _TASKS_PER_THREAD = 6  # so that the last ones keep nobody waiting for long

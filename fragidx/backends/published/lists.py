@@ -16,7 +16,7 @@ from typing import NamedTuple
 import cython
 from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.fragidx.analysis.words import TERM_ROOM
-from cython.cimports.fragidx.backends.published.cuts import Interval, TimePartitioner
+from cython.cimports.fragidx.backends.published.time_partitioner import Interval, TimePartitioner
 from cython.cimports.fragidx.native.bits import FOREVER, cint, get_varint, i64, u8, u8p, u32, u64, usize
 from cython.cimports.fragidx.native.interner import hash_bytes
 from cython.cimports.fragidx.native.vectors import Bytes, append, put_varint, room8

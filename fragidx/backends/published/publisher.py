@@ -8,7 +8,6 @@ from contextlib import closing, suppress
 
 from fragidx.backends.local.partition import LocalPartition
 from fragidx.backends.published.catalog import publish_catalog
-from fragidx.backends.published.cuts import STRATEGIES
 from fragidx.backends.published.manifest import (
     NAME,
     PublishedManifest,
@@ -18,6 +17,7 @@ from fragidx.backends.published.manifest import (
 )
 from fragidx.backends.published.segments import publish_segment
 from fragidx.backends.published.store import Store
+from fragidx.backends.published.time_partitioner import STRATEGIES
 from fragidx.backends.published.uploader import Uploader
 from fragidx.backends.published.volumes import Volume, VolumeData, stored_size
 from fragidx.backends.writable import WritableReader

@@ -4,12 +4,12 @@ import cython
 from cython.cimports.fragidx.native.bits import FOREVER, i64, usize
 from cython.cimports.fragidx.search.collectors.collector import SegmentCollector
 from cython.cimports.fragidx.search.collectors.intervals import IntervalCollector
-from cython.cimports.fragidx.search.collectors.pages import FoundVersion, found_version
+from cython.cimports.fragidx.search.collectors.pagination import FoundVersion, found_version
 from cython.cimports.fragidx.search.collectors.top_k import ScoredSlot, TopK
 from cython.cimports.fragidx.search.workspace import Workspace
 
 from fragidx.errors import UsageError
-from fragidx.search.collectors.pages import HitPage, PageCollector
+from fragidx.search.collectors.pagination import HitPage, PageCollector
 from fragidx.search.request import SearchRequest
 
 

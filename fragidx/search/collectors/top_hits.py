@@ -20,7 +20,7 @@ from cython.cimports.fragidx.native.bits import (
 )
 from cython.cimports.fragidx.native.vectors import Bytes, zeroed8
 from cython.cimports.fragidx.search.collectors.collector import SegmentCollector, clip_to_range, end_in_document
-from cython.cimports.fragidx.search.collectors.pages import FoundVersion, found_version
+from cython.cimports.fragidx.search.collectors.pagination import FoundVersion, found_version
 from cython.cimports.fragidx.search.collectors.top_k import ScoredSlot, TopK
 from cython.cimports.fragidx.search.matchers.cursor import TERM_LEAF, UNION, Cursor, advance, score
 from cython.cimports.fragidx.search.scoring import block_bound, length_norm, term_score, with_slack
@@ -29,7 +29,7 @@ from cython.cimports.fragidx.segments.columns import value_at
 from cython.cimports.fragidx.segments.runs import Run, block_damping, least, read_runs
 from cython.cimports.fragidx.segments.versions import Versions, document_end, load_slots
 
-from fragidx.search.collectors.pages import HitPage, PageCollector
+from fragidx.search.collectors.pagination import HitPage, PageCollector
 
 
 class TopHitsCollector(PageCollector):

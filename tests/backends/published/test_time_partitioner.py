@@ -5,7 +5,7 @@ from itertools import combinations, pairwise
 
 import pytest
 
-from fragidx.backends.published.cuts import TimePartitioner
+from fragidx.backends.published.time_partitioner import TimePartitioner
 
 FOREVER = 2**63 - 1
 

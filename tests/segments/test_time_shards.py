@@ -5,7 +5,7 @@ import pytest
 from reference import moment
 
 import fragidx
-from fragidx.segments.shards import assign_shards
+from fragidx.segments.time_shards import assign_shards
 
 
 @pytest.mark.parametrize("eta", [0, 1, 7, 50])

@@ -16,7 +16,13 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import cython
-from cython.cimports.fragidx.backends.published.cuts import MOST_POINTS, MOST_STEPS, READING, REPLICATION, Interval
+from cython.cimports.fragidx.backends.published.time_partitioner import (
+    MOST_POINTS,
+    MOST_STEPS,
+    READING,
+    REPLICATION,
+    Interval,
+)
 from cython.cimports.fragidx.native.bits import FOREVER, cint, f64, i64, mix, u8, u32, u64, usize
 from cython.cimports.fragidx.native.vectors import U64s, memory_of, push64, sort64
 from cython.cimports.libc.math import exp

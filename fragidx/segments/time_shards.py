@@ -15,7 +15,7 @@ import cython
 from cython.cimports.fragidx.native.bits import FOREVER, cint, i64, i64p, u32, u32p, usize
 from cython.cimports.fragidx.native.vectors import U32s, U64s, memory_of, push32, push64, room64
 from cython.cimports.fragidx.segments.regions import damaged, open_region, span, whole_section
-from cython.cimports.fragidx.segments.shards import Shards
+from cython.cimports.fragidx.segments.time_shards import Shards
 
 from fragidx.native.arrays import IntArray
 from fragidx.segments.container import Container, ContainerWriter
