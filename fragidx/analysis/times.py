@@ -1,3 +1,4 @@
+# cython: annotation_typing=False, wraparound=True, cdivision=False
 """Reads and converts times, which are stored as microseconds since 1970 in UTC.
 
 A time that a user types names a period as long as its last field: "2005-03" is all of that month.
@@ -6,6 +7,8 @@ A time that a user types names a period as long as its last field: "2005-03" is 
 import re
 from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
+
+import cython
 
 from fragidx.errors import DamagedError, UsageError
 
@@ -47,6 +50,12 @@ class TimeRange(NamedTuple):
 _ALL_TIME = TimeRange(EARLIEST, LATEST)
 
 
+@cython.cfunc
+def _range(start: int, stop: int) -> TimeRange:
+    """Every search with a time makes some, and this skips the constructor's interpreted code."""
+    return tuple.__new__(TimeRange, (start, stop))
+
+
 def to_datetime(time: int) -> datetime:
     try:
         return _EPOCH + timedelta(microseconds=time)
@@ -76,7 +85,7 @@ def period(when: When) -> TimeRange:
     """The period that a time names. A datetime names one instant."""
     if isinstance(when, datetime):
         time = from_datetime(when)
-        return TimeRange(time, time)
+        return _range(time, time)
     if isinstance(when, date):
         return _parse(when.isoformat())
     if not isinstance(when, str):
@@ -114,7 +123,7 @@ def bounds(at: When | None, start: When | None, end: When | None) -> TimeRange:
     last = LATEST if end is None else period(end).stop
     if first > last:
         raise UsageError(f"the range ends ({end}) before it starts ({start})")
-    return TimeRange(first, last)
+    return _range(first, last)
 
 
 def _parse(text: str) -> TimeRange:

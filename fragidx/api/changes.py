@@ -127,7 +127,7 @@ class Changes:
         return f"<Changes: {len(self.hits)} of {self.total}>"
 
 
-def find_changes(request: SearchRequest, collector: ChangesCollector, reader: AnyReader) -> Changes:
+def find_changes(reader: AnyReader, request: SearchRequest, collector: ChangesCollector) -> Changes:
     collected = reader.collect(request, collector)
     (total, page), missing = collected.value, list(collected.missing)
     partitions = {number: reader.partition(number) for number in {found.partition for found in page}}

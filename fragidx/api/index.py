@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, nullcontext, suppress
-from functools import partial
 from typing import TYPE_CHECKING, Self, TypeVar, Unpack
 
 from fragidx.analysis import times
@@ -89,7 +88,7 @@ class Index:
             raise UsageError(f"sort must be relevance or date, not {sort!r}")
         request = parse_request(query, at, start, end, began, explain)
         collector = TopHitsCollector(limit, offset, not versions, sort == "date")
-        return self._handle.read(partial(find_hits, request, collector))
+        return self._handle.read(find_hits, request, collector)
 
     def changes(
         self,
@@ -104,11 +103,11 @@ class Index:
         """The moments at which documents started or stopped matching, oldest first. `kind` is "added" or "removed"."""
         request = parse_request(query, None, start, end)
         collector = ChangesCollector(request.start, request.stop, kind, limit, offset)
-        return self._handle.read(partial(find_changes, request, collector))
+        return self._handle.read(find_changes, request, collector)
 
     def timeline(self, query: str, by: str = "year", start: When | None = None, end: When | None = None) -> Timeline:
         """The matching documents in each "year", "month", "week" or "day" that touches the range."""
-        return self._handle.read(partial(count_timeline, parse_request(query, None, start, end), by))
+        return self._handle.read(count_timeline, parse_request(query, None, start, end), by)
 
     def text(self, id: str, at: When | Version | None = None) -> str:
         """The text of the last version of a document that was valid `at` a time, or ever."""

@@ -27,6 +27,7 @@ class _PageReader:
     It does not refer to the hits, so that no cycle delays freeing a snapshot.
     """
 
+    number: cython.uint
     partition: PartitionReader
     request: SearchRequest
     versions: list[FoundVersion]
@@ -34,6 +35,10 @@ class _PageReader:
     has_prefetched_texts: cython.bint
     has_prefetched_captures: cython.bint
     periods: PeriodsById | None
+
+    def __init__(self, reader: AnyReader, number: cython.uint, request: SearchRequest, missing: list[Problem]) -> None:
+        self.number, self.partition = number, reader.partition(number)
+        self.request, self.versions, self.missing = request, [], missing
 
     def id(self, found: FoundVersion) -> str:
         return found.read_id(self.partition.snapshot).decode(errors="replace")
@@ -184,21 +189,20 @@ class Results:
         return f"<Results: {len(self._hits)} of {self._total}>"
 
 
-def find_hits(request: SearchRequest, collector: TopHitsCollector, reader: AnyReader) -> Results:
+def find_hits(reader: AnyReader, request: SearchRequest, collector: TopHitsCollector) -> Results:
     collected = reader.collect(request, collector)
     results: Results = Results.__new__(Results)
     results._total, versions = collected.value
     results._hits, results._explanation, results._missing = [], collected.explanation, list(collected.missing)
-    pages: dict[int, _PageReader] = {}
+    page: _PageReader | None = None
     found: FoundVersion
+    pages: dict[int, _PageReader] = {}
     for found in versions:
-        if found.partition not in pages:
-            page: _PageReader = _PageReader.__new__(_PageReader)
-            page.partition, page.request = reader.partition(found.partition), request
-            page.versions, page.missing = [], results._missing
+        if page is None or page.number != found.partition:
+            page = pages.get(found.partition) or _PageReader(reader, found.partition, request, results._missing)
             pages[found.partition] = page
         hit: Hit = Hit.__new__(Hit)
-        hit._found, hit._page = found, pages[found.partition]
-        hit._page.versions.append(found)
+        hit._found, hit._page = found, page
+        page.versions.append(found)
         results._hits.append(hit)
     return results

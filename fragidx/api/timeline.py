@@ -54,7 +54,7 @@ class Timeline(Sequence[Period]):
         return f"<Timeline of {len(self)} periods>"
 
 
-def count_timeline(request: SearchRequest, by: str, index: Searchable) -> Timeline:
+def count_timeline(index: Searchable, request: SearchRequest, by: str) -> Timeline:
     scale = time_scale(index, by, request.start, request.stop)
     collected = index.collect(request, scale.collector)
     return Timeline(scale, collected.value, collected.missing)

@@ -6,7 +6,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import TYPE_CHECKING, Self, TypeVar, TypeVarTuple
 
 from fragidx.backends.opening import DEFAULT_MEMORY, PATIENCE, OpenOptions, open_any, reopened
 from fragidx.backends.reader import AnyReader
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fragidx.sources.options import Options
 
 T = TypeVar("T")
+ReadArguments = TypeVarTuple("ReadArguments")
 
 
 class IndexHandle:
@@ -64,12 +65,15 @@ class IndexHandle:
             self._uncommitted = writable(self._uncommitted or self.committed()).moved_to(writer.state)
             return self._uncommitted
 
-    def read(self, read: Callable[[AnyReader], T]) -> T:
-        """Moves on to a later commit if need be: a cluster or a store cannot keep a commit's files for a reader."""
+    def read(self, read: Callable[[AnyReader, *ReadArguments], T], *arguments: *ReadArguments) -> T:
+        """Calls a function with the reader, and again with a later one if the commit's files have gone.
+
+        That can happen on a cluster or in a store, which cannot keep files for a reader.
+        """
         while True:
-            reader = self.reader()
+            reader = self._reader if self._reader and not self._writer else self.reader()
             try:
-                return read(reader)
+                return read(reader, *arguments)
             except OutdatedError:
                 with self.lock:
                     if self._reader is reader:

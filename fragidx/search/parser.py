@@ -18,7 +18,7 @@ from fragidx.analysis.urls import bare as bare_id
 from fragidx.analysis.urls import canonical_host, canonical_url
 from fragidx.analysis.words import LONGEST_PREFIX, terms
 from fragidx.errors import QueryError, UsageError
-from fragidx.search.matchers.boolean import NotQuery, all_of, any_of
+from fragidx.search.matchers.boolean import AndQuery, NotQuery, OrQuery
 from fragidx.search.matchers.filters import IdPatternQuery, MatchAllQuery, SiteQuery
 from fragidx.search.matchers.phrases import PhraseQuery
 from fragidx.search.matchers.prefixes import PrefixQuery
@@ -210,7 +210,7 @@ class _Parser:
         while self.token == OR:
             self._operator()
             options.append(self._all(depth))
-        return any_of(options)
+        return options[0] if len(options) == 1 else OrQuery(*options)
 
     @cython.cfunc
     def _all(self, depth: cint) -> Query:
@@ -219,7 +219,7 @@ class _Parser:
             if self.token == AND:
                 self._operator()
             clauses.append(self._clause(depth))
-        return all_of(clauses)
+        return clauses[0] if len(clauses) == 1 else AndQuery(*clauses)
 
     @cython.cfunc
     def _clause(self, depth: cint) -> Query:

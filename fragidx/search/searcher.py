@@ -8,13 +8,13 @@ from cython.cimports.fragidx.native.bits import FOREVER, cint, f64, i64, u32, us
 from cython.cimports.fragidx.native.vectors import U64s, push64, zeroed8
 from cython.cimports.fragidx.search.collectors.collector import SegmentCollector
 from cython.cimports.fragidx.search.planner import Plan
+from cython.cimports.fragidx.search.request import SearchRequest
 from cython.cimports.fragidx.search.workspace import ClauseCost, Workspace
 from cython.cimports.fragidx.segments.segment import Segment, SegmentTables
 
 from fragidx.search.collectors.collector import Collected, Collector, PartT, ResultT
 from fragidx.search.expansion import DictionaryExpander
 from fragidx.search.explanation import ExplanationRow
-from fragidx.search.request import SearchRequest
 from fragidx.search.statistics import IndexStatistics
 from fragidx.segments.snapshot import Snapshot
 
@@ -70,7 +70,14 @@ class Searcher:
         self._release(scratch)
         return IndexStatistics(self.versions, self.words, doc_freq)
 
-    def collect(
+    def collect(self, request: SearchRequest, collector: Collector[PartT, ResultT]) -> Collected[ResultT]:
+        """The collector's result, if this partition is the whole index."""
+        collected = self.collect_part(collector.rewrite(request), collector, None)
+        collected.value = collector.merge({0: collected.value})
+        return collected
+
+    @cython.ccall
+    def collect_part(
         self, request: SearchRequest, collector: Collector[PartT, ResultT], statistics: IndexStatistics | None
     ) -> Collected[PartT]:
         """The collector's part for this partition. Given a larger index's `statistics`, it scores as that would."""

@@ -30,15 +30,15 @@ class LocalPartition(PartitionReader):
         super().__init__(commit.catalog, commit.snapshot, commit.manifest.generation)
         self.commit = commit
         self.manifest = commit.manifest
-        self._searcher = Searcher(commit.snapshot)
+        self.searcher = Searcher(commit.snapshot)
 
     def statistics(self, request: SearchRequest) -> Collected[IndexStatistics]:
-        return Collected(self._searcher.statistics(request), (), None)
+        return Collected(self.searcher.statistics(request), (), None)
 
     def collect_part(
         self, request: SearchRequest, collector: Collector[PartT, ResultT], statistics: IndexStatistics | None
     ) -> Collected[PartT]:
-        return self._searcher.collect(request, collector, statistics)
+        return self.searcher.collect_part(request, collector, statistics)
 
     def extent(self) -> TimeRange:
         return self.snapshot.extent()

@@ -24,7 +24,7 @@ class LocalReader(WritableReader):
     def collect(
         self, request: SearchRequest, collector: Collector[PartT, ResultT], may_be_partial: bool = True
     ) -> Collected[ResultT]:
-        return self._partition.collect(request, collector)
+        return self._partition.searcher.collect(request, collector)
 
     def extent(self) -> TimeRange:
         return self._partition.extent()

@@ -96,8 +96,8 @@ class PublishedPartition(PartitionReader):
     ) -> Collected[PartT]:
         fetcher = self.fetcher_for(request.query)
         statistics = statistics or fetcher.statistics()  # the lists that are fetched are too short to count
-        request = request._replace(query=request.query.rewrite(DictionaryExpander(request.text, (), statistics)))
-        part = Searcher(self.snapshot, fetcher.fetch_segments(request)).collect(request, collector, statistics)
+        request = request.with_query(request.query.rewrite(DictionaryExpander(request.text, (), statistics)))
+        part = Searcher(self.snapshot, fetcher.fetch_segments(request)).collect_part(request, collector, statistics)
         return Collected(part.value, fetcher.missing, part.explanation)
 
     def extent(self) -> TimeRange:

@@ -82,9 +82,5 @@ class NotQuery(_BooleanQuery):
         return 0
 
 
-def all_of(queries: Sequence[Query]) -> Query:
-    return queries[0] if len(queries) == 1 else AndQuery(*queries)
-
-
 def any_of(queries: Sequence[Query]) -> Query:
     return queries[0] if len(queries) == 1 else OrQuery(*queries)
