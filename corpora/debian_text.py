@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fragidx.extract.documents import HTML, TEXT, extract, kind_of
+from fragidx.extract.extracted import Extracted, ExtractOptions
 
 DIGITS = string.ascii_uppercase + string.ascii_lowercase + string.digits + "+/"
 PROSE = (".html", ".txt", ".rst", ".pod", ".md", ".2", ".3")
@@ -41,7 +42,7 @@ def documents(root: Path) -> Iterator[tuple[str, str]]:
         elif name.endswith(PROSE):
             data = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
             kind = kind_of(data, name=name)
-            if kind in (HTML, TEXT) and (page := extract(data, kind)):
+            if kind in (HTML, TEXT) and isinstance(page := extract(data, kind, ExtractOptions()), Extracted):
                 yield str(path.relative_to(root)).removeprefix("usr/share/"), page.text.decode()
 
 

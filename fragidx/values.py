@@ -8,6 +8,7 @@ from datetime import date, datetime
 from typing import IO, NamedTuple, TypedDict
 
 PROBLEMS_KEPT = 1000
+EXAMPLES_KEPT = 3  # for each reason, from each source
 WAITING = "waiting: revisit whose original has not been added yet"
 
 
@@ -83,7 +84,8 @@ class Report:
     damaged: int = 0
     problems: list[Problem] = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=dict)  # counts by reason
-    notes: dict[str, int] = field(default_factory=dict)
+    notes: dict[str, int] = field(default_factory=dict)  # counts by remark
+    examples: dict[str, list[str]] = field(default_factory=dict)  # names, for each reason and remark
 
     def __add__(self, other: "Report") -> "Report":
         return Report(
@@ -93,6 +95,7 @@ class Report:
             (self.problems + other.problems)[:PROBLEMS_KEPT],
             dict(Counter(self.skipped) + Counter(other.skipped)),
             dict(Counter(self.notes) + Counter(other.notes)),
+            {key: self.examples.get(key, []) + other.examples.get(key, []) for key in self.examples | other.examples},
         )
 
 
@@ -118,6 +121,7 @@ class Stats(NamedTuple):
     keep: str
     partitions: tuple[int, ...] = ()  # the captures in each, if it is partitioned
     missing: tuple[Problem, ...] = ()  # what could not be read, and is not counted
+    rules: int = 2  # the edition of the rules for words and ids
 
 
 class Loss(NamedTuple):

@@ -1,3 +1,5 @@
-"""Internal: the release's number, for layers that may not import the package itself."""
+"""Internal: the numbers of the release and of its file format."""
 
 VERSION = "0.1.0"
+FORMAT = 2  # of all the files that are written
+READABLE_FORMATS = (1, 2)

@@ -33,7 +33,9 @@ from fragidx.analysis.urls import canonical_url
 from fragidx.backends.published import prefetch
 from fragidx.backends.published.fetcher import RangeFetcher
 from fragidx.catalog.commit import open_contents
+from fragidx.catalog.settings import Settings
 from fragidx.extract.documents import HTML, extract
+from fragidx.extract.extracted import ExtractOptions
 from fragidx.extract.mail import read_mail
 from fragidx.indexing import inverter
 from fragidx.maintenance.structure import check_structure
@@ -224,7 +226,7 @@ def fuzz_bodies(trial):
         decoded = b""
         with trial.may_refuse(ValueError):
             decoded = http.decoded_body(data[head.size :], head.headers)
-        text = extract(decoded, HTML).text
+        text = extract(decoded, HTML, ExtractOptions()).text
     trial.found(b"text text" in text)
 
 
@@ -263,7 +265,7 @@ def fuzz_files(trial):
     data = rng.choice((arc, warc, dump, rows, samples.mbox(*[samples.message("text")] * 3)))
     data = trial.mutated(gzip.compress(data, mtime=0) * 2 if rng.random() < 0.3 else data)
     options = Options(name="x" if rng.random() < 0.1 else None)
-    context = SourceContext(options, None, fragidx.Report(), Tiebreaker(), None, lambda _: None, False)
+    context = SourceContext(options, Settings(), None, fragidx.Report(), Tiebreaker(), None, lambda _: None, False)
     with trial.may_refuse(fragidx.SourceError):
         items = list(itertools.islice(read_source(io.BytesIO(data), context), 1000))
         assert len(items) < 1000

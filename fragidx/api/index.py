@@ -172,6 +172,9 @@ class Index:
         progress: Progress | None = None,
         warn: Warn | None = None,
         commit_often: bool = False,
+        ocr: bool = False,
+        as_text: bool = False,
+        list_all: bool = False,
     ) -> Report:
         """Add a file, a folder, a repository, or captures of your own. Damage is reported, and the rest is added.
 
@@ -182,7 +185,7 @@ class Index:
         """
         from fragidx.sources.options import make_options
 
-        options = make_options(time, format, name, ref, include, exclude, fields, encoding)
+        options = make_options(time, format, name, ref, include, exclude, fields, encoding, ocr, as_text, list_all)
         return self._handle.add_sources((source, *others), options, progress, warn, commit_often)
 
     def watch(

@@ -147,7 +147,7 @@ class MultiReader(IndexReader[PartitionT_co]):
             text_bytes=sum(stats.text_bytes for stats in each),
             stored_text_bytes=sum(stats.stored_text_bytes for stats in each),
             index_bytes=sum(stats.index_bytes for stats in each),
-            **self.settings._asdict(),
+            **self.settings.as_stats(),
             parts=dict(parts),
             partitions=captures if self.is_partitioned else (),
             missing=tuple(gathered.missing),

@@ -15,9 +15,10 @@ from typing import Any, TypeAlias
 from xxhash import xxh3_64_intdigest
 
 from fragidx import files
-from fragidx.catalog.schema import APPLICATION_ID, FORMAT, SCHEMA, TABLES
+from fragidx.catalog.schema import APPLICATION_ID, SCHEMA, TABLES
 from fragidx.errors import Error, FormatError, LockedError, StorageError, damage
 from fragidx.json_types import Json
+from fragidx.version import FORMAT, READABLE_FORMATS
 
 NAME = "catalog.db"
 _FULL_SYNC = "pragma synchronous = extra"  # syncs the folder too, or a power cut could bring the journal back
@@ -105,10 +106,10 @@ class Connection:
         if self.value("pragma application_id") != APPLICATION_ID:
             raise damage(self.path, "it is not a fragidx catalog")
         version = self.value("pragma user_version")
-        if version != FORMAT and not 1 < version < 1000:
+        if not 0 < version < 1000:
             raise damage(self.path, "it has no valid format number")
-        if version != FORMAT:
-            fault = f"has format {version}, and this fragidx reads {FORMAT}; upgrade fragidx"
+        if version not in READABLE_FORMATS:
+            fault = f"has format {version}, and this fragidx reads up to format {FORMAT}; upgrade fragidx"
             raise FormatError(f"{self.path} {fault}", source=self.path, cause=f"it {fault}")
 
     def close(self) -> None:

@@ -148,6 +148,15 @@ class CrawlRecords:
             if kind != ResponseKind.GUESSED:
                 self._connection.change(f"{mark} guessing and target = ? and time >= ?", (url, time))
 
+    def replace_found(self, id: str, time: int, old: bytes, new: bytes) -> None:
+        """Records that the capture which a response gave now has another digest."""
+        for table in ("responses", "revisits"):
+            self._connection.change(
+                f"""update {table} set found = ? where time = ? and found = ?
+                    and url = (select number from labels where label = ?)""",
+                (new, time, old, id),
+            )
+
     def add_revisit(self, revisit: Revisit) -> bool:
         """Adds an open revisit, marked as ready. Returns False if it was known."""
         url, time, _, *rest = self._values(revisit.response)

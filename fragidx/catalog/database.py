@@ -20,6 +20,7 @@ from fragidx.catalog.takedowns import Takedowns
 from fragidx.errors import DamagedError, damage
 from fragidx.segments.container import FileContainer, is_whole_tail
 from fragidx.segments.snapshot import Snapshot
+from fragidx.version import FORMAT
 
 _OF_DOCUMENT = "document = (select number from documents where id = ?)"
 
@@ -163,5 +164,6 @@ class Catalog:
         """Make all changes and this manifest live, at once and durably. Returns it as it is stored."""
         manifest = manifest._replace(tally=(manifest.tally + self.connection.checksum_change) % 2**64)
         self.connection.change("update manifest set body = :body, checksum = :checksum", _manifest_row(manifest))
+        self.connection.rows(f"pragma user_version = {FORMAT}")  # a catalog of format 1 now has a later manifest
         self.connection.end(commit=True)
         return manifest

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 from xxhash import xxh3_64_hexdigest
 
-from fragidx.catalog.settings import Settings
+from fragidx.catalog.settings import FORMAT_1_SETTINGS, Settings
 from fragidx.segments.snapshot import ListedSegment
 
 
@@ -31,6 +31,6 @@ class Manifest(NamedTuple):
     @classmethod
     def from_json(cls, body: str | bytes) -> Self:
         fields = json.loads(body)
-        fields["settings"] = Settings(**fields["settings"])
+        fields["settings"] = FORMAT_1_SETTINGS._replace(**fields["settings"])
         fields["segments"] = tuple(map(ListedSegment._make, fields["segments"]))
         return cls(**fields)

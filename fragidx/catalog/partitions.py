@@ -11,12 +11,12 @@ from xxhash import xxh32_hexdigest
 from fragidx import files
 from fragidx.analysis.sites import site_of
 from fragidx.catalog import connection
-from fragidx.catalog.settings import Settings
+from fragidx.catalog.settings import FORMAT_1_SETTINGS, Settings
 from fragidx.errors import DamagedError, FormatError, StorageError, UsageError, damage
+from fragidx.version import FORMAT, READABLE_FORMATS
 
 NAME = "partitions.json"
 SPARE = "partitions.spare"  # a copy, for repairs
-FORMAT = 1
 MOST_PARTITIONS = 4096
 FOLDER = r"(\d{4}|sources|work)-[0-9a-f]{16}"
 OF_SOURCES = "what is known of the sources"  # the place of a problem in `PartitionMap.sources`
@@ -119,13 +119,18 @@ def read_partition_map(folder: str, name: str = NAME) -> PartitionMap:
     if checksum != b'"%s"}\n' % xxh32_hexdigest(body).encode():
         raise damage(path, "it fails its checksum")
     fields = json.loads(body + b"}")
-    if (format := fields.pop("format")) != FORMAT:
-        fault = f"has format {format}, and this fragidx reads format {FORMAT}; upgrade fragidx"
+    if (format := fields.pop("format")) not in READABLE_FORMATS:
+        fault = f"has format {format}, and this fragidx reads up to format {FORMAT}; upgrade fragidx"
         raise FormatError(f"{path} {fault}", source=path, cause=f"it {fault}")
     entries = [PartitionEntry(*entry) for entry in (fields.pop("sources"), *fields.pop("partitions"))]
     if not all(re.fullmatch(FOLDER, entry.name) for entry in entries):
         raise damage(path, "it names a folder that cannot be a partition")
-    return PartitionMap(Settings(**fields.pop("settings")), sources=entries[0], partitions=tuple(entries[1:]), **fields)
+    return PartitionMap(
+        FORMAT_1_SETTINGS._replace(**fields.pop("settings")),
+        sources=entries[0],
+        partitions=tuple(entries[1:]),
+        **fields,
+    )
 
 
 def write_partition_map(folder: str, partition_map: PartitionMap) -> None:

@@ -2,7 +2,6 @@
 
 import re
 
-FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"frgx")
 _LOCATION = "file integer not null, offset integer not null, skip integer not null"
 SCHEMA = f"""

@@ -1,13 +1,24 @@
 """The settings of an index, which are chosen when it is created."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 from fragidx.errors import UsageError
 
 SHARING = ("local", "site", "global")
 KEEP = ("all", "latest")
 WINDOWS = range(1, 1025)
+NEWEST_RULES = 2
 ETAS = range(1_000_001)
+
+
+class ShownSettings(TypedDict):
+    """The settings that are fields of `Stats`."""
+
+    sharing: str
+    window: int
+    eta: int
+    keep: str
+    rules: int
 
 
 class Settings(NamedTuple):
@@ -17,6 +28,14 @@ class Settings(NamedTuple):
     window: int = 64
     eta: int = 1000
     keep: str = "all"
+    rules: int = NEWEST_RULES  # the edition of the rules by which words are folded and ids are made
+    has_format_1_text: bool = False  # some of the text may have come from the extractors of format 1
+
+    def as_stats(self) -> ShownSettings:
+        return ShownSettings(sharing=self.sharing, window=self.window, eta=self.eta, keep=self.keep, rules=self.rules)
+
+
+FORMAT_1_SETTINGS = Settings(rules=1, has_format_1_text=True)  # format 1 stored neither of the two
 
 
 def choose_settings(
@@ -30,4 +49,9 @@ def choose_settings(
     for name, value, allowed in (("window", window, WINDOWS), ("eta", eta, ETAS)):
         if value is not None and (type(value) is not int or value not in allowed):
             raise UsageError(f"{name} must be a whole number from {allowed[0]} to {allowed[-1]:,}, not {value!r}")
-    return Settings(sharing or base.sharing, window or base.window, base.eta if eta is None else eta, keep or base.keep)
+    return base._replace(
+        sharing=sharing or base.sharing,
+        window=window or base.window,
+        eta=base.eta if eta is None else eta,
+        keep=keep or base.keep,
+    )

@@ -84,7 +84,7 @@ def command(
             with suppress(fragidx.Error):
                 remove_if_empty(index)
         raise
-    _print_summary(report, before, after, as_json)
+    _print_summary(report, before, after, as_json, reading["list_all"])
     if not as_json:
         _print_contents(index, after)
     return statuses.INCOMPLETE if report.damaged else statuses.OK
@@ -125,7 +125,7 @@ def _watch(archive: fragidx.Index, sources: tuple[str, ...], reading: SourceOpti
         for turn, report in enumerate(archive.watch(*sources, warn=warn, **reading)):
             if report.added or not turn:
                 after = archive.stats()
-                _print_summary(report, before, after, as_json)
+                _print_summary(report, before, after, as_json, reading["list_all"])
                 sys.stdout.flush()
                 before = after
             if not turn:
@@ -135,12 +135,14 @@ def _watch(archive: fragidx.Index, sources: tuple[str, ...], reading: SourceOpti
     return statuses.INCOMPLETE if warned else statuses.OK
 
 
-def _print_summary(report: fragidx.Report, before: fragidx.Stats, after: fragidx.Stats, as_json: bool) -> None:
+def _print_summary(
+    report: fragidx.Report, before: fragidx.Stats, after: fragidx.Stats, as_json: bool, list_all: bool
+) -> None:
     versions = after.versions - before.versions
     if as_json:
         print_json(results.ADDED, results.AddSummary(report, versions, after.waiting_revisits))
     else:
-        print_report(report, versions, after.waiting_revisits)
+        print_report(report, versions, after.waiting_revisits, list_all)
 
 
 def _print_contents(index: str, stats: fragidx.Stats) -> None:

@@ -177,6 +177,9 @@ def source_options(command: Callable[P, R]) -> Callable[P, R]:
             help="Another name for a field of JSON Lines, like id=url. Repeatable.",
         ),
         click.option("--encoding", help="Of text files and JSON Lines that are not Unicode, like cp1251."),
+        click.option("--ocr", is_flag=True, help="Read the text of scans with tesseract, which must be installed."),
+        click.option("--as-text", is_flag=True, help="Index a repository's HTML and documents as text, not as source."),
+        click.option("--list-all", is_flag=True, help="Name everything that was skipped or noted, not just a few."),
     )
 
 

@@ -43,7 +43,7 @@ def command(
             if changed:
                 pushed = _push(url, changed, checked, float("inf") if turn else patience, len(sources) > 1 or turn > 0)
                 damaged += pushed.report.damaged
-                _print_summary(pushed, as_json)
+                _print_summary(pushed, as_json, checked.list_all)
     except KeyboardInterrupt:
         if not watch:
             raise
@@ -62,11 +62,11 @@ def _push(url: str, sources: list[str], reading: Options, patience: float, skip_
     return total
 
 
-def _print_summary(pushed: fragidx.Pushed, as_json: bool) -> None:
+def _print_summary(pushed: fragidx.Pushed, as_json: bool, list_all: bool) -> None:
     if as_json:
         print_json(results.PUSHED, pushed)
     else:
-        print_report(pushed.report)
+        print_report(pushed.report, list_all=list_all)
         saved = 1 - (pushed.sent + pushed.received) / (pushed.text_bytes or 1)
         new = f" for {size(pushed.text_bytes)} of new versions, which saves {saved:.1%}" if saved > 0 else ""
         print_line(f"Sent {size(pushed.sent)} and received {size(pushed.received)}{new}.")

@@ -10,30 +10,31 @@ from functools import cache
 from importlib import import_module
 from typing import NamedTuple, Protocol
 
-from fragidx.extract.extracted import Extracted
-from fragidx.text.charsets import evident_encoding, is_binary
+from fragidx.extract import signatures
+from fragidx.extract.extracted import BINARY, DEEPEST_EMBEDDING, Extracted, ExtractOptions, NotIndexed
 
-HTML, PDF, OFFICE, TEXT = "html", "pdf", "office", "text"
+HTML, PDF, OFFICE, IMAGE, TEXT = "html", "pdf", "office", "image", "text"
 
-_HTML_TYPES = ("text/html", "application/xhtml+xml", "application/xhtml")
-_OFFICE_TYPES = ("application/vnd.oasis.opendocument.text*", "application/vnd.openxmlformats-officedocument.word*")
-_TEXT_TYPES = ("text/plain", "text/markdown", "text/x-markdown", "text/x-rst", "text/csv", "text/calendar")
+HEAD_SIZE = 1 << 16  # the bytes by which a format is recognised
+
+_OFFICE_TYPES = ("application/vnd.oasis.opendocument.*", "application/vnd.openxmlformats-officedocument.*")
+_BINARY_OFFICE_TYPES = ("application/vnd.ms-word*", "application/vnd.ms-excel*", "application/vnd.ms-powerpoint*")
+_TEXT_TYPES = (
+    *("text/plain", "text/markdown", "text/x-markdown", "text/x-rst", "text/csv", "text/tab-separated-values"),
+    *("text/calendar", "text/vtt", "application/x-subrip"),
+)
 # Servers send these for files of any format, so only the content can tell.
 _GENERIC_TYPES = (
     *("", "unknown", "no-type", "application/octet-stream", "binary/octet-stream", "application/download"),
     *("application/x-download", "application/force-download", "application/zip", "application/msword"),
-)
-_HTML_START = re.compile(
-    rb"(?:\s|<\?xml[^>]*>|<!--(?:(?!-->).)*+-->)*+<(?:!doctype\s+html|html|head|body|title|meta)[\s>]",
-    re.IGNORECASE | re.DOTALL,
 )
 
 
 class Extractor(Protocol):
     """A module that takes the text out of one document format."""
 
-    def extract(self, data: bytes, charset: str | None) -> Extracted | None:
-        """None if the data turns out to be no document. `charset` is what a header or the user claims.
+    def extract(self, data: bytes, options: ExtractOptions) -> Extracted | NotIndexed:
+        """The document, or the reason why the data turns out to be none.
 
         For damaged data it raises ValueError, whose message the user sees as the cause.
         """
@@ -48,46 +49,40 @@ class DocumentFormat(NamedTuple):
     module: str  # the Extractor, which is imported when it is first needed
 
 
-def _is_pdf(head: bytes, media: str, name: str) -> bool:
-    return head.lstrip(b"\0\r\n\t \xef\xbb\xbf").startswith(b"%PDF-")
-
-
-def _is_zip(head: bytes, media: str, name: str) -> bool:
-    """Only the list of members tells an office file from other zip files, so the extractor has the last word."""
-    return head.startswith(b"PK\x03\x04")
-
-
-def _is_html(head: bytes, media: str, name: str) -> bool:
-    encoding = evident_encoding(head)
-    if _HTML_START.match(head[:8192].decode(encoding, "replace").encode() if encoding else head[:8192]):
-        return True
-    if media in _HTML_TYPES or name.lower().endswith((".html", ".htm", ".xhtml", ".shtml")):
-        return head.lstrip().startswith(b"<") or not is_binary(head)  # markup may have stray control characters
-    return False
-
-
-def _is_text(head: bytes, media: str, name: str) -> bool:
-    return not is_binary(head)
-
-
 # The first that recognises a file reads it, so a narrower format goes before a wider one.
 DOCUMENT_FORMATS = (
-    DocumentFormat(PDF, _is_pdf, ("application/pdf",), "fragidx.extract.pdf"),
-    DocumentFormat(OFFICE, _is_zip, _OFFICE_TYPES, "fragidx.extract.office"),
-    DocumentFormat(HTML, _is_html, _HTML_TYPES, "fragidx.extract.html"),
-    DocumentFormat(TEXT, _is_text, _TEXT_TYPES, "fragidx.extract.plain"),
+    DocumentFormat(PDF, signatures.is_pdf, ("application/pdf", "application/x-pdf"), "fragidx.extract.pdf"),
+    DocumentFormat("epub", signatures.is_epub, ("application/epub+zip",), "fragidx.extract.epub"),
+    DocumentFormat(OFFICE, signatures.is_zip, _OFFICE_TYPES, "fragidx.extract.office"),
+    DocumentFormat("binary office", signatures.is_compound_file, _BINARY_OFFICE_TYPES, "fragidx.extract.office.binary"),
+    DocumentFormat("flat office", signatures.is_flat_office, (), "fragidx.extract.office.flat"),
+    DocumentFormat("rtf", signatures.is_rtf, ("application/rtf", "text/rtf"), "fragidx.extract.rtf"),
+    DocumentFormat(
+        "tnef", signatures.is_tnef, ("application/ms-tnef", "application/vnd.ms-tnef"), "fragidx.extract.tnef"
+    ),
+    DocumentFormat("webarchive", signatures.is_webarchive, ("application/x-webarchive",), "fragidx.extract.webarchive"),
+    DocumentFormat(
+        "mhtml", signatures.is_mhtml, ("multipart/related", "application/x-mimearchive"), "fragidx.extract.mhtml"
+    ),
+    DocumentFormat("notebook", signatures.is_notebook, ("application/x-ipynb+json",), "fragidx.extract.notebook"),
+    DocumentFormat("calendar", signatures.is_calendar, ("application/ics",), "fragidx.extract.calendar"),
+    DocumentFormat("subtitles", signatures.is_subtitles, (), "fragidx.extract.subtitles"),
+    DocumentFormat(IMAGE, signatures.is_image, (), "fragidx.extract.image"),
+    DocumentFormat(HTML, signatures.is_html, signatures.HTML_TYPES, "fragidx.extract.html"),
+    DocumentFormat(TEXT, signatures.is_text, _TEXT_TYPES, "fragidx.extract.plain"),
 )
 _MEDIA_TYPES = frozenset(_GENERIC_TYPES).union(*(format.media_types for format in DOCUMENT_FORMATS))
 _MEDIA_PREFIXES = tuple(media[:-1] for media in _MEDIA_TYPES if media.endswith("*"))
 
 
-def kind_of(head: bytes, media: str = "", name: str = "") -> str | None:
+def kind_of(head: bytes, media: str = "", name: str = "", ocr: bool = False) -> str | None:
     """The kind of document that starts with `head`, or None for a binary file of no known format.
 
-    The content decides. A media type or a file name only settles what the content leaves open.
+    The content decides. A media type or a file name only settles what the content leaves open. A picture is a
+    document only with `ocr`.
     """
     for format in DOCUMENT_FORMATS:
-        if format.recognises(head, media, name):
+        if format.recognises(head, media, name) and (ocr or format.kind != IMAGE):
             return format.kind
     return None
 
@@ -97,12 +92,35 @@ def _extractor(kind: str) -> Extractor:
     return import_module(next(format.module for format in DOCUMENT_FORMATS if format.kind == kind))
 
 
-def extract(data: bytes, kind: str, charset: str | None = None) -> Extracted | None:
-    """The title and the text of a document of this kind, or None if it turns out to be no document.
+def extract(data: bytes, kind: str, options: ExtractOptions) -> Extracted | NotIndexed:
+    """The title and the text of a document of this kind, or the reason why it turns out to be no document.
 
     For all but plain text, call it in a worker process: a parser can crash, hang or run out of memory.
     """
-    return _extractor(kind).extract(data, charset)
+    document = _extractor(kind).extract(data, options._replace(with_format_1=False))
+    if options.with_format_1 and isinstance(document, Extracted):
+        from fragidx.extract.legacy import documents as legacy
+
+        if kind != TEXT or legacy.kind_of(data[:8192], options.media, options.name) != legacy.TEXT:
+            return document._replace(format_1_digest=legacy.text_digest(data, options))
+    return document
+
+
+def extract_embedded(
+    data: bytes, outer: ExtractOptions, name: str = "", media: str = "", charset: str | None = None
+) -> Extracted | NotIndexed:
+    """A document inside another, such as an attachment. Damage in it never costs the outer one."""
+    if outer.depth >= DEEPEST_EMBEDDING:
+        return NotIndexed(f"a document inside {DEEPEST_EMBEDDING} others")
+    kind = kind_of(data[:HEAD_SIZE], media, name, outer.ocr)
+    if kind is None:
+        return BINARY
+    try:
+        return extract(data, kind, ExtractOptions(charset, media, name, outer.ocr, outer.depth + 1))
+    except MemoryError:
+        raise
+    except Exception:  # parsers raise all sorts
+        return NotIndexed(f"a damaged {kind} document")
 
 
 class ContentType(NamedTuple):

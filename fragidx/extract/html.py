@@ -10,7 +10,7 @@ from cython.cimports.fragidx.native.bits import EACH_BYTE, cint, load64, store64
 from cython.cimports.fragidx.native.vectors import Bytes, append, room8
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
-from fragidx.extract.extracted import Extracted
+from fragidx.extract.extracted import Extracted, ExtractOptions
 from fragidx.text.charsets import decode, evident_encoding
 
 # The roles of elements. SPACE and LINE are also the gaps between pieces of text, of which the larger wins.
@@ -198,5 +198,5 @@ def page_text(html: str | bytes) -> Extracted:
     return Extracted(title, page.out.tobytes())
 
 
-def extract(data: bytes, charset: str | None) -> Extracted:
-    return page_text(as_utf8(data, charset))
+def extract(data: bytes, options: ExtractOptions) -> Extracted:
+    return page_text(as_utf8(data, options.charset))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from fragidx.analysis.times import from_datetime
 from fragidx.extract.documents import HTML, TEXT, extract, kind_of
+from fragidx.extract.extracted import Extracted, ExtractOptions
 from fragidx.text.charsets import decode
 
 DEEPEST = 50  # parts within parts
@@ -213,8 +214,12 @@ def _leaf_text(data: bytes, media: str, name: str, charset: str | None, with_doc
         return ""  # signatures, keys and the like
     if kind is None:
         return ""
-    found = extract(data, kind, charset)
-    return found.text.decode("utf-8", "replace").replace("\r\n", "\n").strip("\n").rstrip() if found else ""
+    found = extract(data, kind, ExtractOptions(charset, media, name))
+    return (
+        found.text.decode("utf-8", "replace").replace("\r\n", "\n").strip("\n").rstrip()
+        if isinstance(found, Extracted)
+        else ""
+    )
 
 
 def _parse_date(value: str) -> datetime | None:

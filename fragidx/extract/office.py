@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 
-from fragidx.extract.extracted import Extracted
+from fragidx.extract.extracted import BINARY, Extracted, ExtractOptions, NotIndexed
 from fragidx.extract.xml import check_depth, safe_parser
 
 LARGEST_PART = 256 << 20  # of XML, unpacked
@@ -21,12 +21,12 @@ def is_office(names: list[str]) -> bool:
     return ("mimetype" in names and "content.xml" in names) or any(re.fullmatch(_DOCX_PARTS, name) for name in names)
 
 
-def extract(data: bytes, charset: str | None) -> Extracted | None:
+def extract(data: bytes, options: ExtractOptions) -> Extracted | NotIndexed:
     """None for a zip file that is no office file."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = archive.namelist()
         if not is_office(names):
-            return None
+            return BINARY
         parts = sorted({name for name in names if re.fullmatch(_DOCX_PARTS, name) or name == "content.xml"})
         parts.sort(key=lambda name: "document" not in name)
         metadata = [name for name in ("docProps/core.xml", "meta.xml") if name in names]

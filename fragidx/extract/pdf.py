@@ -4,12 +4,12 @@ import re
 
 import pypdfium2
 
-from fragidx.extract.extracted import Extracted
+from fragidx.extract.extracted import Extracted, ExtractOptions
 
 _LINE_END_HYPHEN = "[\x02\ufffe]"  # PDFium's marks for a hyphen that splits a word between two lines
 
 
-def extract(data: bytes, charset: str | None) -> Extracted:
+def extract(data: bytes, options: ExtractOptions) -> Extracted:
     """Raises ValueError if the file cannot be read."""
     try:
         with pypdfium2.PdfDocument(data) as document:

@@ -7,28 +7,38 @@ from contextlib import closing, contextmanager
 
 from fragidx.catalog.captures import capture_key
 from fragidx.catalog.crawl import CrawlResponse, Revisit
+from fragidx.catalog.source_state import printable
 from fragidx.catalog.spans import CaptureRow
 from fragidx.errors import NotFoundError, SourceError
 from fragidx.indexing.protocol import IndexWriter
+from fragidx.indexing.rereads import apply_reread
 from fragidx.sources.context import Remote, SourceContext
 from fragidx.sources.entries import Entry, EntryRow
-from fragidx.sources.items import DeferredItem, Entries, Item, Items, Note, RepeatedCapture, Skipped, Unchanged
+from fragidx.sources.items import DeferredItem, Entries, Item, Items, Note, RepeatedCapture, Reread, Skipped, Unchanged
 from fragidx.sources.options import Options
 from fragidx.sources.tiebreaker import Tiebreaker
 from fragidx.sources.workers import run_jobs
-from fragidx.values import PROBLEMS_KEPT, Problem, Progress, Report, Warn
+from fragidx.values import EXAMPLES_KEPT, PROBLEMS_KEPT, Problem, Progress, Report, Warn
 
+REREAD = "read more fully than by the release that first added it; its text is replaced, with no new version"
 COMMIT_EVERY = 120  # seconds, or sooner when memory is full
 
 
-def record_in_report(report: Report, item: Item, warn: Warn | None) -> None:
+def _count(counts: dict[str, int], report: Report, key: str, name: str, list_all: bool) -> None:
+    counts[key] = counts.get(key, 0) + 1
+    examples = report.examples.setdefault(key, [])
+    if list_all or (len(examples) < EXAMPLES_KEPT and name not in examples):
+        examples.append(printable(name))
+
+
+def record_in_report(report: Report, item: Item, warn: Warn | None, list_all: bool = False) -> None:
     """Counts an item that adds nothing to the index: an unchanged, skipped or damaged record, or a note."""
     if isinstance(item, Unchanged):
         report.unchanged += item.captures
     elif isinstance(item, Skipped):
-        report.skipped[item.reason] = report.skipped.get(item.reason, 0) + 1
+        _count(report.skipped, report, item.reason, item.name, list_all)
     elif isinstance(item, Note):
-        report.notes[item.remark] = report.notes.get(item.remark, 0) + 1
+        _count(report.notes, report, item.remark, item.name, list_all)
     elif isinstance(item, Problem):
         report.damaged += 1
         if len(report.problems) < PROBLEMS_KEPT:
@@ -76,8 +86,11 @@ def _apply(writer: IndexWriter, item: Item, context: SourceContext, warn: Warn |
             report.unchanged += not is_new
     elif isinstance(item, RepeatedCapture):
         writer.owner(item.id).repeat(item)
+    elif isinstance(item, Reread):
+        if not writer.takedowns.covers(item.id, item.time) and apply_reread(writer.owner(item.id), item):
+            record_in_report(report, Note(REREAD, item.id), warn, context.options.list_all)
     else:
-        record_in_report(report, item, warn)
+        record_in_report(report, item, warn, context.options.list_all)
 
 
 def take_source(
@@ -101,6 +114,7 @@ def take_source(
 
     context = SourceContext(
         options,
+        writer.settings,
         writer.source_state,
         Report(),
         Tiebreaker(),

@@ -127,6 +127,8 @@ class SegmentBuilder:
                 "window": settings.window,
                 "eta": settings.eta,
                 "keep": settings.keep,
+                "rules": settings.rules,
+                "has_format_1_text": settings.has_format_1_text,
                 "documents": self.rows.numbers.size,
                 "numbers": [int(numbers.min()), int(numbers.max())] if len(numbers) else [1, 0],
                 "versions": len(self.rows),

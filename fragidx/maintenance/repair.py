@@ -77,7 +77,14 @@ def _settings_of(snapshot: Snapshot) -> Settings:
     if not snapshot.segments:
         return Settings()
     metadata = snapshot.segments[-1].container.metadata
-    return Settings(sharing=metadata["sharing"], window=metadata["window"], eta=metadata["eta"], keep=metadata["keep"])
+    return Settings(
+        sharing=metadata["sharing"],
+        window=metadata["window"],
+        eta=metadata["eta"],
+        keep=metadata["keep"],
+        rules=metadata.get("rules", 1),
+        has_format_1_text=metadata.get("has_format_1_text", True),
+    )
 
 
 def _rebuild(inspection: Inspection, staging: str, budget: int, verdict: Verdict, progress: Progress) -> None:

@@ -13,8 +13,8 @@ from xxhash import xxh3_64, xxh3_64_intdigest
 
 from fragidx import files
 from fragidx.errors import DamagedError, FormatError, damage
+from fragidx.version import FORMAT, READABLE_FORMATS
 
-FORMAT = 1
 SEGMENT_NAME = r"\d{6,}\.seg"
 MAGIC = b"fragidx\x1a"
 PAGE_BITS = 15
@@ -45,6 +45,8 @@ class SegmentMetadata(TypedDict):
     window: int
     eta: int
     keep: str
+    rules: NotRequired[int]  # format 1 lacks these two
+    has_format_1_text: NotRequired[bool]
     weight: NotRequired[int]  # a published segment lacks these three
     sections: NotRequired[dict[str, tuple[int, int]]]
     checksums: NotRequired[dict[str, int]]
@@ -214,8 +216,8 @@ class FileContainer(Container):
         self.checked = bytearray(pages)
         if copy is None:
             self.check(0, HEADER.size)
-        if version != FORMAT:
-            fault = f"has format {version}, and this fragidx reads format {FORMAT}; upgrade fragidx"
+        if version not in READABLE_FORMATS:
+            fault = f"has format {version}, and this fragidx reads up to format {FORMAT}; upgrade fragidx"
             raise FormatError(f"{path} {fault}", source=path, cause=f"it {fault}")
         self.metadata = json.loads(bytes(self.data[directory : -TRAILER.size]))
         self.sections = self.metadata["sections"]

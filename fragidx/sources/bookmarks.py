@@ -87,7 +87,7 @@ class ResumableFile:
         self._source = source
         self._context = source.context
         self._descriptor = descriptor
-        self._key = f"read {source.path} {self._context.options.fingerprint()}"
+        self._key = f"read {source.path} {self._context.options.reading()}"
         self._counter = CaptureCounter(self._context.report)
         self._hash = xxh3_64()
         self._hashed = 0

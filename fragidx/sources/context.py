@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import IO, Protocol
 
+from fragidx.catalog.settings import Settings
 from fragidx.catalog.source_state import SourceState
 from fragidx.catalog.spans import CaptureRow
 from fragidx.sources.options import Options
@@ -38,6 +39,7 @@ class SourceContext:
     """
 
     options: Options
+    settings: Settings  # of the index; `sharing` may not be chosen yet
     source_state: SourceState
     report: Report
     tiebreaker: Tiebreaker

@@ -4,7 +4,7 @@ Items are taken into the index in their order. `workers.run_jobs` first replaces
 items that it gives.
 """
 
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import NamedTuple, TypeVar
 
 from fragidx.catalog.crawl import CrawlResponse, Revisit
@@ -26,16 +26,17 @@ class Skipped(NamedTuple):
     """A record or a file that is sound, and is not indexed. The report counts these by reason."""
 
     reason: str
+    name: str  # the path, URL or id by which the user knows it
 
 
-SKIPPED_BINARY = Skipped("not a document (binary)")
-SKIPPED_BY_PATTERN = Skipped("left out by --include or --exclude")
+LEFT_OUT = "left out by --include or --exclude"
 
 
 class Note(NamedTuple):
     """Something that the user should know about what was added. The report counts these by remark."""
 
     remark: str
+    name: str  # the path, URL or id of what it is about
 
 
 class Unchanged(NamedTuple):
@@ -50,6 +51,19 @@ class RepeatedCapture(NamedTuple):
     id: str
     time: int
     of: CaptureRow
+
+
+class Reread(NamedTuple):
+    """Today's text of a capture, with the digest of the text that format 1 took from the same bytes.
+
+    Captures that have the old text get the new one (see indexing/rereads.py). It adds no capture itself.
+    """
+
+    id: str
+    time: int
+    format_1_digest: bytes
+    text: bytes
+    details: Mapping[str, str]  # they replace the stored ones of the same names
 
 
 CapturesOf = Callable[[str], list[CaptureRow]]  # all the captures of a document, by its id
@@ -123,6 +137,7 @@ Item = (
     | Note
     | Unchanged
     | RepeatedCapture
+    | Reread
     | CrawlResponse
     | Revisit
     | DeferredItem

@@ -13,6 +13,7 @@ from fragidx.sources.formats import COLLECTION_FORMATS
 from fragidx.text.charsets import codec_for
 
 FORMATS = (*(format.name for format in COLLECTION_FORMATS), "document", "folder", "snapshots", "git")
+READERS_EDITION = 2  # raise it in a release that reads more of the same files
 FIELDS = ("id", "time", "text", "html", "deleted", *DETAILS)
 
 
@@ -27,6 +28,9 @@ class SourceOptions(TypedDict, total=False):
     exclude: Sequence[str]
     fields: Mapping[str, str] | None
     encoding: str | None
+    ocr: bool
+    as_text: bool
+    list_all: bool
 
 
 class Options(NamedTuple):
@@ -40,6 +44,9 @@ class Options(NamedTuple):
     exclude: Sequence[str] = ()
     fields: Mapping[str, str] = {}  # for each of FIELDS, the name that it has in the user's rows
     encoding: str | None = None
+    ocr: bool = False
+    as_text: bool = False  # a repository's HTML and documents are read as a reader sees them, and not as source
+    list_all: bool = False  # the report names everything that it counts, and not just a few
     watching: bool = False  # files may be growing
 
     def wants(self, path: str) -> bool:
@@ -54,6 +61,10 @@ class Options(NamedTuple):
         """A hash of the options that change what is read from a file. Indexes store it, so it must stay the same."""
         chosen = (self.time, self.format, self.name, [*self.include], [*self.exclude], sorted(self.fields.items()))
         return xxh32_hexdigest(ascii((chosen, self.encoding)).encode())
+
+    def reading(self) -> str:
+        """Stands for the options and for the readers themselves, so that a file is read again when either changes."""
+        return f"{self.fingerprint()} {READERS_EDITION}{' ocr' if self.ocr else ''}"
 
     def watched(self) -> "Options":
         """These options, for a source that is watched."""
@@ -85,6 +96,9 @@ def make_options(
     exclude: Sequence[str] = (),
     fields: Mapping[str, str] | None = None,
     encoding: str | None = None,
+    ocr: bool = False,
+    as_text: bool = False,
+    list_all: bool = False,
 ) -> Options:
     """Checks what the user gave, and raises UsageError for what is wrong."""
     if format not in (None, *FORMATS):
@@ -98,5 +112,15 @@ def make_options(
     include, exclude = ([given] if isinstance(given, str) else list(given) for given in (include, exclude))
     moment = None if time is None else times.instant(time)
     return Options(
-        moment, format, name and name.rstrip("/"), ref, include, exclude, dict(fields or {}), codec_for(encoding)
+        moment,
+        format,
+        name and name.rstrip("/"),
+        ref,
+        include,
+        exclude,
+        dict(fields or {}),
+        codec_for(encoding),
+        bool(ocr),
+        bool(as_text),
+        bool(list_all),
     )

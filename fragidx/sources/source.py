@@ -69,11 +69,11 @@ def _read_path(path: str, context: SourceContext) -> Items:
         raise _refusal(path, "is a published copy; `fragidx export` gives its captures, which can be added")
     if is_folder and (options.format == "git" or (options.format is None and is_repository(path))):
         if options.time is not None:
-            yield Note("repository, whose commits keep their own times in spite of --time")
+            yield Note("repository, whose commits keep their own times in spite of --time", path)
         yield from read_repository(path, context)
         return
     if options.ref:
-        yield Note("source that is no repository, so --ref does not apply")
+        yield Note("source that is no repository, so --ref does not apply", path)
     if is_folder:
         yield from read_folder(path, context)
     else:
@@ -122,7 +122,7 @@ def _read_explicit(source: SourceFile) -> Items:
     kind = kind_of(stream.head, name=stream.name)
     is_archive = archive_kind(stream.head) and not (kind == OFFICE and _is_office_file(stream))
     if not stream.head.strip() and not stream.first_error and (not source.path or _COLLECTION_NAME.search(stream.name)):
-        yield Skipped("empty file")
+        yield Skipped("empty file", stream.name)
         return
     if options.format != "document" and not is_archive and not stream.first_error:
         _refuse_if_mistaken(source, kind)

@@ -92,7 +92,8 @@ class _DumpParser:
         unknown = revision.get("if empty", "stub")
         if unknown == "deleted" or (unknown and not revision.get("text")):
             return Skipped(
-                "revision whose text was deleted" if unknown == "deleted" else "revision with no text (stub)"
+                "revision whose text was deleted" if unknown == "deleted" else "revision with no text (stub)",
+                self.title,
             )
         if not self.title or "timestamp" not in revision:
             return self.problem("a revision has no timestamp" if self.title else "a page has no title")

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 from fragidx.analysis.times import EARLIEST, LATEST
 from fragidx.catalog.crawl import NOWHERE, CrawlResponse, Revisit
-from fragidx.catalog.settings import WINDOWS, Settings
+from fragidx.catalog.settings import FORMAT_1_SETTINGS, NEWEST_RULES, WINDOWS, Settings
 from fragidx.catalog.spans import CaptureRow
 from fragidx.errors import UsageError
 from fragidx.json_types import Json
@@ -55,10 +55,17 @@ def _digest(digits: Json) -> bytes:
 def settings_from_json(value: Json) -> Settings:
     """The answer to `settings`. Keys that only a later server knows are ignored."""
     if isinstance(value, dict):
-        match Settings()._asdict() | value:
-            case {"sharing": str(sharing), "window": int(window), "eta": int(eta), "keep": str(keep)}:
+        match FORMAT_1_SETTINGS._asdict() | value:
+            case {
+                "sharing": str(sharing),
+                "window": int(window),
+                "eta": int(eta),
+                "keep": str(keep),
+                "rules": int(rules),
+                "has_format_1_text": bool(has_format_1_text),
+            }:
                 if window in WINDOWS:
-                    return Settings(sharing=sharing, window=window, eta=eta, keep=keep)
+                    return Settings(sharing, window, eta, keep, min(rules, NEWEST_RULES), has_format_1_text)
     raise _malformed(value)
 
 

@@ -189,6 +189,7 @@ def test_the_catalog_has_checksums_and_a_format(index, folder, change, error):
 def test_a_segment_of_a_newer_format_is_refused(folder, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(container, "FORMAT", 99)
+        patch.setattr(container, "READABLE_FORMATS", (99,))
         with fragidx.open(folder, create=True) as index:
             index.add("a", "text", "2001")
     with pytest.raises(fragidx.FormatError, match="format 99"):

@@ -2,6 +2,7 @@ import pytest
 from samples import docx, page, pdf, zipped
 
 from fragidx.extract.documents import DOCUMENT_FORMATS, extract, kind_of, may_be_document
+from fragidx.extract.extracted import BINARY, ExtractOptions
 
 SAMPLES = {"pdf": pdf("some words"), "office": docx("some words"), "html": page("some words"), "text": b"some words"}
 
@@ -11,7 +12,7 @@ def test_each_format_is_recognised_by_its_content_and_read(format):
     """A new format needs a sample here."""
     data = SAMPLES[format.kind]
     assert kind_of(data) == format.kind
-    assert extract(data, format.kind).text.strip() == b"some words"
+    assert extract(data, format.kind, ExtractOptions()).text.strip() == b"some words"
 
 
 @pytest.mark.parametrize(
@@ -29,7 +30,7 @@ def test_a_type_or_a_name_settles_only_what_the_content_leaves_open(head, media,
 
 
 def test_a_zip_file_that_is_no_office_file():
-    assert extract(zipped({"a.txt": "words"}), "office") is None
+    assert extract(zipped({"a.txt": "words"}), "office", ExtractOptions()) == BINARY
 
 
 def test_the_media_types_that_are_worth_a_look():

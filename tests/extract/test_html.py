@@ -1,10 +1,11 @@
 import pytest
 
 from fragidx.extract.documents import extract
+from fragidx.extract.extracted import ExtractOptions
 
 
 def text_of(html, charset=None):
-    return extract(html if isinstance(html, bytes) else html.encode(), "html", charset).text.decode()
+    return extract(html if isinstance(html, bytes) else html.encode(), "html", ExtractOptions(charset)).text.decode()
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,8 @@ def test_a_parser_that_hangs_or_crashes_costs_only_its_own_record(monkeypatch):
 
 def test_a_callback_runs_after_all_earlier_items_are_taken_and_may_give_jobs():
     taken = []
-    for item in workers.run_jobs([job(abs, -7), Note("a"), Callback(lambda: [job(abs, len(taken))]), Note("b")]):
+    for item in workers.run_jobs(
+        [job(abs, -7), Note("a", ""), Callback(lambda: [job(abs, len(taken))]), Note("b", "")]
+    ):
         taken.append(item)
-    assert taken == [7, Note("a"), 2, Note("b")]
+    assert taken == [7, Note("a", ""), 2, Note("b", "")]

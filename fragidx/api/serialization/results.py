@@ -287,6 +287,7 @@ STATS: Schema[Stats] = Schema(
     Property("window", INTEGER, lambda s: s.window, "The most words in a fragment."),
     Property("eta", INTEGER, lambda s: s.eta, "The most postings that a query may read in vain in one time shard."),
     Property("keep", STRING, lambda s: s.keep, "Which versions are kept: all, or the latest."),
+    Property("rules", INTEGER, lambda s: s.rules, "The edition of the rules for words and ids."),
     Property("partitions", ListOf(INTEGER), lambda s: s.partitions, "The captures in each partition, if it has any."),
     Flattened(MISSING, lambda s: s.missing),
 )
@@ -308,6 +309,7 @@ REPORT: Schema[Report] = Schema(
     Property("problems", ListOf(PROBLEM), lambda r: r.problems, "The first 1,000 of the damaged records."),
     Property("skipped", MapOf(INTEGER), lambda r: r.skipped, "The records that were left out, counted by reason."),
     Property("notes", MapOf(INTEGER), lambda r: r.notes, "What was guessed or cut, counted by remark."),
+    Property("examples", MapOf(ListOf(STRING)), lambda r: r.examples, "Names for each reason and remark."),
 )
 
 

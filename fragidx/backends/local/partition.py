@@ -65,5 +65,5 @@ class LocalPartition(PartitionReader):
             stored_text_bytes=sum(container.metadata["stored_bytes"] for container in containers),
             index_bytes=sum(parts.values()),
             parts=parts,
-            **self.manifest.settings._asdict(),
+            **self.manifest.settings.as_stats(),
         )

@@ -25,7 +25,7 @@ from fragidx.json_types import Json
 from fragidx.segments.snapshot import digest_of
 from fragidx.sources.context import SourceContext
 from fragidx.sources.entries import Entry
-from fragidx.sources.items import DeferredFile, DeferredItem, Entries, Items, RepeatedCapture
+from fragidx.sources.items import DeferredFile, DeferredItem, Entries, Items, RepeatedCapture, Reread
 from fragidx.sources.options import Options
 from fragidx.sources.other_index import read_partition
 from fragidx.sources.source import read_deferred, read_source
@@ -106,14 +106,16 @@ class _Router:
                     if isinstance(item, DeferredFile):
                         self.prefer_sharing()
                         self.deferred.append(item)
-                    elif isinstance(item, Entries | Entry | DeferredItem | Revisit | CrawlResponse | RepeatedCapture):
+                    elif isinstance(
+                        item, Entries | Entry | DeferredItem | Revisit | CrawlResponse | RepeatedCapture | Reread
+                    ):
                         self.prefer_sharing()
                         routed: Sequence[RoutedItem] = item.rows if isinstance(item, Entries) else [item]
                         for each in routed:
                             self.shuffle.add(self.observe(each), context.tiebreaker)
-                            report.added += not isinstance(each, CrawlResponse | RepeatedCapture)
+                            report.added += not isinstance(each, CrawlResponse | RepeatedCapture | Reread)
                     else:
-                        record_in_report(report, item, None)
+                        record_in_report(report, item, None, self._options.list_all)
             return report.added + report.unchanged
         finally:
             report.added = 0
@@ -121,7 +123,14 @@ class _Router:
     def context(self, source_state: SourceState) -> SourceContext:
         is_new = not self.partition_map.sharing_is_chosen
         return SourceContext(
-            self._options, source_state, Report(), Tiebreaker(), self.last_capture, self.prefer_sharing, is_new
+            self._options,
+            self.partition_map.settings,
+            source_state,
+            Report(),
+            Tiebreaker(),
+            self.last_capture,
+            self.prefer_sharing,
+            is_new,
         )
 
     def close(self) -> None:

@@ -19,7 +19,7 @@ from fragidx.compression import zstd
 from fragidx.errors import StorageError
 from fragidx.sources.context import SourceContext
 from fragidx.sources.entries import EntryRow
-from fragidx.sources.items import Callback, DeferredItem, Entries, Items, RepeatedCapture
+from fragidx.sources.items import Callback, DeferredItem, Entries, Items, RepeatedCapture, Reread
 from fragidx.sources.tiebreaker import Tiebreaker
 
 _FRAME = 8 << 20
@@ -27,7 +27,7 @@ _BUFFERED = 96 << 20
 _PER_ITEM = 400  # bytes, besides its text
 _PACKING: dict[int, int] = {zstd.CompressionParameter.compression_level: 1, zstd.CompressionParameter.checksum_flag: 1}
 
-RoutedItem = EntryRow | DeferredItem | Revisit | CrawlResponse | RepeatedCapture  # each belongs to one document
+RoutedItem = EntryRow | DeferredItem | Revisit | CrawlResponse | RepeatedCapture | Reread  # each of one document
 
 
 class _Restart(NamedTuple):
@@ -62,6 +62,8 @@ class ShuffleWriter:
             id = item.response.id
         elif isinstance(item, CrawlResponse | RepeatedCapture):
             id = item.id
+        elif isinstance(item, Reread):
+            id, size = item.id, size + len(item.text)
         elif isinstance(item, DeferredItem):
             id, size = item.id, size + item.size
         else:
@@ -117,7 +119,7 @@ def replay(paths: Iterable[str], number: int, context: SourceContext) -> Items:
                 for item in items:
                     if isinstance(item, _Restart):
                         yield Callback(partial(context.tiebreaker.restart, item.resumed))
-                    elif isinstance(item, DeferredItem | Revisit | CrawlResponse | RepeatedCapture):
+                    elif isinstance(item, DeferredItem | Revisit | CrawlResponse | RepeatedCapture | Reread):
                         yield item
                     else:
                         yield Entries([item], 0)

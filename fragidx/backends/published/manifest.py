@@ -17,15 +17,15 @@ from fragidx.analysis.times import TimeRange
 from fragidx.backends.published.store import Store
 from fragidx.backends.published.volumes import Volume
 from fragidx.catalog.addresses import MANIFEST
-from fragidx.catalog.settings import Settings, choose_settings
+from fragidx.catalog.settings import FORMAT_1_SETTINGS, NEWEST_RULES, Settings, choose_settings
 from fragidx.compression import zstd
 from fragidx.errors import Error, FormatError, NotFoundError, UsageError, damage
 from fragidx.json_types import Json
 from fragidx.segments.container import SegmentMetadata
 from fragidx.values import Stats
+from fragidx.version import FORMAT, READABLE_FORMATS
 
 NAME = MANIFEST
-FORMAT = 1
 LANES = 4  # the volumes over which a segment's lists are spread
 _HEADER = struct.Struct("<8sQ")
 _MAGIC = b"fragidx\x1b"
@@ -124,7 +124,9 @@ def _settings_to_json(settings: Settings | Stats) -> list[Json]:
 def _settings_from_json(value: Json) -> Settings:
     match value:
         case [str(sharing), int(window), int(eta), str(keep)]:
-            return choose_settings(sharing, window, eta, Settings(), keep)
+            return choose_settings(sharing, window, eta, FORMAT_1_SETTINGS, keep)
+        case [str(sharing), int(window), int(eta), str(keep), int(rules)] if 1 <= rules <= NEWEST_RULES:
+            return choose_settings(sharing, window, eta, Settings(rules=rules), keep)
     raise ValueError("the settings are malformed")
 
 
@@ -213,6 +215,7 @@ def _stats_from_json(value: Json, settings: Settings) -> Stats:
         window=settings.window,
         eta=settings.eta,
         keep=settings.keep,
+        rules=settings.rules,
     )
 
 
@@ -249,7 +252,11 @@ class PublishedManifest(NamedTuple):
     partitions: list[PublishedPartitionEntry]
 
     def to_bytes(self) -> bytes:
-        body = [_settings_to_json(self.settings), self.is_partitioned, [entry.to_json() for entry in self.partitions]]
+        body = [
+            [*_settings_to_json(self.settings), self.settings.rules],
+            self.is_partitioned,
+            [entry.to_json() for entry in self.partitions],
+        ]
         return _HEADER.pack(_MAGIC, FORMAT) + packed(body)
 
     @classmethod
@@ -258,12 +265,12 @@ class PublishedManifest(NamedTuple):
         if len(data) < _HEADER.size or not data.startswith(_MAGIC):
             raise damage(address, "it is not a fragidx manifest")
         _, format = _HEADER.unpack_from(data)
-        if 1 < format < 1000:  # any other number is more likely damage than a later format
-            cause = f"has format {format}, and this fragidx reads format {FORMAT}; upgrade fragidx"
+        if FORMAT < format < 1000:  # any other number is more likely damage than a later format
+            cause = f"has format {format}, and this fragidx reads up to format {FORMAT}; upgrade fragidx"
             raise FormatError(f"{address} {cause}", source=address, cause=f"it {cause}")
         with as_corruption(address):
             match unpacked(data[_HEADER.size :]):
-                case [stored_settings, bool(is_partitioned), list(entries)] if format == FORMAT and entries:
+                case [stored_settings, bool(is_partitioned), list(entries)] if format in READABLE_FORMATS and entries:
                     settings = _settings_from_json(stored_settings)
                     return cls(
                         settings,

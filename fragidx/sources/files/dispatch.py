@@ -14,14 +14,15 @@ from typing import IO
 from fragidx.catalog.source_state import printable
 from fragidx.errors import Error
 from fragidx.extract.documents import TEXT, extract, kind_of
-from fragidx.extract.extracted import Extracted
+from fragidx.extract.extracted import BINARY, Extracted, NotIndexed
 from fragidx.extract.office import is_office
 from fragidx.sources.collection import collection_format, read_collection
+from fragidx.sources.documents import extract_options
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE
 from fragidx.sources.files import archives
 from fragidx.sources.files.snapshots import FolderSnapshot
 from fragidx.sources.formats import WARC, CollectionFormat
-from fragidx.sources.items import SKIPPED_BINARY, SKIPPED_BY_PATTERN, Callback, DeferredFile, Items, ParseJob, Skipped
+from fragidx.sources.items import LEFT_OUT, Callback, DeferredFile, Items, ParseJob, Skipped
 from fragidx.sources.source_file import SourceFile, no_checkpoint
 from fragidx.sources.streams.decompression import StreamError
 from fragidx.sources.streams.stream import Stream
@@ -139,9 +140,9 @@ def _read_archive(
             inner += f" ({copies[inner]})"
         full, label = f"{path}/{inner}" if path else inner, f"{source.stream.name}/{inner}"
         if re.search(r"(^|/)(\.[^/]*$|\.git/|__MACOSX/)", inner):
-            yield Skipped("hidden")
+            yield Skipped("hidden", label)
         elif not source.context.options.wants(full):
-            yield SKIPPED_BY_PATTERN
+            yield Skipped(LEFT_OUT, label)
         elif isinstance(file, str):
             snapshot.mark_present(full)
             yield Problem(label, "", file)
@@ -166,12 +167,14 @@ def _read_archive(
 
 
 def _read_document(source: SourceFile, snapshot: FolderSnapshot, path: str, stamp: int) -> Items:
-    stream, encoding = source.stream, source.context.options.encoding
+    stream = source.stream
     if stream.first_error:
         raise StreamError(stream.first_error)
-    kind = kind_of(stream.head, name=re.sub(r"\.(gz|bz2|xz|zst)$", "", stream.name))
+    plain_name = re.sub(r"\.(gz|bz2|xz|zst)$", "", stream.name)
+    options = extract_options(source.context, plain_name, charset=source.context.options.encoding)
+    kind = kind_of(stream.head, name=plain_name, ocr=options.ocr)
     if kind is None:
-        yield SKIPPED_BINARY
+        yield Skipped(BINARY.reason, stream.name)
         return
     if source.growing:
         snapshot.mark_present(path)
@@ -181,18 +184,18 @@ def _read_document(source: SourceFile, snapshot: FolderSnapshot, path: str, stam
         raise StreamError(TOO_LARGE)
     name = stream.name
 
-    def then(document: Extracted | None) -> Items:
-        if document:
+    def then(document: Extracted | NotIndexed) -> Items:
+        if isinstance(document, Extracted):
             yield from snapshot.add_document(path, document, stamp, name)
         else:
-            yield SKIPPED_BINARY
+            yield Skipped(document.reason, name)
 
     def failed(cause: str) -> Items:
         snapshot.mark_present(path)
         yield Problem(name, "", cause)
 
     if kind == TEXT:  # decoding is safe, and quicker than the trip to a worker
-        document = extract(data, kind, encoding)
+        document = extract(data, kind, options)
         yield Callback(partial(then, document), len(data))
     else:
-        yield ParseJob(partial(extract, data, kind, encoding), then, failed, len(data))
+        yield ParseJob(partial(extract, data, kind, options), then, failed, len(data))

@@ -22,7 +22,7 @@ from fragidx.values import Problem
 
 TICK = 2.0  # seconds, of the coarsest file system clock
 _SAMPLED_FILES = 40  # by which a new index's sharing is chosen
-_DATED_FOLDER = Note("dated folder, read as a snapshot")
+_DATED_FOLDER = "dated folder, read as a snapshot"
 
 
 def read_folder(root: str, context: SourceContext) -> Items:
@@ -47,14 +47,14 @@ def read_folder(root: str, context: SourceContext) -> Items:
         series = named.series
         if taken is None:
             taken = named.time
-            yield _DATED_FOLDER
+            yield Note(_DATED_FOLDER, root)
     yield from _read_tree(root, FolderSnapshot(context, series, taken), context)
 
 
 def _read_snapshot_set(root: str, dated: list[DatedName], context: SourceContext) -> Items:
     """Reads each dated folder as a snapshot, and then the other files in `root`, of which none counts as deleted."""
     for folder in dated:
-        yield _DATED_FOLDER
+        yield Note(_DATED_FOLDER, root)
         snapshot = FolderSnapshot(context, folder.series, folder.time)
         yield from _read_tree(os.path.join(root, folder.name), snapshot, context)
     options = context.options._replace(exclude=[*context.options.exclude, *(f"/{folder.name}" for folder in dated)])
@@ -106,7 +106,7 @@ def _read_tree(root: str, snapshot: FolderSnapshot, context: SourceContext) -> I
 def _read_files(files: Iterable[WalkEntry], snapshot: FolderSnapshot, root: str, context: SourceContext) -> Items:
     for found in files:
         if found.skipped:
-            yield Skipped(found.skipped)
+            yield Skipped(found.skipped, found.path)
         elif found.status is None:
             snapshot.mark_present(found.relative)
             snapshot.mark_unreadable(found.relative)
@@ -129,7 +129,7 @@ def _stamp(status: os.stat_result, root: str, context: SourceContext) -> int:
         status.st_size,
         status.st_mtime_ns,
         status.st_ctime_ns,
-        context.options.fingerprint(),
+        context.options.reading(),
         context.options.watching,
     )
     return xxh3_64_intdigest(ascii(facts).encode()) >> 1

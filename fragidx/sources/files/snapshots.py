@@ -13,9 +13,10 @@ from fragidx.errors import UsageError
 from fragidx.extract.extracted import Extracted
 from fragidx.segments.snapshot import digest_of
 from fragidx.sources.context import SourceContext
+from fragidx.sources.documents import remarks_on, reread_of
 from fragidx.sources.entries import Entry, make_entry
 from fragidx.sources.files.ids import id_for, id_in, known_prefix, prefix_for
-from fragidx.sources.items import Items, Note, RepeatedCapture, Unchanged
+from fragidx.sources.items import Items, RepeatedCapture, Unchanged
 from fragidx.values import Problem
 
 
@@ -81,13 +82,13 @@ class FolderSnapshot:
         except UsageError as error:
             yield Problem(source, "", str(error))
             return
+        yield from reread_of(document, entry.id, self._time)
         before = self._context.last_capture(entry.id, self._time)
         digest = digest_of(document.text)
         if before and before.digest == digest and (before.time == self._time or not self._is_dated):
             yield Unchanged(1)
         else:
-            if document.guessed_encoding:
-                yield Note(f"read as {document.guessed_encoding}, which is a guess; --encoding sets it")
+            yield from remarks_on(document, source)
             yield from self._record_change(entry, digest, before)
         if not self._context.is_forgotten(entry.id, self._time):
             self._context.source_state.set_member(self._collection, path, 0 if self._is_dated else stamp)

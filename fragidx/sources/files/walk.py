@@ -9,7 +9,7 @@ from fragidx.catalog import connection, partitions
 from fragidx.catalog.addresses import is_published
 from fragidx.catalog.source_state import printable
 from fragidx.errors import Error, FormatError
-from fragidx.sources.items import SKIPPED_BY_PATTERN
+from fragidx.sources.items import LEFT_OUT
 from fragidx.sources.options import Options
 
 
@@ -79,7 +79,7 @@ def _classify(found: WalkEntry, name: str, in_maildir: bool, options: Options) -
             return found._replace(skipped="broken link")
         return found._replace(fault=f"cannot read it: {error.strerror}")
     if options.excludes(found.relative) or not (stat.S_ISDIR(status.st_mode) or options.wants(found.relative)):
-        return found._replace(skipped=SKIPPED_BY_PATTERN.reason)
+        return found._replace(skipped=LEFT_OUT)
     if stat.S_ISREG(status.st_mode):
         return found._replace(status=status)
     if not stat.S_ISDIR(status.st_mode) or os.path.islink(found.path):

@@ -4,12 +4,13 @@ import os
 from functools import partial
 
 from fragidx.errors import SourceError, UsageError
+from fragidx.extract.extracted import BINARY
 from fragidx.sources.context import SourceContext
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, Entry, make_entry
 from fragidx.sources.files.ids import id_in, prefix_for
 from fragidx.sources.git.bookmark import GitBookmark
 from fragidx.sources.git.repository import Blob, BlobReader, Commit, FileChange, Repository
-from fragidx.sources.items import SKIPPED_BINARY, SKIPPED_BY_PATTERN, Callback, Items, Note, Unchanged
+from fragidx.sources.items import LEFT_OUT, Callback, Items, Note, Skipped, Unchanged
 from fragidx.text.charsets import decode, evident_encoding, is_binary
 from fragidx.values import Problem
 
@@ -77,7 +78,9 @@ class _HistoryReader:
         with self._repository.blob_reader() as blobs:
             for commit, changes in zip(commits, self._repository.changes(commits), strict=True):
                 if self._bookmark.commit not in ("", commit.parent):
-                    yield Note("history that was rewritten or switched; it carries on from the last commit read")
+                    yield Note(
+                        "history that was rewritten or switched; it carries on from the last commit read", commit.id
+                    )
                     changes = self._whole_tree(commit)
                 time = self._bookmark.time_for(commit)
                 self._bookmark = self._bookmark.moved_to(commit, time)
@@ -99,13 +102,13 @@ class _HistoryReader:
         """The capture of one file in the bookmark's commit. A file that has become binary counts as deleted."""
         context, path, commit, rank = self._context, change.path, self._bookmark.commit, self._bookmark.rank
         if not context.options.wants(path):
-            yield SKIPPED_BY_PATTERN
+            yield Skipped(LEFT_OUT, path)
             return
         id = id_in(context, self._prefix, path)
         blob = blobs.read(change.blob) if change.blob else None
         if blob is None or _is_binary(blob):
             if blob:
-                yield SKIPPED_BINARY
+                yield Skipped(BINARY.reason, path)
             if context.source_state.member(self._collection, path):
                 yield make_entry(id, time, None, {"commit": commit}, rank)
             return

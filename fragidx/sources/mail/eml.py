@@ -51,7 +51,7 @@ def message_job(raw: bytes, separator: str, source: SourceFile, place: str) -> P
     name, modified, options = source.stream.name, source.modified, source.context.options
 
     def then(mail: Mail) -> Items:
-        yield from (Note(f"message with {fault}") for fault in dict.fromkeys(mail.faults))
+        yield from (Note(f"message with {fault}", mail.id or name) for fault in dict.fromkeys(mail.faults))
         ids = [mail.id, f"{mail.id}#{mail.fingerprint}"] if mail.id else [mail.fingerprint]
         ids = [options.named(id) for id in ids]
         yield DeferredItem(ids[0], partial(_resolve, ids, mail, modified, Problem(name, place, "")), len(mail.text))

@@ -11,8 +11,9 @@ from fragidx.catalog.crawl import GOOD, CrawlResponse, FileLocation, Revisit
 from fragidx.catalog.spans import GONE
 from fragidx.errors import UsageError
 from fragidx.extract.documents import extract, is_web_document, kind_of, may_be_document, media_type
-from fragidx.extract.extracted import Extracted
+from fragidx.extract.extracted import BINARY, Extracted, ExtractOptions, NotIndexed
 from fragidx.segments.snapshot import digest_of
+from fragidx.sources.documents import extract_options, remarks_on, reread_of
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, check_id, make_entry
 from fragidx.sources.items import Item, Items, ParseJob, Skipped
 from fragidx.sources.source_file import SourceFile
@@ -21,7 +22,7 @@ from fragidx.sources.web.digests import EMPTY_PAYLOAD_KEYS, digest_key, payload_
 from fragidx.sources.web.http import ResponseHead, decoded_body, parse_response_head, unchunked
 from fragidx.values import Problem
 
-_NOT_A_DOCUMENT = Skipped("not a document (script, style, data or media)")
+_NOT_A_DOCUMENT = NotIndexed("not a document (script, style, data or media)")
 _SITE_ASSET = re.compile(r"https://[^/]+/robots\.txt|[^?]*\.(js|mjs|css|map|json)(\?.*)?")
 
 
@@ -46,7 +47,7 @@ class _Payload(NamedTuple):
     """What a worker makes of a response's body."""
 
     keys: list[bytes]  # by which a revisit may name it
-    content: Extracted | Skipped
+    content: Extracted | NotIndexed
 
 
 def may_hold_document(fields: dict[str, str], start: bytes) -> bool:
@@ -67,7 +68,7 @@ def record_items(record: ArchiveRecord, source: SourceFile) -> Items:
     id = _document_id(record.url)
     if id is None:
         if re.match(r"(?!https?:)[a-z][a-z0-9+.-]*:", record.url, re.IGNORECASE):
-            yield Skipped("not a web address (dns:, urn: or a crawler's log)")
+            yield Skipped("not a web address (dns:, urn: or a crawler's log)", record.url)
         else:
             yield Problem(source.stream.name, record.place, "it has no valid URL")
         return
@@ -102,7 +103,7 @@ def record_items(record: ArchiveRecord, source: SourceFile) -> Items:
     elif response.status == 304 or (response.is_revisit and response.status in (0, *GOOD)):
         yield from _revisit_items(record, response, declared)
     elif response.status not in GOOD:
-        yield Skipped("redirect" if 300 <= response.status < 400 else f"HTTP status {response.status}")
+        yield Skipped("redirect" if 300 <= response.status < 400 else f"HTTP status {response.status}", address)
         yield response._replace(keys=(declared,) if declared and not response.is_revisit else ())
     else:
         yield from _content_items(record, response, head, headers, source)
@@ -123,11 +124,11 @@ def _revisit_items(record: ArchiveRecord, response: CrawlResponse, declared: byt
     """The items of a revisit record or a 304 response. `declared` is the key of its payload digest."""
     not_modified = response.status == 304 or "not-modified" in record.fields.get("warc-profile", "")
     if declared in EMPTY_PAYLOAD_KEYS and not not_modified:
-        yield Skipped("empty response")
+        yield Skipped("empty response", response.address)
         return
     key = None if declared in EMPTY_PAYLOAD_KEYS or not response.is_revisit else declared
     if not may_be_document(response.media):
-        yield _NOT_A_DOCUMENT
+        yield Skipped(_NOT_A_DOCUMENT.reason, response.address)
         yield response._replace(payload=key or b"", is_revisit=True)
         return
     try:
@@ -153,7 +154,7 @@ def _content_items(
     is_asset = _SITE_ASSET.fullmatch(response.id) and "html" not in response.media
     if is_asset or not may_be_document(response.media):
         keys = declared or ((payload_key(body, "sha1"),) if len(record.block) == record.size else ())
-        yield _NOT_A_DOCUMENT
+        yield Skipped(_NOT_A_DOCUMENT.reason, response.address)
         yield response._replace(payload=keys[0] if keys else b"", keys=keys)
         return
     if record.size > LARGEST_TEXT:
@@ -163,13 +164,15 @@ def _content_items(
     def then(payload: _Payload) -> Items:
         page, keys = payload.content, tuple(dict.fromkeys((*declared, *payload.keys)))
         kept = response._replace(payload=keys[0], keys=keys)
-        if isinstance(page, Skipped):
-            yield page
+        if isinstance(page, NotIndexed):
+            yield Skipped(page.reason, response.address)
             yield kept
             return
         url = response.address if response.address != response.id else None
         try:
             entry = make_entry(response.id, response.time, page.text, {"title": page.title, "url": url})
+            yield from reread_of(page, response.id, response.time)
+            yield from remarks_on(page, response.address)
             yield entry._replace(digest=(digest := digest_of(page.text)))
             yield kept._replace(found=digest)
         except UsageError as error:
@@ -180,26 +183,39 @@ def _content_items(
 
     name, place = source.stream.name, record.place  # so that the block is not kept alive
     kept_headers = {key: value for key, value in headers.items() if key.endswith(("-encoding", "content-type"))}
-    parse = partial(_read_payload, body, kept_headers, "warc-truncated" in record.fields, not declared)
+    parse = partial(
+        _read_payload,
+        body,
+        kept_headers,
+        "warc-truncated" in record.fields,
+        not declared,
+        extract_options(source.context, response.id),
+    )
     yield ParseJob(parse, then, failed, len(body))
 
 
-def _read_payload(body: bytes, headers: dict[str, str], is_cut: bool, has_no_digest: bool) -> _Payload:
+def _read_payload(
+    body: bytes, headers: dict[str, str], is_cut: bool, has_no_digest: bool, options: ExtractOptions
+) -> _Payload:
     """Hashes and decodes a body, and takes its text out. It runs in a worker, and raises ValueError for damage."""
     forms = [unchunked(body), body] if "chunked" in headers.get("transfer-encoding", "").lower() else [body]
     names = ("sha1", "sha256", "md5", "sha512") if has_no_digest else ("sha1", "sha256")
     keys = [payload_key(form, name) for name in names for form in forms]
     data = decoded_body(body, headers, is_cut)
     if not data or data.isspace():
-        return _Payload(keys, Skipped("empty response"))
+        return _Payload(keys, NotIndexed("empty response"))
     media, charset = media_type(headers.get("content-type", ""))
     kind = kind_of(data[:8192], media)
     if kind is None and "html" in media and "content-encoding" in headers:
         raise ValueError(f"its body is not valid {headers['content-encoding']:.40} data")
     try:
-        page = extract(data, kind, charset) if kind and is_web_document(media, kind) else None
+        page = (
+            extract(data, kind, options._replace(charset=charset, media=media))
+            if kind and is_web_document(media, kind)
+            else BINARY
+        )
     except ValueError:
         if not is_cut:
             raise
-        return _Payload(keys, Skipped("cut short by the crawler"))
-    return _Payload(keys, page or _NOT_A_DOCUMENT)
+        return _Payload(keys, NotIndexed("cut short by the crawler"))
+    return _Payload(keys, _NOT_A_DOCUMENT if page == BINARY else page)

@@ -115,7 +115,7 @@ class _RequestMatcher:
             if held.method in (None, "GET"):
                 yield from record_items(held.record, source)
             else:
-                yield Skipped("reply to POST or the like")
+                yield Skipped("reply to POST or the like", held.record.url)
 
     def is_settled(self) -> bool:
         """Whether reading could resume from here: no capture is held, and no request would change a later one."""
@@ -131,7 +131,10 @@ def read(source: SourceFile) -> Items:
         if record.kind == "request":
             matcher.add_request(record)
         elif record.kind not in _CAPTURES:
-            yield Skipped("about the crawl (warcinfo, metadata)" if record.kind != "continuation" else "continuation")
+            yield Skipped(
+                "about the crawl (warcinfo, metadata)" if record.kind != "continuation" else "continuation",
+                record.url or source.stream.name,
+            )
         else:
             try:
                 matcher.add_capture(record._replace(time=time_of(record)))
