@@ -20,8 +20,14 @@ WARC = CollectionFormat("warc", "fragidx.sources.web.warc", "site", ("warc", "we
 COLLECTION_FORMATS = (
     WARC,
     CollectionFormat("arc", "fragidx.sources.web.arc", "site", ("arc",)),
+    CollectionFormat("har", "fragidx.sources.web.har", "site", ("har",)),
     CollectionFormat("mediawiki", "fragidx.sources.wiki"),
     CollectionFormat("mbox", "fragidx.sources.mail.mbox", "global", ("mbox",)),
+    CollectionFormat("emlx", "fragidx.sources.mail.emlx", "global"),
+    CollectionFormat("msg", "fragidx.sources.mail.outlook", "global"),
+    CollectionFormat("pst", "fragidx.sources.mail.pst", "global", ("pst", "ost")),
     CollectionFormat("eml", "fragidx.sources.mail.eml", "global"),
+    CollectionFormat("json", "fragidx.sources.rows.json_array"),
     CollectionFormat("jsonl", "fragidx.sources.rows.jsonl", None, ("jsonl", "ndjson")),
+    CollectionFormat("csv", "fragidx.sources.rows.delimited"),
 )
