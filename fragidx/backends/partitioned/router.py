@@ -25,10 +25,11 @@ from fragidx.json_types import Json
 from fragidx.segments.snapshot import digest_of
 from fragidx.sources.context import SourceContext
 from fragidx.sources.entries import Entry
+from fragidx.sources.files.single_file import read_deferred
 from fragidx.sources.items import DeferredFile, DeferredItem, Entries, Items, RepeatedCapture, Reread
 from fragidx.sources.options import Options
 from fragidx.sources.other_index import read_partition
-from fragidx.sources.source import read_deferred, read_source
+from fragidx.sources.source import read_source
 from fragidx.sources.tiebreaker import Tiebreaker
 from fragidx.sources.workers import run_jobs
 from fragidx.values import Report
