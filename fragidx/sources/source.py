@@ -63,7 +63,7 @@ def _read_path(path: str, context: SourceContext) -> Items:
 
 
 def _keep_ocr(path: str, context: SourceContext) -> Items:
-    """Goes on with OCR for a source that has been read with it, since its scans would otherwise seem to lose their text."""
+    """Goes on with OCR for a source that was read with it, or its scans would seem to lose their text."""
     key = f"ocr in {os.path.realpath(path)}"
     if context.options.ocr:
         context.source_state.remember(key, True)
