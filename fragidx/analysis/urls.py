@@ -61,7 +61,7 @@ def _without_dots(path: str) -> str:
     return "/" + "/".join(kept)
 
 
-def canonical_url(url: str) -> str | None:
+def canonical_url(url: str, rules: int = 1) -> str | None:
     """The id of a web address, or None if it is not one.
 
     http counts as https. `www.`, a default port, the user and the fragment go, and escapes get one
@@ -75,6 +75,11 @@ def canonical_url(url: str) -> str | None:
     port = f":{int(place[2])}" if place[2] and int(place[2]) not in defaults else ""
     path = _without_dots(_escaped(found[3].replace("\\", "/"), "/?%;"))
     return f"{scheme}://{host}{port}{path}" + (f"?{_escaped(found[4], '&=+%;')}" if found[4] else "")
+
+
+def is_id_of(id: str, url: str) -> bool:
+    """Whether some edition of the rules gives a URL this id."""
+    return id in (canonical_url(url, 1), canonical_url(url, 2))
 
 
 def spellings(typed: str) -> list[str]:

@@ -57,15 +57,16 @@ def may_hold_document(fields: dict[str, str], start: bytes) -> bool:
 
 
 @lru_cache(4096)
-def _document_id(url: str) -> str | None:
+def _document_id(url: str, rules: int) -> str | None:
     if url.lower().startswith("file:"):
         return bare(url).encode("utf-8", "replace").decode()
-    return canonical_url(url)
+    return canonical_url(url, rules)
 
 
 def record_items(record: ArchiveRecord, source: SourceFile) -> Items:
     """The items of a response, revisit, resource or conversion record."""
-    id = _document_id(record.url)
+    rules = source.context.settings.rules
+    id = _document_id(record.url, rules)
     if id is None:
         if re.match(r"(?!https?:)[a-z][a-z0-9+.-]*:", record.url, re.IGNORECASE):
             yield Skipped("not a web address (dns:, urn: or a crawler's log)", record.url)
@@ -97,11 +98,11 @@ def record_items(record: ArchiveRecord, source: SourceFile) -> Items:
         location=FileLocation(source.path, source.member, *record.location),
         is_revisit=record.kind == "revisit",
     )
-    if _is_gone(response, headers):
+    if _is_gone(response, headers, rules):
         yield make_entry(id, record.time, None)
         yield response._replace(found=GONE, keys=(declared,) if declared and not response.is_revisit else ())
     elif response.status == 304 or (response.is_revisit and response.status in (0, *GOOD)):
-        yield from _revisit_items(record, response, declared)
+        yield from _revisit_items(record, response, declared, rules)
     elif response.status not in GOOD:
         yield Skipped("redirect" if 300 <= response.status < 400 else f"HTTP status {response.status}", address)
         yield response._replace(keys=(declared,) if declared and not response.is_revisit else ())
@@ -109,18 +110,18 @@ def record_items(record: ArchiveRecord, source: SourceFile) -> Items:
         yield from _content_items(record, response, head, headers, source)
 
 
-def _is_gone(response: CrawlResponse, headers: dict[str, str]) -> bool:
+def _is_gone(response: CrawlResponse, headers: dict[str, str], rules: int) -> bool:
     """Whether a response ends its document: it is not found, or has moved for good to another id."""
     if response.status in (301, 308) and headers.get("location"):
         try:
-            target = canonical_url(urljoin(response.address, headers["location"]))
+            target = canonical_url(urljoin(response.address, headers["location"]), rules)
         except ValueError:
             return False
         return target not in (None, response.id)
     return response.status in (404, 410)
 
 
-def _revisit_items(record: ArchiveRecord, response: CrawlResponse, declared: bytes | None) -> Items:
+def _revisit_items(record: ArchiveRecord, response: CrawlResponse, declared: bytes | None, rules: int) -> Items:
     """The items of a revisit record or a 304 response. `declared` is the key of its payload digest."""
     not_modified = response.status == 304 or "not-modified" in record.fields.get("warc-profile", "")
     if declared in EMPTY_PAYLOAD_KEYS and not not_modified:
@@ -135,7 +136,7 @@ def _revisit_items(record: ArchiveRecord, response: CrawlResponse, declared: byt
         target_time: int | None = times.instant(record.fields.get("warc-refers-to-date", ""))
     except UsageError:
         target_time = None
-    target = _document_id(record.fields.get("warc-refers-to-target-uri", "")) or response.id
+    target = _document_id(record.fields.get("warc-refers-to-target-uri", ""), rules) or response.id
     yield Revisit(
         response._replace(is_revisit=True), key, target, target_time, not_modified or not (key or target_time)
     )

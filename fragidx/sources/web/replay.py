@@ -4,7 +4,7 @@ import zipfile
 from contextlib import ExitStack
 from typing import IO, NamedTuple
 
-from fragidx.analysis.urls import canonical_url
+from fragidx.analysis.urls import is_id_of
 from fragidx.catalog.crawl import CrawlResponse
 from fragidx.errors import UsageError
 from fragidx.sources.entries import LARGEST_TEXT
@@ -36,7 +36,7 @@ def replay(response: CrawlResponse) -> ArchivedResponse | None:
             format = arc if stream.head.startswith(b"filedesc:") else warc
             stream.jump(location := Location(offset, skip))
             record = format.read_header(stream, location)
-            if canonical_url(record.url) != response.id or record.size > LARGEST_REPLAYED:
+            if not is_id_of(response.id, record.url) or record.size > LARGEST_REPLAYED:
                 return None
             if format is warc and warc.time_of(record) != response.time:
                 return None
