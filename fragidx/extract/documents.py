@@ -87,6 +87,16 @@ def kind_of(head: bytes, media: str = "", name: str = "", ocr: bool = False) -> 
     return None
 
 
+def why_unread(head: bytes) -> NotIndexed:
+    """The reason for passing over a file of no known kind."""
+    if signatures.is_image(head, "", ""):
+        return NotIndexed("a picture; --ocr reads the text in it")
+    if not head.strip(b"\0"):
+        return NotIndexed("nothing but zero bytes, like a download that has not arrived")
+    unread = signatures.unread_format(head)
+    return NotIndexed(f"{unread}, which fragidx does not read") if unread else BINARY
+
+
 @cache
 def _extractor(kind: str) -> Extractor:
     return import_module(next(format.module for format in DOCUMENT_FORMATS if format.kind == kind))
@@ -114,7 +124,7 @@ def extract_embedded(
         return NotIndexed(f"a document inside {DEEPEST_EMBEDDING} others")
     kind = kind_of(data[:HEAD_SIZE], media, name, outer.ocr)
     if kind is None:
-        return BINARY
+        return why_unread(data[:HEAD_SIZE])
     try:
         return extract(data, kind, ExtractOptions(charset, media, name, outer.ocr, outer.depth + 1))
     except MemoryError:

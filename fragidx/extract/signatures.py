@@ -18,6 +18,27 @@ _NOTEBOOK_START = re.compile(rb'\s*\{\s*"(?:cells|worksheets|metadata|nbformat|n
 _SUBTITLES_START = re.compile(rb"WEBVTT[ \t\r\n]|\s*\d+[ \t]*\r?\n\d+:\d\d:\d\d[,.]\d+ +--> +\d")
 _IMAGE_START = re.compile(rb"\x89PNG\r\n|\xff\xd8\xff|II\*\0|MM\0\*|RIFF....WEBP|\0\0\0\x0cjP  ", re.DOTALL)
 _HEADER_LINE = re.compile(rb"[!-9;-~]+:")
+# Formats that can hold text, by their signatures and the places of those.
+_UNREAD_FORMATS = (
+    (0, b"Rar!\x1a\x07", "a RAR archive"),
+    (0, b"MSCF\0\0\0\0", "a CAB archive"),
+    (0, b"\x04\x22\x4d\x18", "an LZ4 file"),
+    (0, b"\x1f\x9d", "a .Z file"),
+    (0, b"AT&TFORM", "a DjVu document"),
+    (0, b"\xffWPC", "a WordPerfect document"),
+    (0, b"ITSF\x03", "a compiled help file"),
+    (0, b"\xe4\x52\x5c\x7b\x8c\xd8\xa7\x4d", "a OneNote section"),
+    (0, b"SQLite format 3\0", "an SQLite database"),
+    (0, b"PAR1\x15", "a Parquet table"),
+    (4, b"Standard Jet DB", "an Access database"),
+    (4, b"Standard ACE DB", "an Access database"),
+    (60, b"BOOKMOBI", "a Kindle book"),
+)
+
+
+def unread_format(head: bytes) -> str | None:
+    """What to call a binary file that is known to hold text, but has no extractor."""
+    return next((name for at, signature, name in _UNREAD_FORMATS if head.startswith(signature, at)), None)
 
 
 def _start(head: bytes) -> bytes:

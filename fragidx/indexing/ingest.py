@@ -75,7 +75,9 @@ def _apply(writer: IndexWriter, item: Item, context: SourceContext, warn: Warn |
         report.added += added
         report.unchanged += len(rows) - added
         if len(rows) < len(given):
-            report.skipped["forgotten"] = report.skipped.get("forgotten", 0) + len(given) - len(rows)
+            kept = set(map(id, rows))
+            for refused, *_ in (row for row in given if id(row) not in kept):
+                record_in_report(report, Skipped("forgotten", refused), warn, context.options.list_all)
     elif isinstance(item, CrawlResponse):
         if not writer.takedowns.covers(item.id, item.time):
             writer.owner(item.id).catalog.crawl.add(item)

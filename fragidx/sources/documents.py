@@ -12,6 +12,8 @@ def extract_options(context: SourceContext, name: str, media: str = "", charset:
 def remarks_on(document: Extracted, name: str) -> Items:
     """What the user is told about a document that is added."""
     yield from (Note(remark, name) for remark in document.remarks())
+    if not document.notes and (not document.text or document.text.isspace()):
+        yield Note("document that has no text", name)
 
 
 def reread_of(document: Extracted, id: str, time: int) -> Items:

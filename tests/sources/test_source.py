@@ -9,8 +9,9 @@ import fragidx
 @pytest.mark.parametrize(
     ("name", "data", "hint"),
     [
-        ("a.bin", bytes(100), "no format"),
-        ("a.json", b'[{"id": 1, "time": 2}]', "JSON array"),
+        ("a.bin", b"\0\1" + bytes(100), "no format"),
+        ("a.rar", b"Rar!\x1a\x07\0\0\0", "RAR archive"),
+        ("a.png", b"\x89PNG\r\n\0\0", "--ocr"),
         ("a.warc", b"<html>", "warc"),
     ],
 )
@@ -41,7 +42,7 @@ def test_a_wrapper_round_a_file_is_read_as_one(index, ids):
     ("files", "options", "cause"),
     [
         (None, {}, "there is no such file or folder"),
-        (bytes(100), {}, "it is in no format that fragidx reads"),
+        (b"\0\1" + bytes(100), {}, "it is in no format that fragidx reads"),
         (b"text", {"format": "git"}, "it is not a folder"),
         ({"a": "text"}, {"format": "snapshots"}, "the folders in it must have dates in their names"),
         ({".git": "no repository"}, {}, "git cannot read it: "),

@@ -1,25 +1,27 @@
-"""Recognises archives, and gives the members of zip (also WACZ) and tar files. seven_zip.py has those of 7z files."""
+"""What zip, tar and 7z files have in common: how they are recognised, their members, and the links among those."""
 
 import io
+import posixpath
 import tarfile
-import zipfile
 from collections.abc import Generator
-from datetime import UTC, datetime
-from typing import IO, NamedTuple
+from typing import IO, Generic, NamedTuple, TypeVar
 
-from fragidx.analysis.times import from_datetime
-from fragidx.sources.streams.decompression import CHUNK, StreamError
-from fragidx.sources.streams.stream import STREAM_LIMIT, BombLimit, Readable, Stream
+from fragidx.sources.streams.decompression import StreamError
+from fragidx.sources.streams.stream import BombLimit, Readable
 
-_ZIP_LIMIT = BombLimit(STREAM_LIMIT.size, 200)
+_MOST_LINKS_FOLLOWED = 40  # as Linux has it
+
+_File = TypeVar("_File")
 
 
 class ArchiveMember(NamedTuple):
     """A file in an archive. It can be read only until the next member is asked for."""
 
     name: str
-    file: Readable | str  # a string says why it cannot be opened
+    file: Readable | str | None  # a string says why it cannot be opened; None if it is no file and leads to none
     modified: int | None
+    former_name: str | None = None  # as format 1 read it
+    guessed_encoding: str | None = None  # of the name
 
 
 ArchiveMembers = Generator[ArchiveMember, None, None]
@@ -31,7 +33,16 @@ def archive_kind(head: bytes) -> str | None:
         return "zip"
     if head.startswith(b"7z\xbc\xaf\x27\x1c"):
         return "7z"
-    return "tar" if head[257:262] == b"ustar" and b"\0" in head[:257] else None
+    return "tar" if b"\0" in head[:257] and (head[257:262] == b"ustar" or _is_old_tar(head)) else None
+
+
+def _is_old_tar(head: bytes) -> bool:
+    """The oldest tar format has no signature, only a checksum."""
+    try:
+        tarfile.TarInfo.frombuf(head[: tarfile.BLOCKSIZE], "utf-8", "replace")
+    except tarfile.HeaderError:
+        return False
+    return True
 
 
 def refuse_bomb(unpacked: int, file: IO[bytes], limit: BombLimit) -> None:
@@ -42,40 +53,37 @@ def refuse_bomb(unpacked: int, file: IO[bytes], limit: BombLimit) -> None:
     file.seek(here)
 
 
-def zip_members(archive: zipfile.ZipFile, file: IO[bytes]) -> ArchiveMembers:
-    refuse_bomb(sum(info.file_size for info in archive.infolist()), file, _ZIP_LIMIT)
-    for info in archive.infolist():
-        if info.is_dir():
-            continue
-        try:
-            modified = from_datetime(datetime(*info.date_time, tzinfo=UTC))
-        except ValueError:
-            modified = None
-        try:
-            opened = archive.open(info)
-        except Exception as error:  # encrypted, packed in an unknown way, or damaged
-            yield ArchiveMember(info.filename, "it needs a password" if info.flag_bits & 1 else str(error), modified)
-            continue
-        with opened:
-            yield ArchiveMember(info.filename, opened, modified)
+class LinkTable(Generic[_File]):
+    """Follows links among an archive's members. It never looks at the file system."""
 
+    def __init__(self) -> None:
+        self._files: dict[str, _File] = {}
+        self._targets: dict[str, str | None] = {}  # None for a link that leads out of the archive
 
-class _StreamFile(io.RawIOBase):
-    """A Stream as the file object that tarfile wants."""
+    @staticmethod
+    def plain(name: str) -> str:
+        """A member's name with no dots or slashes to spare."""
+        return posixpath.normpath(f"/{name}").lstrip("/")
 
-    def __init__(self, stream: Stream) -> None:
-        self._stream = stream
+    def add_file(self, name: str, file: _File) -> None:
+        self._files[self.plain(name)] = file
 
-    def read(self, size: int = CHUNK) -> bytes:
-        return self._stream.read_some(size)
+    def add_hard(self, name: str, target: str) -> None:
+        if self.plain(name) != self.plain(target):  # tar writes such a link for a file that it is given twice
+            self._targets[self.plain(name)] = self.plain(target)
 
+    def add_symbolic(self, name: str, target: str) -> None:
+        path = posixpath.normpath(posixpath.join(posixpath.dirname(self.plain(name)), target))
+        self._targets[self.plain(name)] = None if path.startswith(("/", "../")) else path
 
-def tar_members(stream: Stream) -> ArchiveMembers:
-    with tarfile.open(fileobj=_StreamFile(stream), mode="r|", bufsize=1 << 16) as archive:
-        while info := archive.next():
-            if info.isfile() and (file := archive.extractfile(info)):
-                yield ArchiveMember(info.name, file, int(info.mtime) * 10**6 if 0 < info.mtime < 2**35 else None)
-            # Otherwise tarfile keeps every header in memory.
-            archive.members.clear()  # type: ignore[attr-defined]
-    while stream.read_some():  # the checksum of a compressed file comes last
-        pass
+    def follow(self, name: str) -> str | None:
+        """The name at which a chain of links ends, or None if it leaves the archive or never ends."""
+        path: str | None = self.plain(name)
+        for _ in range(_MOST_LINKS_FOLLOWED):
+            if path is None or path not in self._targets:
+                return path
+            path = self._targets[path]
+        return None
+
+    def resolve(self, name: str) -> _File | None:
+        return self._files.get(self.follow(name) or "")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from fragidx.analysis import times
 from fragidx.errors import UsageError
+from fragidx.sources.files.names import composed
 from fragidx.sources.files.walk import walk
 from fragidx.sources.options import Options
 
@@ -52,7 +53,11 @@ def look_like_snapshots(root: str, names: list[str]) -> bool:
     if len(names) == 1:
         return bool(dated_name(names[0])) and len(os.listdir(root)) == 1
     listings = [
-        {found.relative for found in islice(walk(os.path.join(root, name), Options()), _SAMPLE) if found.status}
+        {
+            composed(found.relative)
+            for found in islice(walk(os.path.join(root, name), Options()), _SAMPLE)
+            if found.status
+        }
         for name in names[:20]
     ]
     shared = sum(len(old & new) for old, new in pairwise(listings))

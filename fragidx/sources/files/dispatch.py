@@ -3,33 +3,28 @@
 import os
 import posixpath
 import re
-import tempfile
-import zipfile
-from collections import Counter
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from typing import IO
 
 from fragidx.catalog.source_state import printable
 from fragidx.errors import Error
-from fragidx.extract.documents import TEXT, extract, kind_of
+from fragidx.extract.documents import TEXT, extract, kind_of, why_unread
 from fragidx.extract.extracted import BINARY, Extracted, NotIndexed
-from fragidx.extract.office import is_office
 from fragidx.sources.collection import collection_format, read_collection
 from fragidx.sources.documents import extract_options
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE
 from fragidx.sources.files import archives
 from fragidx.sources.files.snapshots import FolderSnapshot
+from fragidx.sources.files.unpacking import open_archive
 from fragidx.sources.formats import WARC, CollectionFormat
-from fragidx.sources.items import LEFT_OUT, Callback, DeferredFile, Items, ParseJob, Skipped
+from fragidx.sources.items import LEFT_OUT, Callback, DeferredFile, Items, Note, ParseJob, Skipped
 from fragidx.sources.source_file import SourceFile, no_checkpoint
 from fragidx.sources.streams.decompression import StreamError
 from fragidx.sources.streams.stream import Stream
 from fragidx.values import Problem
 
 DEEPEST = 3  # archives in archives
-LARGEST_SPOOL = 16 << 30  # of a zip or 7z file that comes from a pipe or from another archive
 
 
 def deferred_file(format: CollectionFormat | None, source: SourceFile) -> DeferredFile | None:
@@ -58,7 +53,7 @@ def read_file(source: SourceFile, snapshot: FolderSnapshot, path: str, stamp: in
     stream = source.stream
     try:
         with ExitStack() as stack:
-            members = _open_archive(source, stack)
+            members = open_archive(source, stack)
             if members is None:
                 yield from _read_document(source, snapshot, path, stamp)
             elif depth >= DEEPEST:
@@ -68,7 +63,6 @@ def read_file(source: SourceFile, snapshot: FolderSnapshot, path: str, stamp: in
     except (Error, MemoryError):
         raise
     except Exception as error:  # the libraries for zip, tar and 7z raise all sorts
-        snapshot.mark_present(path)
         snapshot.mark_unreadable(path)
         kind = archives.archive_kind(stream.head)
         if not isinstance(error, StreamError) and not kind:
@@ -78,71 +72,24 @@ def read_file(source: SourceFile, snapshot: FolderSnapshot, path: str, stamp: in
             yield Problem(stream.name, "", cause)
 
 
-def _seekable(source: SourceFile, stack: ExitStack) -> IO[bytes]:
-    """The content as a file that can seek: the file itself, or a temporary copy that `stack` removes."""
-    stream = source.stream
-    if source.disk_file and not stream.is_compressed and source.disk_file.seekable():
-        source.disk_file.seek(0)
-        return source.disk_file
-    spool = stack.enter_context(tempfile.TemporaryFile())
-    while data := stream.read_some():
-        if spool.write(data) and spool.tell() > LARGEST_SPOOL:
-            raise StreamError(f"it has more than {LARGEST_SPOOL >> 30} GiB; save it as a file of its own")
-    spool.seek(0)
-    return spool
-
-
-def _open_archive(source: SourceFile, stack: ExitStack) -> archives.ArchiveMembers | None:
-    """The members of an archive, or None for any other file.
-
-    Many formats are zip files inside, and are not archives to their users. Of a WACZ, only the WARC files are given.
-    """
-    kind = archives.archive_kind(source.stream.head)
-    if kind is None or source.context.options.format == "document":
-        return None
-    if kind == "tar":
-        return archives.tar_members(source.stream)
-    if kind == "zip" and not source.explicit and not source.stream.name.lower().endswith((".zip", ".wacz")):
-        return None
-    file = _seekable(source, stack)
-    if kind == "7z":
-        from fragidx.sources.files.seven_zip import seven_zip_members
-
-        return seven_zip_members(file)
-    archive = stack.enter_context(zipfile.ZipFile(file))
-    names = archive.namelist()
-    if is_office(names) or "[Content_Types].xml" in names:
-        file.seek(0)
-        source.stream = Stream(source.stream.name, file)
-        return None
-    members = archives.zip_members(archive, file)
-    if not ("datapackage.json" in names or source.stream.name.lower().endswith(".wacz")):
-        return members
-    if any(map(_is_warc_name, names)):
-        return (member for member in members if _is_warc_name(member.name))
-    if source.stream.name.lower().endswith(".zip"):
-        return members
-    raise StreamError("this WACZ file has no WARC file inside")
-
-
-def _is_warc_name(name: str) -> bool:
-    return bool(re.search(r"\.(warc|wacz)\b[^/]*$", name.lower()))
-
-
 def _read_archive(
     source: SourceFile, members: archives.ArchiveMembers, snapshot: FolderSnapshot, path: str, depth: int
 ) -> Items:
-    copies: Counter[str] = Counter()
-    for name, file, modified in members:
-        inner = printable(posixpath.normpath(f"/{name}").lstrip("/"))
-        copies[inner] += 1
-        if copies[inner] > 1:  # an archive can hold one name twice
-            inner += f" ({copies[inner]})"
-        full, label = f"{path}/{inner}" if path else inner, f"{source.stream.name}/{inner}"
+    def within(name: str) -> str:
+        return posixpath.join(path, printable(archives.LinkTable.plain(name)))
+
+    for name, file, modified, former_name, guessed_encoding in members:
+        full = snapshot.claim(within(name), within(former_name or name), may_repeat=True)
+        inner = printable(archives.LinkTable.plain(name))
+        label = f"{source.stream.name}/{inner}"
+        if guessed_encoding:
+            yield Note(f"name in an archive, read as {guessed_encoding}, which is a guess; --encoding sets it", label)
         if re.search(r"(^|/)(\.[^/]*$|\.git/|__MACOSX/)", inner):
             yield Skipped("hidden", label)
         elif not source.context.options.wants(full):
             yield Skipped(LEFT_OUT, label)
+        elif file is None:
+            yield Skipped("special file in an archive, or a link that cannot be followed there", label)
         elif isinstance(file, str):
             snapshot.mark_present(full)
             yield Problem(label, "", file)
@@ -151,7 +98,7 @@ def _read_archive(
                 source,
                 stream=Stream(label, file),
                 modified=modified or source.modified,
-                member=f"{source.member}\n{name}" if source.member else name,
+                member=f"{source.member}\n{former_name or name}" if source.member else former_name or name,
                 disk_file=None,
                 explicit=False,
                 records=0,
@@ -174,7 +121,10 @@ def _read_document(source: SourceFile, snapshot: FolderSnapshot, path: str, stam
     options = extract_options(source.context, plain_name, charset=source.context.options.encoding)
     kind = kind_of(stream.head, name=plain_name, ocr=options.ocr)
     if kind is None:
-        yield Skipped(BINARY.reason, stream.name)
+        reason = why_unread(stream.head)
+        if reason != BINARY:
+            snapshot.mark_present(path)
+        yield Skipped(reason.reason, stream.name)
         return
     if source.growing:
         snapshot.mark_present(path)
@@ -188,6 +138,8 @@ def _read_document(source: SourceFile, snapshot: FolderSnapshot, path: str, stam
         if isinstance(document, Extracted):
             yield from snapshot.add_document(path, document, stamp, name)
         else:
+            if document != BINARY:  # a file that now needs a password, say, has not been deleted
+                snapshot.mark_present(path)
             yield Skipped(document.reason, name)
 
     def failed(cause: str) -> Items:

@@ -3,7 +3,7 @@
 import os
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from xxhash import xxh3_64_intdigest
 
@@ -11,6 +11,7 @@ from fragidx.errors import SourceError
 from fragidx.sources.bookmarks import CaptureCounter
 from fragidx.sources.collection import collection_format, read_collection
 from fragidx.sources.context import SourceContext
+from fragidx.sources.files.availability import MountPoints
 from fragidx.sources.files.dated_names import DatedName, dated_folders, dated_name, look_like_snapshots
 from fragidx.sources.files.dispatch import deferred_file, read_file
 from fragidx.sources.files.snapshots import FolderSnapshot
@@ -54,7 +55,7 @@ def read_folder(root: str, context: SourceContext) -> Items:
 def _read_snapshot_set(root: str, dated: list[DatedName], context: SourceContext) -> Items:
     """Reads each dated folder as a snapshot, and then the other files in `root`, of which none counts as deleted."""
     for folder in dated:
-        yield Note(_DATED_FOLDER, root)
+        yield Note(_DATED_FOLDER, os.path.join(root, folder.name))
         snapshot = FolderSnapshot(context, folder.series, folder.time)
         yield from _read_tree(os.path.join(root, folder.name), snapshot, context)
     options = context.options._replace(exclude=[*context.options.exclude, *(f"/{folder.name}" for folder in dated)])
@@ -99,20 +100,30 @@ def _survey(root: str, context: SourceContext) -> None:
 
 
 def _read_tree(root: str, snapshot: FolderSnapshot, context: SourceContext) -> Items:
-    yield from _read_files(walk(root, context.options), snapshot, root, context)
-    yield Callback(lambda: snapshot.finish(context.options.wants))
+    mount_points = MountPoints(root, context.source_state)
+
+    def files() -> Iterator[WalkEntry]:
+        for found in walk(root, context.options):
+            if found.status:
+                mount_points.see(found.relative)
+            yield found
+
+    yield from _read_files(files(), snapshot, root, context)
+    yield Callback(lambda: snapshot.finish(context.options.wants, mount_points))
 
 
 def _read_files(files: Iterable[WalkEntry], snapshot: FolderSnapshot, root: str, context: SourceContext) -> Items:
+    real_root = os.path.realpath(root)
     for found in files:
+        if found.is_out_of_reach or found.fault:
+            snapshot.mark_unreadable(snapshot.spelling(found.relative))
         if found.skipped:
             yield Skipped(found.skipped, found.path)
         elif found.status is None:
-            snapshot.mark_present(found.relative)
-            snapshot.mark_unreadable(found.relative)
             yield Problem(found.path, "", found.fault or "")
         else:
-            yield from _read_one(found, found.status, snapshot, os.path.realpath(root), context)
+            claimed = found._replace(relative=snapshot.claim(found.relative))
+            yield from _read_one(claimed, found.status, snapshot, real_root, context)
             context.done += found.status.st_size
             context.reading = None
 

@@ -8,10 +8,12 @@ Two notes record each choice: "name of PATH" has a folder's name, and "holder of
 
 import os
 from collections.abc import Callable
+from functools import partial
 
 from fragidx.analysis.times import LATEST
 from fragidx.catalog.source_state import printable
 from fragidx.sources.context import SourceContext
+from fragidx.sources.files.names import composed, usual_spelling
 from fragidx.sources.notes import recall_string, recall_strings
 
 
@@ -57,16 +59,27 @@ def id_in(context: SourceContext, prefix: str, path: str) -> str:
     return ("./" if slash and not prefix and recall_string(context.source_state, f"holder of {top}") else prefix) + path
 
 
+def is_member(context: SourceContext, prefix: str, path: str) -> bool:
+    """Whether the folder with this prefix has had a document at this path."""
+    return context.source_state.member(context.source_state.collection(f"ids of {prefix}"), path) is not None
+
+
+def _spelled(context: SourceContext, path: str) -> str:
+    """A path for a new name. An index with the rules of format 1 takes it as it is."""
+    return composed(printable(path)) if context.settings.rules > 1 else printable(path)
+
+
 def id_for(context: SourceContext, path: str) -> str:
     """The id of a file that is added by itself: the one that it has in its folder, if that was added."""
     if context.options.name is not None:
-        return context.options.name or printable(os.path.basename(path))
+        return context.options.name or _spelled(context, os.path.basename(path))
     if context.remote:
         return _pushed_name(context.remote.host, path)
     folder = path
     while folder != (folder := os.path.dirname(folder)):
         if (prefix := known_prefix(context, folder)) is not None:
-            return id_in(context, prefix, printable(os.path.relpath(path, folder)))
+            is_known = partial(is_member, context, prefix)
+            return id_in(context, prefix, usual_spelling(printable(os.path.relpath(path, folder)), is_known))
     name = recall_string(context.source_state, f"name of {path}")
     return name or _choose_name(context, path, False)
 
@@ -83,7 +96,7 @@ def _has_moved(holder: str | None, path: str) -> bool:
 
 def _choose_name(context: SourceContext, path: str, bare: bool) -> str:
     """Chooses and records the shortest end of a path that is free as a name, or with `bare` the empty name."""
-    parts = printable(path).strip("/").split("/")
+    parts = _spelled(context, path).strip("/").split("/")
     names = [""] if bare else ["/".join(parts[-count:]) for count in range(1, len(parts) + 1)] + [printable(path)]
     for name in names:
         holder = recall_string(context.source_state, f"holder of {name}")

@@ -87,11 +87,12 @@ def seven_zip_members(file: IO[bytes]) -> ArchiveMembers:
         if archive.needs_password():
             raise StreamError("it needs a password")
         refuse_bomb(sum(info.uncompressed for info in archive.list()), file, STREAM_LIMIT)
+        links = {info.filename for info in archive.files if info.is_symlink}
         thread = threading.Thread(target=unpack, name="fragidx-7z", daemon=True)
         thread.start()
         try:
             while (name := pipe.next_member()) is not None:
-                yield ArchiveMember(name, pipe, None)
+                yield ArchiveMember(name, None if name in links else pipe, None)
         finally:
             pipe.is_abandoned = True
             while thread.is_alive():  # it may be waiting for room in the queue

@@ -5,16 +5,16 @@ import re
 
 from fragidx.analysis import times
 from fragidx.errors import NotFoundError, SourceError, UsageError
-from fragidx.extract.documents import OFFICE, kind_of
-from fragidx.extract.extracted import Extracted
+from fragidx.extract.documents import kind_of, why_unread
+from fragidx.extract.extracted import BINARY, Extracted
 from fragidx.sources.collection import collection_format, read_collection
 from fragidx.sources.context import SourceContext
-from fragidx.sources.files.archives import archive_kind
+from fragidx.sources.files import unpacking
 from fragidx.sources.files.dated_names import dated_name
 from fragidx.sources.files.dispatch import deferred_file, read_file
 from fragidx.sources.files.snapshots import FolderSnapshot
 from fragidx.sources.formats import COLLECTION_FORMATS
-from fragidx.sources.items import Callback, DeferredFile, Items, Skipped
+from fragidx.sources.items import Callback, DeferredFile, Items, Note, Skipped
 from fragidx.sources.source_file import SourceFile
 from fragidx.sources.streams.stream import Readable, Stream
 from fragidx.values import Problem
@@ -67,8 +67,10 @@ def _read_explicit(source: SourceFile) -> Items:
     if format:
         yield from read_collection(format, source)
         return
-    kind = kind_of(stream.head, name=stream.name)
-    is_archive = archive_kind(stream.head) and not (kind == OFFICE and _is_office_file(stream))
+    kind = kind_of(stream.head, name=stream.name, ocr=options.ocr)
+    is_archive = unpacking.is_archive(source) and options.format != "document"
+    if is_archive and unpacking.is_book_kept_as_archive(source):
+        yield Note("EPUB that this index has as a document for each part, and so is read that way again", stream.name)
     if not stream.head.strip() and not stream.first_error and (not source.path or _COLLECTION_NAME.search(stream.name)):
         yield Skipped("empty file", stream.name)
         return
@@ -82,18 +84,13 @@ def _read_explicit(source: SourceFile) -> Items:
     yield Callback(lambda: snapshot.finish(options.wants if is_archive else lambda _: False))
 
 
-def _is_office_file(stream: Stream) -> bool:
-    return bool(re.search(rb"\[Content_Types\]\.xml|word/document|mimetypeapplication/vnd\.oasis", stream.head))
-
-
 def _refuse_if_mistaken(source: SourceFile, kind: str | None) -> None:
     """Raises for a file that would become one document, where the user most likely meant something else."""
     name, head = source.stream.name, source.stream.head
     anyway = "--format document adds it as one document"
     if kind is None:
-        raise refusal(name, "is in no format that fragidx reads")
-    if re.match(rb"(\xef\xbb\xbf)?\s*\[\s*\{", head) and b'"id"' in head and b'"time"' in head:
-        raise refusal(name, f"is a JSON array; `jq -c '.[]'` turns it into JSON Lines, or {anyway}")
+        reason = why_unread(head)
+        raise refusal(name, "is in no format that fragidx reads" if reason == BINARY else f"is {reason.reason}")
     if found := _COLLECTION_NAME.search(name):
         raise refusal(name, f"does not start as a {found[1]} file does; {anyway}")
     if not source.path and not source.context.options.name:

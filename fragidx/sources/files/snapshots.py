@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Callable
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 from xxhash import xxh3_64_intdigest
@@ -15,9 +16,13 @@ from fragidx.segments.snapshot import digest_of
 from fragidx.sources.context import SourceContext
 from fragidx.sources.documents import remarks_on, reread_of
 from fragidx.sources.entries import Entry, make_entry
+from fragidx.sources.files.availability import UNMOUNTED, MountPoints
 from fragidx.sources.files.ids import id_for, id_in, known_prefix, prefix_for
-from fragidx.sources.items import Items, RepeatedCapture, Unchanged
+from fragidx.sources.files.names import composed, usual_spelling
+from fragidx.sources.items import Items, Note, RepeatedCapture, Unchanged
 from fragidx.values import Problem
+
+DELETED = "no longer there, or no longer a document, so recorded as deleted"
 
 
 class FolderSnapshot:
@@ -35,7 +40,8 @@ class FolderSnapshot:
         self._time = times.now() if time is None else time
         self._is_one_file = is_one_file
         self._present = array("Q")
-        self._unreadable: list[str] = []
+        self._unreadable: set[str] = set()
+        self._claimed: set[int] = set()
         self._changed = False
 
     @cached_property
@@ -60,13 +66,43 @@ class FolderSnapshot:
             not self._is_one_file and known_prefix(self._context, self._path) is not None
         )
 
+    def spelling(self, path: str, former: str | None = None) -> str:
+        """The path by which the index knows a file, or will. `former` is how format 1 read an archive member's."""
+        if path.isascii() and former in (None, path):
+            return path
+        if not self._has_prefix():  # a folder that was moved gets its old prefix only at its first document
+            return composed(path) if self._context.settings.rules > 1 else path
+        state = self._context.source_state
+        return usual_spelling(path, lambda known: state.member(self._collection, known) is not None, former)
+
+    def claim(self, path: str, former: str | None = None, may_repeat: bool = False) -> str:
+        """The `spelling`, with a number after it if another file of the snapshot has taken that.
+
+        A folder can have a name both composed and decomposed, and in an archive any name `may_repeat`.
+        """
+        spelled = self.spelling(path, former)
+        if spelled.isascii() and not may_repeat:
+            return spelled
+        for copy in count(1):
+            numbered = spelled if copy == 1 else f"{spelled} ({copy})"
+            if (key := xxh3_64_intdigest(numbered.encode())) not in self._claimed:
+                self._claimed.add(key)
+                break
+        return numbered
+
     def mark_present(self, path: str) -> None:
         """Notes that a file is there, whether or not it can be read, so that `finish` does not record it as deleted."""
         self._present.append(xxh3_64_intdigest(path.encode()))
 
     def mark_unreadable(self, path: str) -> None:
-        """Notes a folder or an archive that cannot be listed, so that nothing in it is recorded as deleted."""
-        self._unreadable.append(f"{path}/" if path else "")
+        """Notes a file, folder or archive that cannot be read, so that nothing in it is recorded as deleted."""
+        self._unreadable.add(composed(path))
+
+    def _is_unreadable(self, path: str) -> bool:
+        path = composed(path)
+        while path and path not in self._unreadable:
+            path = path.rpartition("/")[0]
+        return path in self._unreadable
 
     def is_unchanged(self, path: str, stamp: int) -> bool:
         """Whether a file has the stamp that it had when it was last read, and so need not be read again."""
@@ -109,7 +145,7 @@ class FolderSnapshot:
                 )
         yield entry._replace(rank=before.rank + 1 if before and before.time == self._time else 0)
 
-    def finish(self, is_wanted: Callable[[str], bool]) -> Items:
+    def finish(self, is_wanted: Callable[[str], bool], mount_points: MountPoints | None = None) -> Items:
         """The deletions: of each known file that is not present, and that the options would have let through."""
         if not self._has_prefix():
             return
@@ -117,15 +153,18 @@ class FolderSnapshot:
         for path in self._context.source_state.members(self._collection):
             key = np.uint64(xxh3_64_intdigest(path.encode()))
             at = present.searchsorted(key)
-            if (
-                (at < len(present) and present[at] == key)
-                or path.startswith(tuple(self._unreadable))
-                or not is_wanted(path)
-            ):
+            if (at < len(present) and present[at] == key) or self._is_unreadable(path) or not is_wanted(path):
                 continue
             before = self._context.last_capture(self._id(path), self._time)
-            if before and before.digest:
-                yield from self._record_change(Entry(self._id(path), self._time, None, None), GONE, before)
-                self._context.source_state.set_member(self._collection, path)
+            if not (before and before.digest):
+                continue
+            if mount_points and mount_points.is_unmounted(path):
+                yield Note(UNMOUNTED, self._id(path))
+                continue
+            yield Note(DELETED, self._id(path))
+            yield from self._record_change(Entry(self._id(path), self._time, None, None), GONE, before)
+            self._context.source_state.set_member(self._collection, path)
+        if mount_points and not self._is_dated:
+            mount_points.remember()
         if self._changed or self._is_dated:
             self._context.source_state.add_snapshot(self._collection, self._time)

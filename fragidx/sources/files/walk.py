@@ -9,6 +9,7 @@ from fragidx.catalog import connection, partitions
 from fragidx.catalog.addresses import is_published
 from fragidx.catalog.source_state import printable
 from fragidx.errors import Error, FormatError
+from fragidx.sources.files.availability import OFFLOADED, offloaded_name
 from fragidx.sources.items import LEFT_OUT
 from fragidx.sources.options import Options
 
@@ -21,6 +22,7 @@ class WalkEntry(NamedTuple):
     status: os.stat_result | None = None
     skipped: str | None = None  # the reason
     fault: str | None = None  # why it cannot be read
+    is_out_of_reach: bool = False  # it is skipped because its content is elsewhere for now, which is no deletion
 
 
 def is_maildir(path: str) -> bool:
@@ -66,7 +68,7 @@ def walk(root: str, options: Options) -> Iterator[WalkEntry]:
 
 def _classify(found: WalkEntry, name: str, in_maildir: bool, options: Options) -> WalkEntry:
     """The entry with its status, reason or fault filled in; or as it is, for a folder to enter."""
-    if name.startswith(".") and not is_maildir(found.path):
+    if name.startswith(".") and not name.endswith(".icloud") and not is_maildir(found.path):
         return found._replace(
             skipped="git history; name the repository itself to add it" if name == ".git" else "hidden"
         )
@@ -76,8 +78,14 @@ def _classify(found: WalkEntry, name: str, in_maildir: bool, options: Options) -
         status = os.stat(found.path)
     except OSError as error:
         if os.path.islink(found.path) or isinstance(error, FileNotFoundError):
-            return found._replace(skipped="broken link")
+            return found._replace(skipped="broken link", is_out_of_reach=os.path.islink(found.path))
         return found._replace(fault=f"cannot read it: {error.strerror}")
+    if real_name := offloaded_name(name, status):
+        relative = found.relative.removesuffix(printable(name)) + printable(real_name)
+        reason = LEFT_OUT if options.excludes(relative) else OFFLOADED
+        return WalkEntry(found.path.removesuffix(name) + real_name, relative, skipped=reason, is_out_of_reach=True)
+    if name.endswith(".icloud") and name.startswith("."):
+        return found._replace(skipped="hidden")
     if options.excludes(found.relative) or not (stat.S_ISDIR(status.st_mode) or options.wants(found.relative)):
         return found._replace(skipped=LEFT_OUT)
     if stat.S_ISREG(status.st_mode):

@@ -28,7 +28,7 @@ def seven_zipped(members):
 
 
 def test_7z_with_a_member_that_is_left_unread(index, add, ids):
-    members = {"a.txt": "first words", "image": bytes(3 << 20), "in/b.html": page("last words")}
+    members = {"a.txt": "first words", "image": b"\1" + bytes(3 << 20), "in/b.html": page("last words")}
     report = add(seven_zipped(members), "a.7z")
     assert (ids("words"), index.text("in/b.html")) == (["a.txt", "in/b.html"], "last words\n")
     assert (report.skipped, report.damaged) == ({"not a document (binary)": 1}, 0)

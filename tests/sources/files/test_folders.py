@@ -8,6 +8,7 @@ from samples import docx, fill, odt, page, pdf, response, zipped
 
 import fragidx
 from fragidx.sources.files import folders
+from fragidx.sources.files.snapshots import DELETED
 
 
 def test_a_folder_of_everything(index, tmp_path, ids):
@@ -47,7 +48,8 @@ def test_snapshots_taken_now(index, tmp_path, ids, monkeypatch, settled):
     assert index.stats() == before
     (root / "a").write_text("changed")
     (root / "b").unlink()
-    assert index.add_source(root) == fragidx.Report(added=2, unchanged=1)
+    report = index.add_source(root)
+    assert (report.added, report.unchanged, report.notes, report.examples) == (2, 1, {DELETED: 1}, {DELETED: ["b"]})
     assert (ids(at="now"), ids("one OR two")) == (["a", "c"], ["a", "b"])
     assert index.add_source(root, exclude=["c"]).added == 0
 
