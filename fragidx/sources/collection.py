@@ -1,6 +1,7 @@
 """Finds the collection format of a file, and reads the file with that format's module."""
 
 import os
+from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 from typing import Protocol
@@ -11,6 +12,7 @@ from fragidx.sources.items import Callback, Items
 from fragidx.sources.source_file import SourceFile
 
 SMALLEST_BOOKMARKED = 1 << 16  # a smaller file is simply read again
+KEPT_AS_DOCUMENT = "file that this index has as one document, and so is read that way again; --format reads its records"
 
 
 class FormatReader(Protocol):
@@ -41,6 +43,16 @@ def collection_format(source: SourceFile) -> CollectionFormat | None:
         if format.name == forced:
             return format
     return next((format for format in COLLECTION_FORMATS if _reader(format).recognises(source)), None)
+
+
+def stays_a_document(format: CollectionFormat | None, source: SourceFile, is_known: Callable[[], bool]) -> bool:
+    """Whether a collection is read as one document, because format 1 did so and the index has it (`is_known`).
+
+    Otherwise its text would be in the index twice, and the document would seem to be deleted.
+    """
+    options, settings = source.context.options, source.context.settings
+    is_asked_for = (format and options.format == format.name) or bool(options.fields)
+    return bool(format and format.was_document and settings.has_format_1_text and not is_asked_for and is_known())
 
 
 def read_collection(format: CollectionFormat, source: SourceFile) -> Items:

@@ -12,6 +12,7 @@ class CollectionFormat(NamedTuple):
     module: str  # the FormatReader, which is imported when it is first needed
     sharing: str | None = None  # the policy that suits it, which a new index takes
     extensions: tuple[str, ...] = ()  # a file that the user names with one is refused unless it is a collection
+    was_document: bool = False  # format 1 read such a file as one document
 
 
 WARC = CollectionFormat("warc", "fragidx.sources.web.warc", "site", ("warc", "wet", "wat", "wacz"))
@@ -20,14 +21,14 @@ WARC = CollectionFormat("warc", "fragidx.sources.web.warc", "site", ("warc", "we
 COLLECTION_FORMATS = (
     WARC,
     CollectionFormat("arc", "fragidx.sources.web.arc", "site", ("arc",)),
-    CollectionFormat("har", "fragidx.sources.web.har", "site", ("har",)),
+    CollectionFormat("har", "fragidx.sources.web.har", "site", ("har",), was_document=True),
     CollectionFormat("mediawiki", "fragidx.sources.wiki"),
     CollectionFormat("mbox", "fragidx.sources.mail.mbox", "global", ("mbox",)),
-    CollectionFormat("emlx", "fragidx.sources.mail.emlx", "global"),
+    CollectionFormat("emlx", "fragidx.sources.mail.emlx", "global", was_document=True),
     CollectionFormat("msg", "fragidx.sources.mail.outlook", "global"),
     CollectionFormat("pst", "fragidx.sources.mail.pst", "global", ("pst", "ost")),
     CollectionFormat("eml", "fragidx.sources.mail.eml", "global"),
-    CollectionFormat("json", "fragidx.sources.rows.json_array"),
+    CollectionFormat("json", "fragidx.sources.rows.json_array", was_document=True),
     CollectionFormat("jsonl", "fragidx.sources.rows.jsonl", None, ("jsonl", "ndjson")),
-    CollectionFormat("csv", "fragidx.sources.rows.delimited"),
+    CollectionFormat("csv", "fragidx.sources.rows.delimited", was_document=True),
 )

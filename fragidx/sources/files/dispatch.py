@@ -11,7 +11,7 @@ from fragidx.catalog.source_state import printable
 from fragidx.errors import Error
 from fragidx.extract.documents import TEXT, extract, kind_of, why_unread
 from fragidx.extract.extracted import BINARY, Extracted, NotIndexed
-from fragidx.sources.collection import collection_format, read_collection
+from fragidx.sources.collection import KEPT_AS_DOCUMENT, collection_format, read_collection, stays_a_document
 from fragidx.sources.documents import extract_options
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE
 from fragidx.sources.files import archives
@@ -105,6 +105,9 @@ def _read_archive(
                 checkpoint=no_checkpoint,
             )
             format = collection_format(member)
+            if stays_a_document(format, member, partial(snapshot.has_had, full)):
+                format = None
+                yield Note(KEPT_AS_DOCUMENT, label)
             if format and format.sharing and source.explicit:
                 source.context.prefer_sharing(format.sharing)
             if format:

@@ -4,12 +4,13 @@ import os
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 from xxhash import xxh3_64_intdigest
 
 from fragidx.errors import SourceError
 from fragidx.sources.bookmarks import CaptureCounter
-from fragidx.sources.collection import collection_format, read_collection
+from fragidx.sources.collection import KEPT_AS_DOCUMENT, collection_format, read_collection, stays_a_document
 from fragidx.sources.context import SourceContext
 from fragidx.sources.files.availability import MountPoints
 from fragidx.sources.files.dated_names import DatedName, dated_folders, dated_name, look_like_snapshots
@@ -170,6 +171,9 @@ def _read_one(
         source = SourceFile.on_disk(context, found.path, file, explicit=False)
         context.reading = file
         format = collection_format(source)
+        if stays_a_document(format, source, partial(snapshot.has_had, found.relative)):
+            format = None
+            yield Note(KEPT_AS_DOCUMENT, found.path)
         if deferred := deferred_file(format, source):
             yield deferred._replace(member=FolderMember(collections, found.relative, stamp))
             return

@@ -71,6 +71,16 @@ def _spelled(context: SourceContext, path: str) -> str:
 
 def id_for(context: SourceContext, path: str) -> str:
     """The id of a file that is added by itself: the one that it has in its folder, if that was added."""
+    return _known_id(context, path) or _choose_name(context, path, False)
+
+
+def has_document(context: SourceContext, path: str) -> bool:
+    """Whether the index has a document for a file that is added by itself."""
+    id = _known_id(context, path)
+    return bool(id and context.last_capture(id, LATEST))
+
+
+def _known_id(context: SourceContext, path: str) -> str | None:
     if context.options.name is not None:
         return context.options.name or _spelled(context, os.path.basename(path))
     if context.remote:
@@ -80,8 +90,7 @@ def id_for(context: SourceContext, path: str) -> str:
         if (prefix := known_prefix(context, folder)) is not None:
             is_known = partial(is_member, context, prefix)
             return id_in(context, prefix, usual_spelling(printable(os.path.relpath(path, folder)), is_known))
-    name = recall_string(context.source_state, f"name of {path}")
-    return name or _choose_name(context, path, False)
+    return recall_string(context.source_state, f"name of {path}")
 
 
 def _pushed_name(host: str, path: str) -> str:

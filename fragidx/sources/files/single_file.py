@@ -2,16 +2,18 @@
 
 import os
 import re
+from functools import partial
 
 from fragidx.analysis import times
 from fragidx.errors import NotFoundError, SourceError, UsageError
 from fragidx.extract.documents import kind_of, why_unread
 from fragidx.extract.extracted import BINARY, Extracted
-from fragidx.sources.collection import collection_format, read_collection
+from fragidx.sources.collection import KEPT_AS_DOCUMENT, collection_format, read_collection, stays_a_document
 from fragidx.sources.context import SourceContext
 from fragidx.sources.files import unpacking
 from fragidx.sources.files.dated_names import dated_name
 from fragidx.sources.files.dispatch import deferred_file, read_file
+from fragidx.sources.files.ids import has_document
 from fragidx.sources.files.snapshots import FolderSnapshot
 from fragidx.sources.formats import COLLECTION_FORMATS
 from fragidx.sources.items import Callback, DeferredFile, Items, Note, Skipped
@@ -61,6 +63,10 @@ def _read_explicit(source: SourceFile) -> Items:
     """Reads a file that is a source by itself: a collection, an archive that is a snapshot, or one document."""
     stream, options = source.stream, source.context.options
     format = collection_format(source)
+    is_kept = stays_a_document(format, source, partial(has_document, source.context, source.path or stream.name))
+    if is_kept:
+        format = None
+        yield Note(KEPT_AS_DOCUMENT, stream.name)
     if deferred := deferred_file(format, source):
         yield deferred
         return
@@ -74,7 +80,7 @@ def _read_explicit(source: SourceFile) -> Items:
     if not stream.head.strip() and not stream.first_error and (not source.path or _COLLECTION_NAME.search(stream.name)):
         yield Skipped("empty file", stream.name)
         return
-    if options.format != "document" and not is_archive and not stream.first_error:
+    if options.format != "document" and not (is_archive or is_kept or stream.first_error):
         _refuse_if_mistaken(source, kind)
     time, path = options.time, source.path
     if is_archive and (dated := dated_name(path)):

@@ -72,8 +72,11 @@ class FolderSnapshot:
             return path
         if not self._has_prefix():  # a folder that was moved gets its old prefix only at its first document
             return composed(path) if self._context.settings.rules > 1 else path
-        state = self._context.source_state
-        return usual_spelling(path, lambda known: state.member(self._collection, known) is not None, former)
+        return usual_spelling(path, self.has_had, former)
+
+    def has_had(self, path: str) -> bool:
+        """Whether the index has had a document at this path of a folder or an archive."""
+        return self._has_prefix() and self._context.source_state.member(self._collection, path) is not None
 
     def claim(self, path: str, former: str | None = None, may_repeat: bool = False) -> str:
         """The `spelling`, with a number after it if another file of the snapshot has taken that.
