@@ -85,7 +85,7 @@ class Report:
     problems: list[Problem] = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=dict)  # counts by reason
     notes: dict[str, int] = field(default_factory=dict)  # counts by remark
-    examples: dict[str, list[str]] = field(default_factory=dict)  # names, for each reason and remark
+    examples: dict[str, list[str]] = field(default_factory=dict, compare=False)  # names, by reason and remark
 
     def __add__(self, other: "Report") -> "Report":
         return Report(
