@@ -14,7 +14,18 @@ from fragidx.indexing.protocol import IndexWriter
 from fragidx.indexing.rereads import apply_reread
 from fragidx.sources.context import Remote, SourceContext
 from fragidx.sources.entries import Entry, EntryRow
-from fragidx.sources.items import DeferredItem, Entries, Item, Items, Note, RepeatedCapture, Reread, Skipped, Unchanged
+from fragidx.sources.items import (
+    Correction,
+    DeferredItem,
+    Entries,
+    Item,
+    Items,
+    Note,
+    RepeatedCapture,
+    Reread,
+    Skipped,
+    Unchanged,
+)
 from fragidx.sources.options import Options
 from fragidx.sources.tiebreaker import Tiebreaker
 from fragidx.sources.workers import run_jobs
@@ -68,7 +79,13 @@ def _apply(writer: IndexWriter, item: Item, context: SourceContext, warn: Warn |
     report = context.report
     if isinstance(item, DeferredItem):
         item = item.resolve(writer.owner(item.id).captures_of)
-    if isinstance(item, Entries | Entry):
+    if isinstance(item, Correction):
+        for row in item.withdrawn:
+            writer.owner(item.id).remove_capture(item.id, row)
+        if item.entry:
+            writer.add([item.entry], defer_flush=defer_flush)
+            report.unchanged += 1
+    elif isinstance(item, Entries | Entry):
         given: list[EntryRow] = item.rows if isinstance(item, Entries) else [item]
         rows = writer.without_forgotten(given)
         added = writer.add(rows, context.tiebreaker, is_filtered=True, defer_flush=defer_flush)

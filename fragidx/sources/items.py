@@ -66,6 +66,17 @@ class Reread(NamedTuple):
     details: Mapping[str, str]  # they replace the stored ones of the same names
 
 
+class Correction(NamedTuple):
+    """Takes back captures that an earlier run read wrongly or in part, and adds the right one, if there is one.
+
+    Only the partition that has the captures can make one, so it comes from a DeferredItem.
+    """
+
+    id: str
+    withdrawn: list[CaptureRow]
+    entry: Entry | None
+
+
 CapturesOf = Callable[[str], list[CaptureRow]]  # all the captures of a document, by its id
 
 
@@ -138,6 +149,7 @@ Item = (
     | Unchanged
     | RepeatedCapture
     | Reread
+    | Correction
     | CrawlResponse
     | Revisit
     | DeferredItem

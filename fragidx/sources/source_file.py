@@ -31,6 +31,7 @@ class SourceFile:
     explicit: bool = True  # the user named this very file, and not just its folder or archive
     records: int = 0  # the lines or messages before the stream's position
     growing: bool = False  # it is watched and was just written to, so its last record may be incomplete
+    notes: tuple[str, ...] = ()  # what the user is told if the file is read as a document; a recogniser may add one
     # A reader calls this between records, and gives the items that it returns, which set the file's bookmark.
     checkpoint: Callable[[], Sequence[Item]] = no_checkpoint
 

@@ -102,6 +102,7 @@ def _read_archive(
                 disk_file=None,
                 explicit=False,
                 records=0,
+                notes=(),
                 checkpoint=no_checkpoint,
             )
             format = collection_format(member)
@@ -136,6 +137,7 @@ def _read_document(source: SourceFile, snapshot: FolderSnapshot, path: str, stam
     if len(data) > LARGEST_TEXT:
         raise StreamError(TOO_LARGE)
     name = stream.name
+    yield from (Note(remark, name) for remark in source.notes)
 
     def then(document: Extracted | NotIndexed) -> Items:
         if isinstance(document, Extracted):
