@@ -11,7 +11,7 @@ from fragidx.catalog.protocol import CrawlReader
 from fragidx.catalog.spans import CaptureRow, fold
 from fragidx.errors import NotFoundError
 from fragidx.segments.snapshot import Snapshot, VersionRef
-from fragidx.sources.entries import DETAILS
+from fragidx.sources.entries import DETAILS, PRIVATE_DETAILS
 from fragidx.values import Capture, Details, Diff, Document, Passage, Version
 
 
@@ -24,6 +24,8 @@ class Description(NamedTuple):
 
 def _stored_description(row: CaptureRow) -> Description:
     details = json.loads(row.details or "{}")
+    for name in PRIVATE_DETAILS:
+        details.pop(name, None)
     return Description(details.pop("title", ""), details)
 
 

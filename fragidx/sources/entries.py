@@ -11,6 +11,8 @@ LONGEST_DETAIL = 16_384  # characters; the rest is left off
 LARGEST_TEXT = 256 << 20  # bytes, also of a record or a file before its text is taken out
 DETAILS = ("title", "url", "commit", "revision", "fingerprint")
 TOO_LARGE = f"it has more than {LARGEST_TEXT >> 20} MiB"
+# Stored and never shown: how complete a copy of a message is, and what the text of a crawled page rests on.
+PRIVATE_DETAILS = ("copy", "basis")
 
 
 # None if the document was gone. A function gives the text only if the index turns out to need it.
@@ -52,7 +54,7 @@ def check_id(id: object) -> bytes:
 def pack_details(details: Mapping[str, object]) -> str | None:
     """The DETAILS that have a value, as the JSON that the catalog stores. None if there are none."""
     kept = {}
-    for name in DETAILS:
+    for name in (*DETAILS, *PRIVATE_DETAILS):
         value = details.get(name)
         if value is None or value == "":
             continue
