@@ -175,6 +175,7 @@ class Index:
         ocr: bool = False,
         as_text: bool = False,
         list_all: bool = False,
+        time_format: str | None = None,
     ) -> Report:
         """Add a file, a folder, a repository, or captures of your own. Damage is reported, and the rest is added.
 
@@ -185,7 +186,9 @@ class Index:
         """
         from fragidx.sources.options import make_options
 
-        options = make_options(time, format, name, ref, include, exclude, fields, encoding, ocr, as_text, list_all)
+        options = make_options(
+            time, format, name, ref, include, exclude, fields, encoding, ocr, as_text, list_all, time_format
+        )
         return self._handle.add_sources((source, *others), options, progress, warn, commit_often)
 
     def watch(

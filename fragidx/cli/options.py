@@ -159,6 +159,7 @@ def _parse_pairs(ctx: click.Context, param: click.Parameter, values: tuple[str, 
 def source_options(command: Callable[P, R]) -> Callable[P, R]:
     """The options that say how sources are read. A command gets them as the keys of SourceOptions."""
     from fragidx.sources.options import FORMATS
+    from fragidx.sources.time_formats import TIME_FORMATS
 
     return _with_options(
         command,
@@ -174,9 +175,14 @@ def source_options(command: Callable[P, R]) -> Callable[P, R]:
             metavar="OURS=YOURS",
             multiple=True,
             callback=_parse_pairs,
-            help="Another name for a field of JSON Lines, like id=url. Repeatable.",
+            help="Another name for a column or field of rows, like id=url. Repeatable.",
         ),
-        click.option("--encoding", help="Of text files and JSON Lines that are not Unicode, like cp1251."),
+        click.option(
+            "--time-format",
+            metavar="FORMAT",
+            help=f"How the times of rows are written: {', '.join(TIME_FORMATS)}, or like %d%m%Y.",
+        ),
+        click.option("--encoding", help="Of text files and rows that are not Unicode, like cp1251."),
         click.option("--ocr", is_flag=True, help="Read the text of scans with tesseract, which must be installed."),
         click.option("--as-text", is_flag=True, help="Index a repository's HTML and documents as text, not as source."),
         click.option("--list-all", is_flag=True, help="Name everything that was skipped or noted, not just a few."),

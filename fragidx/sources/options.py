@@ -10,6 +10,7 @@ from fragidx.analysis import times
 from fragidx.errors import UsageError
 from fragidx.sources.entries import DETAILS, check_id
 from fragidx.sources.formats import COLLECTION_FORMATS
+from fragidx.sources.time_formats import check_time_format
 from fragidx.text.charsets import codec_for
 
 FORMATS = (*(format.name for format in COLLECTION_FORMATS), "document", "folder", "snapshots", "git")
@@ -31,6 +32,7 @@ class SourceOptions(TypedDict, total=False):
     ocr: bool
     as_text: bool
     list_all: bool
+    time_format: str | None
 
 
 class Options(NamedTuple):
@@ -47,6 +49,7 @@ class Options(NamedTuple):
     ocr: bool = False
     as_text: bool = False  # a repository's HTML and documents are read as a reader sees them, and not as source
     list_all: bool = False  # the report names everything that it counts, and not just a few
+    time_format: str | None = None  # how the times of rows are written
     watching: bool = False  # files may be growing
 
     def wants(self, path: str) -> bool:
@@ -64,7 +67,8 @@ class Options(NamedTuple):
 
     def reading(self) -> str:
         """Stands for the options and for the readers themselves, so that a file is read again when either changes."""
-        return f"{self.fingerprint()} {READERS_EDITION}{' ocr' if self.ocr else ''}"
+        reading = f"{self.fingerprint()} {READERS_EDITION}{' ocr' if self.ocr else ''}"
+        return f"{reading} {self.time_format}" if self.time_format else reading
 
     def watched(self) -> "Options":
         """These options, for a source that is watched."""
@@ -99,6 +103,7 @@ def make_options(
     ocr: bool = False,
     as_text: bool = False,
     list_all: bool = False,
+    time_format: str | None = None,
 ) -> Options:
     """Checks what the user gave, and raises UsageError for what is wrong."""
     if format not in (None, *FORMATS):
@@ -107,6 +112,8 @@ def make_options(
         raise UsageError(f"the fields are {', '.join(FIELDS)}; there is no {unknown.pop()!r}")
     if encoding and not codec_for(encoding):
         raise UsageError(f"there is no encoding {encoding!r}")
+    if time_format is not None:
+        check_time_format(time_format)
     if name:
         check_id(name)
     include, exclude = ([given] if isinstance(given, str) else list(given) for given in (include, exclude))
@@ -123,4 +130,5 @@ def make_options(
         bool(ocr),
         bool(as_text),
         bool(list_all),
+        time_format,
     )
