@@ -1,87 +1,81 @@
 """One mail message in a file, as in a Maildir."""
 
-import json
 import re
 from functools import partial
 
-from fragidx.errors import UsageError
-from fragidx.extract.mail import HEADER, Mail, read_mail
-from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, make_entry
-from fragidx.sources.items import CapturesOf, DeferredItem, Item, Items, Note, ParseJob, Unchanged
+from fragidx.analysis.times import LATEST
+from fragidx.extract.mail_headers import HEADER, is_message, starts_with_header
+from fragidx.extract.mail_mime import parse_message
+from fragidx.extract.signatures import is_mhtml
+from fragidx.sources.entries import LARGEST_TEXT
+from fragidx.sources.items import Items, Note
+from fragidx.sources.mail.messages import StoredMessage, call_in_worker, message_job, read_whole
 from fragidx.sources.source_file import SourceFile
 from fragidx.sources.streams.decompression import StreamError
 from fragidx.sources.streams.transcoder import transcoded
 from fragidx.text.charsets import evident_encoding
-from fragidx.values import Problem
 
-USUAL_HEADER = rb"(?im)^(from|to|subject|date|message-id|received|return-path|mime-version|delivered-to)[ \t]*:"
-_MAIL_ONLY_HEADER = rb"(?im)^(message-id|received|return-path|mime-version|(from|to)[ \t]*:.*(@| at )[^:]*$)"
+_STAYS_MAIL = "memo or saved page that an earlier release added as mail, which it stays; a new index has it as a file"
 
 
-def starts_with_header(data: bytes) -> bool:
-    """Whether data starts with a mail header: two of the usual fields, and a sign that it is not just a memo."""
-    header = re.split(rb"\n\r?\n", data, maxsplit=1)[0]
-    names = {name.lower() for name in re.findall(USUAL_HEADER, header)}
-    return bool(HEADER.match(header) and len(names) >= 2 and re.search(_MAIL_ONLY_HEADER, header))
+def _in_utf8(data: bytes) -> bytes:
+    encoding = evident_encoding(data)
+    return data.decode(encoding, "replace").encode() if encoding else data
+
+
+def _is_mime(head: bytes) -> bool:
+    return bool(re.match(rb"(?i)(mime-version[ \t]*:|content-type:\s*multipart/)", head))
+
+
+def _is_mail(source: SourceFile) -> bool:
+    head, name = _in_utf8(source.stream.head).lstrip(), source.stream.name
+    head = head if b"\n" in head else head.replace(b"\r", b"\n")
+    if not HEADER.match(head):
+        return False
+    if re.search(r"(?i)\.eml\b[^/]*$|(^|/)(cur|new)/\d{9,}\.[^/]*$", name):
+        return True
+    return (_is_mime(head) or is_message(head, name)) and not is_mhtml(head, "", name)
+
+
+def _format_1_id(raw: bytes) -> str:
+    from fragidx.extract.legacy import mail as legacy
+
+    mail = legacy.read_mail(raw)
+    return mail.id or mail.fingerprint
+
+
+def _was_added_as_mail(source: SourceFile) -> bool:
+    """Whether the index has this file as a message, since format 1 took memos and saved pages for mail."""
+    context, head = source.context, _in_utf8(source.stream.head).lstrip()
+    if not context.settings.has_format_1_text or not HEADER.match(head):
+        return False
+    if not (starts_with_header(head) or _is_mime(head) or re.search(r"(?i)\.eml\b", source.stream.name)):
+        return False
+    try:
+        raw = _in_utf8(source.stream.peek(LARGEST_TEXT))
+    except StreamError:
+        return False
+    raw = raw if b"\n" in head else raw.replace(b"\r", b"\n")
+    try:  # without a type, the body needs no parser that can crash
+        id = (
+            call_in_worker(partial(_format_1_id, raw), len(raw))
+            if b"content-type" in head.lower()
+            else _format_1_id(raw)
+        )
+    except ValueError:
+        return False
+    return context.last_capture(context.options.named(id), LATEST) is not None
 
 
 def recognises(source: SourceFile) -> bool:
-    head = source.stream.head
-    if encoding := evident_encoding(head):
-        head = head.decode(encoding, "replace").encode()
-    is_named_so = re.search(r"\.eml\b|(^|/)(cur|new)/\d{9,}\.[^/]*$", source.stream.name, re.IGNORECASE)
-    is_mime = re.match(rb"(?i)(mime-version|content-type:\s*multipart/)", head)
-    return starts_with_header(head.lstrip()) or bool((is_named_so or is_mime) and HEADER.match(head.lstrip()))
+    return _is_mail(source) or _was_added_as_mail(source)
 
 
 def read(source: SourceFile) -> Items:
-    try:
-        raw = transcoded(source.stream, fix_line_ends=True).read(LARGEST_TEXT + 1)
-    except StreamError as error:
-        yield Problem(source.stream.name, "", str(error))
-        return
-    if len(raw) > LARGEST_TEXT:
-        yield Problem(source.stream.name, "", TOO_LARGE)
-    elif not source.growing:
-        yield message_job(raw, "", source, "")
+    def items(raw: bytes) -> Items:
+        if source.context.options.format != "eml" and not _is_mail(source):
+            yield Note(_STAYS_MAIL, source.stream.name)
+        old = raw if source.context.settings.has_format_1_text else None
+        yield message_job(StoredMessage(partial(parse_message, raw), len(raw), format_1_bytes=old), source)
 
-
-def message_job(raw: bytes, separator: str, source: SourceFile, place: str) -> ParseJob:
-    """The job that parses one message. `separator` is its "From " line, and `place` says where it is in the file."""
-    name, modified, options = source.stream.name, source.modified, source.context.options
-
-    def then(mail: Mail) -> Items:
-        yield from (Note(f"message with {fault}", mail.id or name) for fault in dict.fromkeys(mail.faults))
-        ids = [mail.id, f"{mail.id}#{mail.fingerprint}"] if mail.id else [mail.fingerprint]
-        ids = [options.named(id) for id in ids]
-        yield DeferredItem(ids[0], partial(_resolve, ids, mail, modified, Problem(name, place, "")), len(mail.text))
-
-    def failed(cause: str) -> Items:
-        """Reports the failure, and tries again without the attached documents, which are its likeliest cause."""
-        yield Problem(name, place, cause)
-        yield ParseJob(partial(read_mail, raw, separator, with_documents=False), then, lambda _: (), len(raw))
-
-    return ParseJob(partial(read_mail, raw, separator), then, failed, len(raw))
-
-
-def _resolve(ids: list[str], mail: Mail, modified: int, where: Problem, captures_of: CapturesOf) -> Item:
-    """The item for a message, under the first of `ids` that is free or has a copy of it.
-
-    A message's id is its Message-ID, and a different message with the same one has its fingerprint added. `where`
-    is the Problem to give, with its cause filled in, if the message is past the limits.
-    """
-    time, rank = modified if mail.time is None else mail.time, 0
-    for id in ids:
-        known = captures_of(id)
-        if not known:
-            break
-        fingerprints = [json.loads(capture.details or "{}").get("fingerprint", "") for capture in known]
-        if mail.fingerprint in fingerprints:
-            return Unchanged(1)
-        if mail.continues(fingerprints[-1]):  # the copy that came first was cut short, or lacks a list's footer
-            time, rank = known[-1].time, known[-1].rank + 1
-            break
-    try:
-        return make_entry(id, time, mail.text, {"title": mail.subject, "fingerprint": mail.fingerprint}, rank)
-    except UsageError as error:
-        return where._replace(cause=str(error))
+    yield from read_whole(source, items, transcoded(source.stream, fix_line_ends=True))

@@ -1,11 +1,14 @@
 """Mailboxes in one file, where a line that starts with "From " may or may not start a message."""
 
 import re
+from functools import partial
 
-from fragidx.extract.mail import HEADER
+from fragidx.extract.mail import ContainerDate
+from fragidx.extract.mail_headers import HEADER, USUAL_HEADER, starts_with_header
+from fragidx.extract.mail_mime import parse_message
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE
 from fragidx.sources.items import Items
-from fragidx.sources.mail.eml import USUAL_HEADER, message_job, starts_with_header
+from fragidx.sources.mail.messages import StoredMessage, message_job
 from fragidx.sources.source_file import SourceFile
 from fragidx.sources.streams.decompression import StreamError
 from fragidx.sources.streams.stream import Stream
@@ -16,6 +19,7 @@ from fragidx.values import Problem
 _DATED_SEPARATOR = re.compile(rb"From .{0,500}\b\w{3} +\d\d? +\d\d?:\d\d.{0,20}\d{4}.{0,20}")
 _PATCH_SEPARATOR = re.compile(rb"From [0-9a-f]{40,64} Mon Sep 17 00:00:00 2001")  # from git format-patch
 _LOOK_AHEAD = 1 << 15
+_LONGEST_COUNTED = 16 << 20  # bytes of a body whose Content-Length is checked
 
 
 def _is_separator(ahead: bytes, after_blank: bool, of_patches: bool = True) -> bool:
@@ -38,7 +42,7 @@ def recognises(source: SourceFile) -> bool:
     if encoding := evident_encoding(head):
         head = head.decode(encoding, "replace").encode()
     head = head.lstrip() if b"\n" in head else head.replace(b"\r", b"\n")
-    if re.search(r"\.mbox\b", source.stream.name) and re.search(rb"(?m)^From .*\n[\w-]+:", head):
+    if re.search(r"\.mbox\b[^/]*(/mbox)?$", source.stream.name) and re.search(rb"(?m)^From .*\n[\w-]+:", head):
         return True  # its start may be damaged
     return _is_separator(head, True) or (head.startswith(b"From ") and starts_with_header(head.partition(b"\n")[2]))
 
@@ -57,8 +61,34 @@ def _read_message(stream: Stream, parts: list[bytes]) -> None:
         if size <= LARGEST_TEXT:
             parts.append(data)
         size, tail = size + len(data), (tail + data[-3:])[-3:]
-        if size > LARGEST_TEXT and stream.skip_to(b"\nFrom "):
+        if size > LARGEST_TEXT and found < 0 and stream.skip_to(b"\nFrom "):
             tail = b"\n" + stream.read(1)
+
+
+def _read_counted_message(stream: Stream) -> bytes | None:
+    """Reads a message whose "From " lines are not escaped, since a Content-Length gives its end (mboxcl2).
+
+    Any other message is left unread, as is one whose Content-Length does not end at a separator or the file's end.
+    """
+    ahead = stream.peek(_LOOK_AHEAD)
+    blank = re.search(rb"\n\r?\n", ahead)
+    found = blank and re.search(rb"(?i)\ncontent-length:[ \t]*(\d{1,9})\b", ahead[: blank.end()])
+    if not (blank and found and ahead.startswith(b"From ") and int(found[1]) <= _LONGEST_COUNTED):
+        return None
+    end = blank.end() + int(found[1])
+    ahead = stream.peek(end + _LOOK_AHEAD)
+    rest = ahead[end:].lstrip(b"\r\n")
+    if len(ahead) < end or b"\nFrom " not in ahead[:end] or (rest and not _is_separator(rest, True)):
+        return None
+    return stream.read(len(ahead) - len(rest))
+
+
+def _stored_message(raw: bytes, separator: bytes, is_escaped: bool, source: SourceFile) -> StoredMessage:
+    if is_escaped:
+        raw = re.sub(rb"\n>(>*From )", rb"\n\1", raw)
+    arrival = ContainerDate(separator.decode("latin-1"), "its mbox separator line")
+    old = raw if source.context.settings.has_format_1_text else None
+    return StoredMessage(partial(parse_message, raw), len(raw), arrival=arrival, format_1_bytes=old)
 
 
 def read(source: SourceFile) -> Items:
@@ -67,7 +97,12 @@ def read(source: SourceFile) -> Items:
         place = f"message {source.records + 1}"
         parts: list[bytes] = []
         try:
-            _read_message(stream, parts)
+            # Format 1 split such a message, and the whole would show as an edit of its start.
+            counted = None if source.context.settings.has_format_1_text else _read_counted_message(stream)
+            if counted:
+                parts.append(counted)
+            else:
+                _read_message(stream, parts)
             is_last = not stream.peek(1)
         except StreamError as error:
             if not source.growing:
@@ -85,7 +120,7 @@ def read(source: SourceFile) -> Items:
             if separator:
                 yield Problem(stream.name, place, "its start is missing")
         else:
-            yield message_job(re.sub(rb"\n>(>*From )", rb"\n\1", raw), separator.decode("latin-1"), source, place)
+            yield message_job(_stored_message(raw, separator, not counted, source), source, place)
         may_be_incomplete = is_last and (source.context.options.watching or not whole.endswith((b"\n\n", b"\n\r\n")))
         if stream is source.stream and not may_be_incomplete:
             yield from source.checkpoint()

@@ -1,0 +1,87 @@
+"""The files in an archive that is attached to a message."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import tarfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import IO, NamedTuple
+
+LARGEST_UNPACKED = 64 << 20  # bytes, of all the archives in one message together
+TOO_LARGE = f"the message's archives unpack to more than {LARGEST_UNPACKED >> 20} MiB"
+
+_COMPRESSED = re.compile(rb"\x1f\x8b\x08|BZh[1-9]1AY&SY|\xfd7zXZ\0")
+_DOCUMENT_MEMBERS = ("[Content_Types].xml", "mimetype", "META-INF/manifest.xml", "META-INF/container.xml")
+
+
+class PackedFile(NamedTuple):
+    name: bytes  # empty for the content of a compressed file
+    data: bytes = b""
+    unread: str = ""  # why there is no data
+
+
+class Unpacker:
+    """Unpacks the archives of one message, up to a total size."""
+
+    def __init__(self) -> None:
+        self._room = LARGEST_UNPACKED
+
+    def files(self, data: bytes) -> Iterator[PackedFile] | None:
+        """The files in zip, tar, gzip, bzip2 or xz data. None for other data, such as an office document."""
+        if data.startswith(b"PK\x03\x04"):
+            try:
+                archive = zipfile.ZipFile(io.BytesIO(data))
+            except Exception:  # the libraries for archives raise all sorts
+                return None
+            return None if set(archive.namelist()).intersection(_DOCUMENT_MEMBERS) else self._zip_files(archive)
+        if data[257:262] == b"ustar":
+            return self._tar_files(data)
+        return self._content(data) if _COMPRESSED.match(data) else None
+
+    def _read(self, name: bytes, file: IO[bytes] | io.BufferedIOBase) -> PackedFile:
+        with file:
+            data = file.read(self._room + 1)
+        is_too_large = len(data) > self._room
+        self._room = max(0, self._room - len(data))
+        return PackedFile(name, unread=TOO_LARGE) if is_too_large else PackedFile(name, data)
+
+    def _zip_files(self, archive: zipfile.ZipFile) -> Iterator[PackedFile]:
+        for member in archive.infolist():
+            if member.is_dir() or member.filename.startswith("__MACOSX/"):
+                continue
+            name = member.filename.encode()
+            if not member.flag_bits & 0x800:  # many programs write UTF-8 without saying so
+                with suppress(UnicodeError):
+                    name = member.filename.encode("cp437").decode().encode()
+            if member.flag_bits & 1:
+                yield PackedFile(name, unread="it is encrypted")
+                continue
+            try:
+                yield self._read(name, archive.open(member))
+            except NotImplementedError:
+                yield PackedFile(name, unread="it is compressed by a method that fragidx does not read")
+            except Exception:
+                yield PackedFile(name, unread="the archive is damaged")
+
+    def _tar_files(self, data: bytes) -> Iterator[PackedFile]:
+        try:
+            with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
+                for member in archive:
+                    if member.isfile() and (file := archive.extractfile(member)):
+                        yield self._read(member.name.encode("utf-8", "surrogateescape"), file)
+        except Exception:
+            yield PackedFile(b"", unread="the archive is damaged")
+
+    def _content(self, data: bytes) -> Iterator[PackedFile]:
+        file = io.BytesIO(data)
+        try:
+            if data.startswith(b"BZh"):
+                yield self._read(b"", bz2.BZ2File(file))
+            else:
+                yield self._read(b"", gzip.GzipFile(fileobj=file) if data[0] == 0x1F else lzma.LZMAFile(file))
+        except Exception:
+            yield PackedFile(b"", unread="the archive is damaged")
