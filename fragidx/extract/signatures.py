@@ -12,7 +12,9 @@ _HTML_START = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 _FLAT_OFFICE_START = re.compile(
-    rb"(?:\s|<\?[^>]*>)*+<(?:office:document\s|w:wordDocument\s|pkg:package\s|(?:ss:)?Workbook\s[^>]*office:spreadsheet)"
+    rb"(?:\s|<\?[^>]*>|<!--(?:(?!-->).)*+-->)*+"
+    rb"<(?:office:document\s|(?:\w+:)?wordDocument\s|pkg:package\s|(?:\w+:)?Workbook\s[^>]*office:spreadsheet)",
+    re.DOTALL,
 )
 _NOTEBOOK_START = re.compile(rb'\s*\{\s*"(?:cells|worksheets|metadata|nbformat|nbformat_minor)"\s*:')
 _SUBTITLES_START = re.compile(rb"WEBVTT[ \t\r\n]|\s*\d+[ \t]*\r?\n\d+:\d\d:\d\d[,.]\d+ +--> +\d")
