@@ -5,7 +5,7 @@ from copy import copy
 from dataclasses import dataclass, field
 
 from fragidx.extract.documents import extract_embedded
-from fragidx.extract.extracted import Extracted, ExtractOptions, NotIndexed
+from fragidx.extract.extracted import BINARY, Extracted, ExtractOptions, NotIndexed
 from fragidx.extract.office.fields import symbol, text_in_code
 from fragidx.extract.office.output import DocumentText
 from fragidx.text.charsets import codec_for, decode
@@ -303,7 +303,7 @@ class _RtfParser:
             if _COMPOUND_FILE in data:
                 self.text.embed(data[data.index(_COMPOUND_FILE) :], self.text.aside())
             else:
-                self.text.note("an embedded object was not read: it is no document")
+                self.text.not_embedded(BINARY)
 
     def _write_choice(self) -> None:
         """Writes what a drop-down list shows, unless the field's result has said it."""

@@ -66,7 +66,7 @@ def test_wrapped_html_is_read_as_html():
 
 
 def test_what_is_missing_is_said():
-    assert read(r"{\pict 00}").notes == ("the document has pictures but no text",)
+    assert read(r"{\pict 00}").notes == ("the document has pictures but no text; --ocr reads scans",)
     assert read("").notes == ("the document has no text",)
     assert read("{so far")[1:4] == (b"so far\n", None, (rtf.CUT_SHORT,))
     with pytest.raises(ValueError, match="nested"):

@@ -1,64 +1,55 @@
-"""The title and the text of DOCX and OpenDocument files, which are zip files of XML parts."""
+"""Office documents. This module reads those that are zip files: Office Open XML and OpenDocument.
 
-import io
+`binary` reads DOC, XLS and PPT, and `flat` the formats that are one XML file. Folders ask `is_office` about zip files,
+so the readers are imported late.
+"""
+
 import re
-import zipfile
 
-from fragidx.extract.extracted import BINARY, Extracted, ExtractOptions, NotIndexed
-from fragidx.extract.xml import check_depth, safe_parser
+from fragidx.extract.extracted import Extracted, ExtractOptions, NotIndexed
 
-LARGEST_PART = 256 << 20  # of XML, unpacked
+ZIP_ARCHIVE = NotIndexed("a zip archive, not a document")
+JAVA_ARCHIVE = NotIndexed("a Java archive, not a document")
+IWORK = NotIndexed("an Apple iWork document, which is not supported; export it as DOCX, XLSX, PPTX or PDF")
 
-_DOCX_PARTS = r"word/(document\d*|header\d*|footer\d*|footnotes|endnotes|comments)\.xml"
-_LINE_BREAKS = {"w:p", "w:br", "w:cr", "text:p", "text:h", "text:line-break"}
-_CHARACTERS = {"w:tab": "\t", "w:noBreakHyphen": "-", "text:tab": "\t", "text:s": " "}
-_TEXT_ELEMENTS = {"w:t", "m:t", "text:p", "text:h", "dc:title"}
-_HIDDEN = {"mc:Fallback", "w:moveFrom", "w:tabs", "text:tracked-changes", "text:note-citation"}
+_MAIN_PART = re.compile(r"word/document\d*\.xml|xl/workbook\.(xml|bin)|ppt/presentation\.xml")
+
+
+def _is_open_xml(names: set[str]) -> bool:
+    return "[content_types].xml" in names or any(map(_MAIN_PART.fullmatch, names))
+
+
+def _is_open_document(names: set[str]) -> bool:
+    return bool(names & {"content.xml", "encrypted-package"} and names & {"mimetype", "meta-inf/manifest.xml"})
+
+
+def _is_iwork(names: set[str]) -> bool:
+    if names & {"index/document.iwa", "index.apxl"}:
+        return True
+    return {"index.xml", "buildversionhistory.plist"} <= names or {"index.zip", "metadata/properties.plist"} <= names
+
+
+def _normalised(names: list[str]) -> set[str]:
+    return {name.replace("\\", "/").lstrip("/").lower() for name in names}
 
 
 def is_office(names: list[str]) -> bool:
-    """Whether a zip file with these members is an office file."""
-    return ("mimetype" in names and "content.xml" in names) or any(re.fullmatch(_DOCX_PARTS, name) for name in names)
+    """Whether a zip file with these members is one office document rather than an archive of files."""
+    members = _normalised(names)
+    return _is_open_xml(members) or _is_open_document(members) or _is_iwork(members)
 
 
 def extract(data: bytes, options: ExtractOptions) -> Extracted | NotIndexed:
-    """None for a zip file that is no office file."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        names = archive.namelist()
-        if not is_office(names):
-            return BINARY
-        parts = sorted({name for name in names if re.fullmatch(_DOCX_PARTS, name) or name == "content.xml"})
-        parts.sort(key=lambda name: "document" not in name)
-        metadata = [name for name in ("docProps/core.xml", "meta.xml") if name in names]
-        if sum(archive.getinfo(name).file_size for name in parts + metadata) > LARGEST_PART:
-            raise ValueError(f"it unpacks to more than {LARGEST_PART >> 20} MiB")
-        title, text = ("".join(_xml_text(archive, name) for name in group) for group in (metadata, parts))
-    return Extracted(title.strip(), text.encode("utf-8", "replace"))
+    from fragidx.extract.office import open_document, open_xml
+    from fragidx.extract.office.output import PASSWORD, DocumentText
+    from fragidx.extract.office.package import ZipPackage
 
-
-def _xml_text(archive: zipfile.ZipFile, name: str) -> str:
-    """The visible text of one XML part, with a line for each paragraph."""
-    parts: list[str] = []
-    depth = in_text = hidden = 0  # how many elements are open: of any kind, with text, and hidden
-
-    def start(tag: str, _: object) -> None:
-        nonlocal depth, in_text, hidden
-        depth, in_text, hidden = depth + 1, in_text + (tag in _TEXT_ELEMENTS), hidden + (tag in _HIDDEN)
-        check_depth(depth)
-        if not hidden and tag in _CHARACTERS:
-            parts.append(_CHARACTERS[tag])
-        elif tag in _LINE_BREAKS and parts and not parts[-1].endswith("\n"):  # a note or a box inside a paragraph
-            parts.append("\n")
-
-    def end(tag: str) -> None:
-        nonlocal depth, in_text, hidden
-        depth, in_text, hidden = depth - 1, in_text - (tag in _TEXT_ELEMENTS), hidden - (tag in _HIDDEN)
-        if tag in _LINE_BREAKS and parts and not parts[-1].endswith("\n"):
-            parts.append("\n")
-
-    parser = safe_parser()
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.CharacterDataHandler = lambda text: parts.append(text) if in_text and not hidden else None
-    with archive.open(name) as file:
-        parser.ParseFile(file)
-    return "".join(parts)
+    package = ZipPackage(data)
+    names = set(package.names)
+    if _is_open_document(names):
+        return PASSWORD if package.is_encrypted else open_document.write_package(package, DocumentText(options))
+    if _is_open_xml(names):
+        return PASSWORD if package.is_encrypted else open_xml.write_package(package, DocumentText(options))
+    if _is_iwork(names):
+        return IWORK
+    return JAVA_ARCHIVE if "meta-inf/manifest.mf" in names else ZIP_ARCHIVE

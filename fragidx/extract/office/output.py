@@ -1,5 +1,6 @@
 """Collects the text of an office document, and the notes on what could not be read."""
 
+import lzma
 import re
 import struct
 import zipfile
@@ -9,23 +10,29 @@ from contextlib import contextmanager
 from xml.parsers.expat import ExpatError
 
 from fragidx.extract import documents
-from fragidx.extract.extracted import BINARY, Extracted, ExtractOptions, NotIndexed
+from fragidx.extract.extracted import Extracted, ExtractOptions, NotIndexed
+
+LARGEST_UNPACKED = 256 << 20  # of the parts that are read, and of the text
 
 PASSWORD = NotIndexed("a password-protected office document")
+VISIO = NotIndexed("a Visio drawing, which is not supported")
 DAMAGED_PART = "a part of the document is damaged, and the rest was read"
 NO_TEXT = "the document has no text"
-ONLY_PICTURES = "the document has pictures but no text"
+ONLY_PICTURES = "the document has pictures but no text; --ocr reads scans"
 
 # What reading bad bytes raises. RuntimeError covers deep recursion and the zip methods that Python lacks.
 DAMAGE = (
     *(ValueError, LookupError, ArithmeticError, EOFError, OSError, RuntimeError),
-    *(ExpatError, struct.error, zipfile.BadZipFile, zlib.error),
+    *(ExpatError, struct.error, lzma.LZMAError, zipfile.BadZipFile, zlib.error),
 )
 _CONTROLS = re.compile("[\0-\x08\x0b-\x1f]")
 
 
-class TooLargeError(Exception):
-    """The document as a whole is over a limit, so no part of it is kept."""
+class TooLargeError(ValueError):
+    """The document as a whole is over the limit, so no part of it is kept."""
+
+    def __init__(self, message: str = f"it unpacks to more than {LARGEST_UNPACKED >> 20} MiB") -> None:
+        super().__init__(message)
 
 
 class DocumentText:
@@ -39,6 +46,7 @@ class DocumentText:
         self._asides: list[list[str]] = []
         self._notes: list[str] = []
         self._damage = ""
+        self._embedded_size = 0
 
     def aside(self) -> list[str]:
         """A new list for pieces of text that follow the body. Asides with the same text are kept once."""
@@ -58,15 +66,23 @@ class DocumentText:
         """Damage inside the block costs only the rest of the block."""
         try:
             yield
+        except TooLargeError:
+            raise
         except DAMAGE as error:
             self.damaged(str(error) or "it is cut short")
+
+    def not_embedded(self, why: NotIndexed) -> None:
+        self.note(f"an embedded object was not read: {why.reason}")
 
     def embed(self, data: bytes, out: list[str], name: str = "", media: str = "") -> None:
         """Appends the text of an embedded document to `out`, or notes why it has none."""
         inner = documents.extract_embedded(data, self.options, name, media)
         if isinstance(inner, NotIndexed):
-            self.note(f"an embedded object was not read: {'it is no document' if inner == BINARY else inner.reason}")
+            self.not_embedded(inner)
             return
+        self._embedded_size += len(inner.text)
+        if self._embedded_size > LARGEST_UNPACKED:
+            raise TooLargeError
         out += ("\n", inner.text.decode("utf-8", "replace"), "\n")
         for remark in inner.remarks():
             if remark != NO_TEXT:
@@ -84,17 +100,19 @@ class DocumentText:
 
     def finish(self) -> Extracted:
         """The document. Raises ValueError if damage has left nothing of it."""
+        if sum(sum(map(len, pieces)) for pieces in (self.body, *self._asides)) > LARGEST_UNPACKED:
+            raise TooLargeError  # many cells can share one long string
         blocks = [_tidy(self.body), *dict.fromkeys(map(_tidy, self._asides))]
         text = "".join(f"{block}\n" for block in blocks if block)
         if not text:
             if self._damage:
                 raise ValueError(self._damage)
-            self.note(ONLY_PICTURES if self.has_pictures else NO_TEXT)
+            self.note(ONLY_PICTURES if self.has_pictures and not self.options.ocr else NO_TEXT)
         return Extracted(" ".join(_tidy([self.title]).split()), text.encode(), notes=tuple(self._notes))
 
 
 def _tidy(pieces: list[str]) -> str:
     """Joins pieces and the halves of surrogate pairs, and drops empty lines and soft hyphens."""
     text = "".join(pieces).encode("utf-16-le", "surrogatepass").decode("utf-16-le", "replace")
-    text = _CONTROLS.sub("\n", text).replace("\xad", "")
+    text = _CONTROLS.sub("\n", text).replace("\xad", "").replace("\u2011", "-")
     return "\n".join(line for line in map(str.strip, text.split("\n")) if line)
