@@ -2,6 +2,7 @@
 
 import io
 import posixpath
+import re
 import unicodedata
 import zipfile
 import zlib
@@ -25,6 +26,8 @@ _SMALL_BOOK = 8 << 20  # up to this size any ratio is harmless
 _XHTML = "application/xhtml+xml"
 _PAGE_TYPES = (_XHTML, "text/html", "application/x-dtbook+xml", "text/x-oeb1-document")
 _PAGE_SUFFIXES = (".xhtml", ".html", ".htm")
+_MARKUP_START = re.compile(rb"\s*<(?:\?xml|!doctype|html)", re.IGNORECASE)
+_LICENCES = ("rights.xml", "sinf.xml", "license.lcpl")  # of Adobe and Kobo, Apple, and Readium
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OverflowError)
 
 _LOCKED = NotIndexed("an EPUB book that is locked by DRM or a password")
@@ -140,7 +143,7 @@ def extract(data: bytes, options: ExtractOptions) -> Extracted | NotIndexed:
     if not any("nav" in item.attrs.sget("properties").split() for item in package["item"]):
         for item in manifest.values():  # EPUB 2 has its table of contents in a format of its own
             if item.media == "application/x-dtbncx+xml" and book.find(item.path) not in encrypted:
-                parts.append(_part(_lines(book.elements(item.path)["navlabel"])))
+                parts.append(_table_of_contents(book, item.path))
     whole = join_bodies(title, parts)
     return whole._replace(notes=tuple(dict.fromkeys(note for note in (*notes, *whole.notes) if note != NO_TEXT)))
 
@@ -148,6 +151,12 @@ def extract(data: bytes, options: ExtractOptions) -> Extracted | NotIndexed:
 def _cipher_references(book: _Container, top: str) -> list[LexborNode]:
     """The entries for encrypted members. A book without DRM has them too, but only for its fonts."""
     return book.elements(f"{top}META-INF/encryption.xml")["cipherreference"]
+
+
+def _table_of_contents(book: _Container, path: str) -> Extracted:
+    """The headings in an NCX file, without its list of page numbers."""
+    labels = book.elements(path)["navlabel"]
+    return _part(_lines([label for label in labels if label.parent and label.parent.tag != "pagetarget"]))
 
 
 def _lines(elements: list[LexborNode]) -> list[str]:
@@ -183,6 +192,7 @@ def _read_chapters(
     book.check_room(sum(member.file_size for member in members if member))
     sheets = {book.find(item.path): None for item in manifest.values() if item.media == "text/css"}
     css = [(book.read(sheet) or b"").decode("utf-8", "replace") for sheet in sheets if sheet not in encrypted]
+    has_licence = any(posixpath.basename(name) in _LICENCES for name in book.names)
     chapters = []
     for member, item in members.items():
         if member is None:
@@ -191,17 +201,21 @@ def _read_chapters(
             chapter = _unread(_LOCKED_CHAPTER)
         elif (data := book.read(member)) is None:
             chapter = _unread(_DAMAGED_CHAPTER)
+        elif _is_page(item) and is_binary(data) and not _MARKUP_START.match(data):
+            chapter = _unread(_LOCKED_CHAPTER if has_licence else _DAMAGED_CHAPTER)
         else:
             chapter = _read_chapter(data, item, css, options)
         chapters.append(chapter)
     return chapters
 
 
+def _is_page(item: _ManifestItem) -> bool:
+    return item.media in _PAGE_TYPES or item.media.endswith("xml") or item.path.lower().endswith(_PAGE_SUFFIXES)
+
+
 def _read_chapter(data: bytes, item: _ManifestItem, css: list[str], options: ExtractOptions) -> Extracted:
-    if item.media in _PAGE_TYPES or item.media.endswith("xml") or item.path.lower().endswith(_PAGE_SUFFIXES):
-        if is_binary(data[:8192]) and not data.lstrip().startswith(b"<"):
-            return _unread(_DAMAGED_CHAPTER)
-        return read_body(data, ExtractOptions(media=_XHTML), css or [""])
+    if _is_page(item):
+        return read_body(data, ExtractOptions(media=_XHTML), css)
     document = extract_embedded(data, options, item.path, item.media)
     if isinstance(document, NotIndexed):
         return _unread(f"a chapter was not read: {document.reason}")

@@ -68,7 +68,7 @@ def _is_blank(text: bytes) -> bool:
 
 
 def _read(html: bytes, is_xml: bool, style_sheets: Sequence[str]) -> Extracted:
-    page = PageText(as_html(html) if is_xml or _XML_START.match(html) else html, style_sheets)
+    page = PageText(as_html(html) if is_xml else html, style_sheets)
     if not page.text:
         # A <script/>, a <title/> or a title without an end takes the rest of the page for its content.
         mended = _OPEN_TITLE.sub(rb"\1</title>", as_html(html), 1) if "</" in page.title else as_html(html)
@@ -84,7 +84,9 @@ def _read(html: bytes, is_xml: bool, style_sheets: Sequence[str]) -> Extracted:
 def read_body(data: bytes, options: ExtractOptions, style_sheets: Sequence[str] = ()) -> Extracted:
     """A page whose text does not start with its title. `style_sheets` are those that it links to."""
     html, guess = _recode(data, options.charset)
-    is_xml = options.media.endswith("xml") or (not options.media and options.name.lower().endswith((".xhtml", ".xht")))
+    is_xml = options.media.endswith("xml")
+    if not is_xml and options.media != "text/html":
+        is_xml = options.name.lower().endswith((".xhtml", ".xht")) or bool(_XML_START.match(html))
     return _read(html, is_xml, style_sheets)._replace(guessed_encoding=guess)
 
 

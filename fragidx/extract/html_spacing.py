@@ -61,7 +61,8 @@ def looks_apart(junction: Junction, sheets: StyleSheets) -> bool:
         return True
     if junction.parent is not None and sheets.style_of(junction.parent).get("display", "").endswith(("flex", "grid")):
         return bool(closed or opened)
-    return _starts_a_word(word, following) and _may_be_styled(junction) and sheets.are_incomplete
+    is_likely = _starts_a_word(word, following) or (min(len(word), len(following)) > 2 and _are_items(junction))
+    return is_likely and _may_be_styled(junction) and sheets.are_incomplete
 
 
 def _link(elements: list[LexborNode]) -> str | None:
@@ -135,6 +136,16 @@ def _is_placed(tspan: LexborNode) -> bool:
 def _starts_a_word(word: str, following: str) -> bool:
     last, first = word[-1:], following[:1]
     return last.isdigit() != first.isdigit() or (last.islower() and first.isupper())
+
+
+def _are_items(junction: Junction) -> bool:
+    """Whether two elements meet as the items of a menu do, and not as two runs of one word that differ in style."""
+    if not junction.closed or not junction.opened:
+        return False
+    left, right = junction.closed[-1], junction.opened[0]
+    if left.tag == right.tag == "span":
+        return "class" in left.attrs and left.attrs.sget("class") == right.attrs.sget("class")
+    return left.tag not in _FORMATTING and right.tag not in _FORMATTING and not left.tag == right.tag == "a"
 
 
 def _may_be_styled(junction: Junction) -> bool:

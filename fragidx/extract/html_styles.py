@@ -68,9 +68,10 @@ class StyleSheets:
     @cached_property
     def are_incomplete(self) -> bool:
         """Whether the page links to style sheets that are not at hand."""
-        return not self._linked and any(
-            "stylesheet" in link.attrs.sget("rel").lower() for link in self._tree.tags("link")
-        )
+        if self._linked:
+            return False
+        relations = (link.attrs.sget("rel").lower() for link in self._tree.tags("link"))
+        return "@import" in self._css or any("stylesheet" in relation for relation in relations)
 
     def style_of(self, element: LexborNode) -> Style:
         """An element's own style. A rule for its id beats one for its class, which beats one for its tag."""

@@ -38,7 +38,7 @@ FALLBACK = cython.declare(cint, 12)  # its content is markup that the parser has
 _ROLES = cython.declare(dict, {"-text": TEXT, "input": INPUT, "textarea": TEXTAREA})
 for _role, _tags in (
     (SPACE, "td th button label select svg text object embed applet video audio canvas output meter progress"),
-    (SPACE, "math mi mn mo ms mtext mtd"),
+    (SPACE, "math mi mn mo ms mtext mtd textPath"),
     (LINE, "address article aside blockquote br caption center dd details dialog dir div dl dt fieldset figcaption"),
     (LINE, "figure footer form h1 h2 h3 h4 h5 h6 header hgroup hr legend li main marquee menu nav ol"),
     (LINE, "p search section summary table tbody tfoot thead tr ul foreignObject mtr"),
@@ -83,12 +83,15 @@ def _restyled_roles(tree: LexborHTMLParser) -> dict[int, int]:
         style = parse_style(element.attrs.sget("style"))
         display = style.get("display", "")
         if display == "none" or (not display and "hidden" in element.attrs):
-            if role <= LINE:
-                roles[element.mem_id] = INVISIBLE if _JSON.fullmatch(_only_text(element)) else HIDDEN
-            elif role == TEXTAREA:  # the source of a rich text editor, or data for a script
-                source = _only_text(element)
-                if _MARKUP.fullmatch(source) or _JSON.fullmatch(source):
-                    roles[element.mem_id] = FALLBACK if source.lstrip().startswith("<") else INVISIBLE
+            if role > LINE and role != TEXTAREA:
+                continue
+            source = _only_text(element)
+            if _JSON.fullmatch(source):  # data for a script
+                roles[element.mem_id] = INVISIBLE
+            elif _MARKUP.fullmatch(source):  # for a script or a rich text editor to show
+                roles[element.mem_id] = FALLBACK
+            elif role != TEXTAREA:
+                roles[element.mem_id] = HIDDEN
         elif role == INLINE and display in ("block", "flex", "grid", "list-item", "table", "table-row"):
             if len(_only_text(element)) != 1:  # which may be a drop cap
                 roles[element.mem_id] = LINE

@@ -5,7 +5,7 @@ import re
 _VOID = frozenset(b"area base br col embed hr img input link meta param source track wbr".split())
 _XML_ONLY = re.compile(
     rb"""<!--.*?(?:-->|\Z)
-    | <!\[CDATA\[(?P<cdata>.*?)(?:\]\]>|\Z)
+    | <!\[CDATA\[(?:(?P<cdata>.*?)\]\]>|.*)
     | <(?P<tag>[A-Za-z][^\s/<>]*+)(?P<attributes>(?:[^<>"'/]++|"[^"<]*+"|'[^'<]*+'|/(?!>))*+)/>""",
     re.DOTALL | re.VERBOSE,
 )

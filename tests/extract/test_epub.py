@@ -98,6 +98,8 @@ def test_a_bad_chapter_costs_only_itself(data, note):
 
 def test_drm_is_named_and_obfuscated_fonts_are_no_drm():
     assert "DRM" in read(two_chapters(**encryption("OPS/a.xhtml", "OPS/b.xhtml"))).reason
+    scrambled = dict.fromkeys(["OPS/a.xhtml", "OPS/b.xhtml"], b"<" + bytes(range(256)))
+    assert "DRM" in read(two_chapters(**scrambled, **{"rights.xml": "<kdrm/>"})).reason
     document = read(two_chapters(**encryption("OPS/font.otf")))
     assert (chapters_of(document), document.notes) == (["first", "second"], ())
 

@@ -35,6 +35,7 @@ HIDDEN = [
     ('a<p hidden>x<b hidden>y</b></p><p style="display: none">z</p>b', "ab|x|y|z"),
     ('<p>the har<span hidden>tip</span>bour wall<p hidden="until-found">next', "the harbour wall|tip|next"),
     ("<details><summary>Fees</summary>None</details><dialog>Sure?</dialog>", "Fees|None|Sure?"),
+    ("<p>seen</p><div hidden>&lt;p class=x&gt;later&lt;/p&gt;</div>", "seen|later"),
     ("<i hidden>a" * 40, "|".join("a" * 40)),
     ('seen<div hidden>{"props": {"id": 1}}</div><textarea hidden><p>rich <b>text</b></p></textarea>', "seen|rich text"),
     ("<p><ruby>東<rp>(</rp><rt>とう</rt><rp>)</rp>京<rt>きょう</rt></ruby>へ<p>次", "東京へ|とう きょう|次"),
@@ -126,6 +127,8 @@ CONVENTIONAL = [
     ("<link rel=stylesheet href=a.css><span class=k>Price</span><span class=v>Free</span>", "Price Free"),
     ("<link rel=stylesheet href=a.css><span class=k>har</span><span class=v>bour</span>", "harbour"),
     ("<link rel=stylesheet href=a.css><span class=cap>T</span><span class=small>HE</span>", "THE"),
+    ("<style>@import 'a.css';</style><span class=topic>tide</span><span class=topic>table</span>", "tide table"),
+    ("<link rel=stylesheet href=a.css><a href=/>tide</a><time>today</time>", "tide today"),
     ("har&shy;<span>bour</span>", "har\xadbour"),
 ]
 
