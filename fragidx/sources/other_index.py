@@ -7,7 +7,7 @@ from fragidx.catalog.commit import IndexCommit, open_contents
 from fragidx.errors import DamagedError, UsageError
 from fragidx.sources.context import SourceContext
 from fragidx.sources.entries import check_id
-from fragidx.sources.files.ids import has_folders
+from fragidx.sources.file_ids import has_folders
 from fragidx.sources.files.walk import is_index
 from fragidx.sources.items import DeferredFile, Entries, Items, Unchanged
 from fragidx.sources.options import Options

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fragidx.analysis import times
 from fragidx.errors import UsageError
-from fragidx.sources.files.names import composed
+from fragidx.sources.file_names import composed
 from fragidx.sources.files.walk import walk
 from fragidx.sources.options import Options
 

@@ -10,10 +10,10 @@ from fragidx.extract.documents import kind_of, why_unread
 from fragidx.extract.extracted import BINARY, Extracted
 from fragidx.sources.collection import KEPT_AS_DOCUMENT, collection_format, read_collection, stays_a_document
 from fragidx.sources.context import SourceContext
+from fragidx.sources.file_ids import has_document
 from fragidx.sources.files import unpacking
 from fragidx.sources.files.dated_names import dated_name
 from fragidx.sources.files.dispatch import deferred_file, read_file
-from fragidx.sources.files.ids import has_document
 from fragidx.sources.files.snapshots import FolderSnapshot
 from fragidx.sources.formats import COLLECTION_FORMATS
 from fragidx.sources.items import Callback, DeferredFile, Items, Note, Skipped

@@ -16,9 +16,9 @@ from fragidx.segments.snapshot import digest_of
 from fragidx.sources.context import SourceContext
 from fragidx.sources.documents import remarks_on, reread_of
 from fragidx.sources.entries import Entry, make_entry
+from fragidx.sources.file_ids import id_for, id_in, known_prefix, prefix_for
+from fragidx.sources.file_names import composed, usual_spelling
 from fragidx.sources.files.availability import UNMOUNTED, MountPoints
-from fragidx.sources.files.ids import id_for, id_in, known_prefix, prefix_for
-from fragidx.sources.files.names import composed, usual_spelling
 from fragidx.sources.items import Items, Note, RepeatedCapture, Unchanged
 from fragidx.values import Problem
 

@@ -7,8 +7,8 @@ from contextlib import ExitStack, suppress
 from typing import IO
 
 from fragidx.extract.office import is_office
+from fragidx.sources.file_ids import is_member, known_prefix
 from fragidx.sources.files.archives import ArchiveMembers, archive_kind
-from fragidx.sources.files.ids import is_member, known_prefix
 from fragidx.sources.files.tar_files import tar_members
 from fragidx.sources.files.zip_files import zip_members
 from fragidx.sources.source_file import SourceFile

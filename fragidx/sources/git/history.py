@@ -7,7 +7,7 @@ from fragidx.errors import SourceError, UsageError
 from fragidx.extract.extracted import BINARY
 from fragidx.sources.context import SourceContext
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, Entry, make_entry
-from fragidx.sources.files.ids import id_in, prefix_for
+from fragidx.sources.file_ids import id_in, prefix_for
 from fragidx.sources.git.bookmark import GitBookmark
 from fragidx.sources.git.repository import Blob, BlobReader, Commit, FileChange, Repository
 from fragidx.sources.items import LEFT_OUT, Callback, Items, Note, Skipped, Unchanged

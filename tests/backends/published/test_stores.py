@@ -41,7 +41,7 @@ def store(index, tmp_path):
 
 
 def objects_of(store, kind):
-    (part,) = PublishedManifest.from_bytes((store / NAME).read_bytes(), "").parts
+    (part,) = PublishedManifest.from_bytes((store / NAME).read_bytes(), "").partitions
     return [store / path for s in part.segments for name, v in s.volumes.items() if kind in name for path in v.stored()]
 
 

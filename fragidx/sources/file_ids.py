@@ -13,7 +13,7 @@ from functools import partial
 from fragidx.analysis.times import LATEST
 from fragidx.catalog.source_state import printable
 from fragidx.sources.context import SourceContext
-from fragidx.sources.files.names import composed, usual_spelling
+from fragidx.sources.file_names import composed, usual_spelling
 from fragidx.sources.notes import recall_string, recall_strings
 
 
