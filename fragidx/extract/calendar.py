@@ -156,7 +156,7 @@ class _CalendarReader:
         for line in decoded.text.split("\n"):
             parts = _PROPERTY.match(line)
             name = parts[1].upper() if parts else ""
-            if parts and name in ("BEGIN", "END"):
+            if parts and name in ("BEGIN", "END") and len(parts[3].split()) == 1:
                 self._nest(stack, name, parts[3].strip().upper())
             elif parts and name in _RANKS:
                 stack[-1].properties.append(self._decoded(_Property(name, _parse_parameters(parts[2]), parts[3])))

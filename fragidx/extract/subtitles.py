@@ -25,7 +25,7 @@ def extract(data: bytes, options: ExtractOptions) -> Extracted:
     decoded = decode(data, [options.charset])
     lines = re.split(r"\r*\n|\r", decoded.text.replace("\ufeff", ""))
     is_webvtt = lines[0].startswith("WEBVTT")
-    if not any(map(_TIMING.match, lines)) and (not is_webvtt or any(map(str.strip, lines[1:]))):
+    if not any(map(_TIMING.match, lines)) and "".join(lines).strip() != "WEBVTT":
         return extract_lookalike(data, options, "subtitles")
     is_rolling = bool(re.search(_WORD_TIME, decoded.text))
     spoken: list[str] = []
@@ -49,7 +49,7 @@ def _subrip_cues(lines: list[str]) -> Iterator[str]:
         if not _TIMING.match(line):
             cue.append(line)
             continue
-        if len(cue) > 2 and not cue[-1].strip() and not cue[-3].strip() and cue[-2].strip().isdecimal():
+        if re.fullmatch(r"\n\d+\n", "\n".join(row.strip() for row in ["", *cue][-3:])):
             cue.pop()  # every line of the file is followed by a blank one
         yield "\n".join(cue[:-1] if cue and cue[-1].strip().isdecimal() else cue)
         cue = []

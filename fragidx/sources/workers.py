@@ -21,7 +21,9 @@ from fragidx.errors import Error
 from fragidx.sources.entries import Entry
 from fragidx.sources.items import Callback, Entries, Item, Items, ParseJob
 
-SECONDS = 10  # of CPU time for a job, and one more for every BYTES_PER_SECOND of its input
+# A job has SECONDS of CPU time, and one more for every BYTES_PER_SECOND of its input. An extractor can ask for more
+# with `extend_time_limit`, as it does for each page of a scan. Tesseract's own time is limited in extract/ocr.py.
+SECONDS = 10
 BYTES_PER_SECOND = 1 << 20
 MEMORY = 4 << 30  # of a worker
 _BATCH_BYTES, _BATCH_ITEMS = 1 << 20, 200  # a batch goes to a worker once it has either
@@ -88,6 +90,13 @@ def _enlarge(pipe: IO[bytes]) -> None:
             fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _BATCH_BYTES)
 
 
+def _kill(worker: subprocess.Popen[bytes]) -> None:
+    """Kills a worker together with any program that it has started, such as tesseract."""
+    if worker.returncode is None:  # once it has been waited for, its id may be another's
+        with suppress(OSError):
+            os.killpg(worker.pid, signal.SIGKILL)
+
+
 class _Pool:
     """Worker processes, which are started as they are needed, each with a thread that waits for it."""
 
@@ -147,14 +156,14 @@ class _Pool:
     def _stop(self, worker: subprocess.Popen[bytes]) -> int:
         self._all.discard(worker)
         with suppress(OSError), worker:
-            worker.kill()
+            _kill(worker)
         return worker.wait()
 
     def close(self) -> None:
         with self._lock:
             self._closed = True
         for worker in list(self._all):
-            worker.kill()
+            _kill(worker)
         self.threads.shutdown(cancel_futures=True)
         for worker in list(self._all):
             self._stop(worker)
