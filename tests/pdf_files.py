@@ -1,5 +1,6 @@
-"""Builds PDF files from their operators and objects."""
+"""Builds PDF files from their operators and objects, and pictures of text."""
 
+import struct
 import zlib
 
 import pypdfium2
@@ -58,3 +59,10 @@ def scan(*texts, contents=("",)):
         resources="/XObject<</I 3 0 R>>",
         more=[stream(zlib.compress(pixels), f"{entries}/Filter/FlateDecode")],
     )
+
+
+def png(width, height, pixels):
+    rows = b"".join(b"\0" + pixels[at : at + width] for at in range(0, len(pixels), width))
+    chunks = (b"IHDR" + struct.pack(">IIB4x", width, height, 8), b"IDAT" + zlib.compress(rows), b"IEND")
+    framed = (struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)

@@ -2,10 +2,9 @@
 
 import signal
 import struct
-import zlib
 
 import pytest
-from pdf_files import lines, photograph, scan
+from pdf_files import lines, photograph, png, scan
 
 from fragidx import UsageError
 from fragidx.extract import image, pdf
@@ -13,13 +12,6 @@ from fragidx.extract.extracted import ExtractOptions, NotIndexed
 from fragidx.extract.ocr import LANGUAGES_VARIABLE, OCR_NOTE, check_tesseract
 
 OCR = ExtractOptions(ocr=True)
-
-
-def png(width, height, pixels):
-    rows = b"".join(b"\0" + pixels[at : at + width] for at in range(0, len(pixels), width))
-    chunks = (b"IHDR" + struct.pack(">IIB4x", width, height, 8), b"IDAT" + zlib.compress(rows), b"IEND")
-    framed = (struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks)
-    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
 
 
 def tiff(*pictures):
