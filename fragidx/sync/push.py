@@ -52,7 +52,8 @@ class _RemoteSourceState:
             after = page[-1].path
 
     def recall_repository(self, prefix: str, key: str, source_state: SourceState) -> None:
-        self.recall_folder(prefix, LATEST, source_state)
+        if prefix not in self._known_paths:  # a repository has several bookmarks
+            self.recall_folder(prefix, LATEST, source_state)
         self._bookmark_keys.append(key)
         if bookmark := self._client.bookmark(BookmarkRequest(key)):
             source_state.remember(key, bookmark)
