@@ -34,6 +34,8 @@ class Details(TypedDict, total=False):
     offset: int  # where to start reading
     skip: int  # how many bytes to pass over from there, once they are decompressed
     commit: str
+    renamed_from: str  # the id that a file had until this commit
+    renamed_to: str  # of a deletion: the id that the file has from this commit on
     revision: str
     fingerprint: str  # of a mail message
 

@@ -20,7 +20,7 @@ from fragidx.catalog.partitions import check_count
 from fragidx.catalog.settings import Settings, choose_settings
 from fragidx.errors import LockedError, NotFoundError, UsageError
 from fragidx.extras import requires_extra
-from fragidx.history.documents import DocumentReader
+from fragidx.history.renames import RenameFollower
 from fragidx.search.collectors.changes import ChangesCollector
 from fragidx.search.collectors.top_hits import TopHitsCollector
 from fragidx.search.request import parse_request
@@ -111,7 +111,7 @@ class Index:
 
     def text(self, id: str, at: When | Version | None = None) -> str:
         """The text of the last version of a document that was valid `at` a time, or ever."""
-        return self._read_document(id, lambda documents, id: documents.text(documents.version_at(id, at)))
+        return self._read_document(id, lambda documents, id: documents.text(id, at))
 
     def diff(self, id: str, old: When | Version | None = None, new: When | Version | None = None) -> Diff:
         """Compare a document at two times, word by word. `new` is by default the last version, `old` the one before."""
@@ -121,9 +121,13 @@ class Index:
         """A version's text, in passages that each say since when they have been there."""
         return self._read_document(id, lambda documents, id: documents.blame(id, at))
 
-    def history(self, id: str, at: When | None = None) -> list[Version]:
-        """A document's versions, oldest first; with `at`, those that were valid then."""
-        return self._read_document(id, lambda documents, id: documents.history(id, *times.bounds(at, None, None)))
+    def history(self, id: str, at: When | None = None, *, follow: bool = True) -> list[Version]:
+        """A document's versions, oldest first; with `at`, those that were valid then.
+
+        A file from git is followed back through its renames, and each version has the id that the file had then.
+        Without `follow`, the versions are all that were stored under this id, and no others.
+        """
+        return self._read_document(id, lambda documents, id: documents.history(id, at, follow))
 
     def documents(self, at: When | None = None) -> Iterator[Document]:
         """The documents that existed `at` a time, or ever, in order of id."""
@@ -325,10 +329,9 @@ class Index:
         """Commit, and let go of the files."""
         self._handle.close()
 
-    def _read_document(self, typed: str, read: Callable[[DocumentReader, str], T]) -> T:
+    def _read_document(self, typed: str, read: Callable[[RenameFollower, str], T]) -> T:
         def resolve_and_read(reader: AnyReader) -> T:
-            id = reader.resolve(typed)
-            return read(reader.owner(id).documents, id)
+            return read(RenameFollower(lambda id: reader.owner(id).documents), reader.resolve(typed))
 
         return self._handle.read(resolve_and_read)
 

@@ -30,9 +30,8 @@ def command(index: str, id: str, old: str | None, new: str | None, full: bool, a
     if as_json:
         print_json(results.DIFF, diff)
         return
-    print_line(
-        styled(f"--- {escape_line(diff.new.id)}  {format_time(diff.old.begin) if diff.old else '(nothing)'}", fg="red")
-    )
+    old_id, old_time = (diff.old.id, format_time(diff.old.begin)) if diff.old else (diff.new.id, "(nothing)")
+    print_line(styled(f"--- {escape_line(old_id)}  {old_time}", fg="red"))
     print_line(styled(f"+++ {escape_line(diff.new.id)}  {format_time(diff.new.begin)}", fg="green"))
     if any(edit.kind != "same" for edit in diff.edits):
         print_line("".join(map(_marked, diff.edits if full else with_context(diff.edits))).strip("\n"))

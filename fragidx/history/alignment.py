@@ -26,6 +26,16 @@ class Layout(NamedTuple):
         return cls(fragments, [piece.decode("utf-8", "surrogatepass") for piece in pieces])
 
 
+def by_content(old: Layout, new: Layout) -> tuple[Layout, Layout]:
+    """Numbers the fragments of two documents alike. Their own numbers may come from different partitions."""
+    numbers: dict[str, int] = {}
+
+    def renumbered(layout: Layout) -> Layout:
+        return layout._replace(fragments=[numbers.setdefault(piece, len(numbers)) for piece in layout.pieces])
+
+    return renumbered(old), renumbered(new)
+
+
 class Common(NamedTuple):
     """Characters that two texts share."""
 

@@ -2,23 +2,34 @@
 
 from itertools import groupby
 from operator import itemgetter
+from typing import NamedTuple
 
 from fragidx.analysis.times import to_datetime
-from fragidx.history.alignment import Common, Layout, common
+from fragidx.history.alignment import Common, Layout, by_content, common
 from fragidx.segments.snapshot import Snapshot, VersionRef
 from fragidx.values import Passage
 
 
-def blame(snapshot: Snapshot, versions: list[VersionRef]) -> list[Passage]:
+class StoredVersion(NamedTuple):
+    """A version, with the id that the document had then and the partition that has it."""
+
+    id: str
+    snapshot: Snapshot
+    version: VersionRef
+
+
+def blame(lineage: list[StoredVersion]) -> list[Passage]:
     """Of the last of the versions. It follows that text back through the others, until none of it is left."""
-    layout = Layout.of(snapshot, versions[-1])
+    versions = [each.version for each in lineage]
+    layout = Layout.of(lineage[-1].snapshot, versions[-1])
     text = "".join(layout.pieces)
     followed = [Common(0, 0, len(text))]  # `old` is where it is in the version at hand, and `new` in the last
     settled: list[tuple[int, int, int]] = []  # start, end, time
     at = len(versions) - 1
     while followed and at and versions[at - 1].end == versions[at].begin:
-        earlier = Layout.of(snapshot, versions[at - 1])
-        followed, new = _follow(followed, common(earlier, layout))
+        earlier = Layout.of(lineage[at - 1].snapshot, versions[at - 1])
+        pair = (earlier, layout) if lineage[at - 1].id == lineage[at].id else by_content(earlier, layout)
+        followed, new = _follow(followed, common(*pair))
         settled += [(start, end, versions[at].begin) for start, end in new]
         layout, at = earlier, at - 1
     settled += [(span.new, span.new + span.size, versions[at].begin) for span in followed]

@@ -1,18 +1,18 @@
-"""Reads documents by their id: versions, titles, texts, diffs, blame and captures."""
+"""Reads documents by their id: versions, titles, texts and captures."""
 
 import json
 from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-from fragidx.analysis.times import When, bounds, from_datetime, iso, to_datetime, to_end
+from fragidx.analysis.times import EARLIEST, LATEST, When, bounds, from_datetime, iso, to_datetime, to_end
 from fragidx.catalog.captures import Captures
 from fragidx.catalog.protocol import CrawlReader
 from fragidx.catalog.spans import CaptureRow, fold
 from fragidx.errors import NotFoundError
 from fragidx.segments.snapshot import Snapshot, VersionRef
 from fragidx.sources.entries import DETAILS, PRIVATE_DETAILS
-from fragidx.values import Capture, Details, Diff, Document, Passage, Version
+from fragidx.values import Capture, Details, Document, Version
 
 
 class Description(NamedTuple):
@@ -43,12 +43,12 @@ class DocumentReader:
     """The documents of one partition, as of one commit."""
 
     def __init__(self, snapshot: Snapshot, captures: Captures, crawl: CrawlReader) -> None:
-        self._snapshot, self._captures, self._crawl = snapshot, captures, crawl
+        self.snapshot, self.captures, self._crawl = snapshot, captures, crawl
 
     def describe(self, id: str, version: VersionRef) -> Description:
         """A version has the title and the details of its first capture."""
-        digest = self._snapshot.digest(version)
-        rows = (row for row in self._captures.rows(id, version.begin, version.begin) if row.digest == digest)
+        digest = self.snapshot.digest(version)
+        rows = (row for row in self.captures.rows(id, version.begin, version.begin) if row.digest == digest)
         return self._describe_capture(id, next(rows, CaptureRow(version.begin, 0, digest, None)))
 
     def _describe_capture(self, id: str, row: CaptureRow) -> Description:
@@ -67,9 +67,9 @@ class DocumentReader:
                         details["skip"] = skip
         return Description(title, details)
 
-    def history(self, id: str, start: int, stop: int) -> list[Version]:
+    def history(self, id: str, start: int = EARLIEST, stop: int = LATEST) -> list[Version]:
         """The versions that were valid in a range, oldest first."""
-        rows = self._captures.between(id)
+        rows = self.captures.between(id)
         by_version = [list(group) for digest, group in groupby(rows, lambda row: row.digest) if digest]
         versions = []
         for span, own in zip(fold(rows), by_version, strict=True):
@@ -84,13 +84,13 @@ class DocumentReader:
         if not isinstance(at, Version):
             return self._last_version(id, *bounds(at, None, None))
         begin = from_datetime(at.begin)
-        for version in self._snapshot.versions_of(id.encode(), begin, begin):
-            if version.begin == begin and self._snapshot.digest(version).hex() == at.digest:
+        for version in self.snapshot.versions_of(id.encode(), begin, begin):
+            if version.begin == begin and self.snapshot.digest(version).hex() == at.digest:
                 return version
         raise NotFoundError(f"{id!r} has no such version")
 
     def _last_version(self, id: str, start: int, stop: int) -> VersionRef:
-        versions = self._snapshot.versions_of(id.encode())
+        versions = self.snapshot.versions_of(id.encode())
         if found := _during(versions, start, stop):
             return found[-1]
         if not versions:
@@ -101,43 +101,29 @@ class DocumentReader:
         raise NotFoundError(f"{id!r} did not exist then: its first version is from {first}")
 
     def text(self, version: VersionRef) -> str:
-        return self._snapshot.text(version).decode("utf-8", "surrogatepass")
+        return self.snapshot.text(version).decode("utf-8", "surrogatepass")
 
-    def diff(self, id: str, old: When | Version | None, new: When | Version | None) -> Diff:
-        from fragidx.history.alignment import Layout, edits  # rapidfuzz is slow to import
-
-        versions, after = self._snapshot.versions_of(id.encode()), self.version_at(id, new)
-        before = [None, *versions][versions.index(after)] if old is None else self.version_at(id, old)
-        found = edits(Layout.of(self._snapshot, before) if before else Layout([], []), Layout.of(self._snapshot, after))
-        return Diff(self._as_version(id, before) if before else None, self._as_version(id, after), found)
-
-    def _as_version(self, id: str, version: VersionRef) -> Version:
-        identity = to_datetime(version.begin), self._snapshot.digest(version).hex()
+    def as_version(self, id: str, version: VersionRef) -> Version:
+        identity = to_datetime(version.begin), self.snapshot.digest(version).hex()
         for known in self.history(id, version.begin - 1, version.begin):
             if (known.begin, known.digest) == identity:
                 return known
         raise NotFoundError(f"that version of {id!r} has been removed")
 
-    def blame(self, id: str, at: When | Version | None) -> list[Passage]:
-        from fragidx.history.blame import blame
-
-        versions = self._snapshot.versions_of(id.encode())
-        return blame(self._snapshot, versions[: versions.index(self.version_at(id, at)) + 1])
-
     def list_documents(self, start: int, stop: int) -> Iterator[Document]:
-        for id, versions in self._snapshot.histories():
+        for id, versions in self.snapshot.histories():
             if found := _during(versions, start, stop):
                 yield Document(id.decode(), to_datetime(found[0].begin), to_end(found[-1].end), len(found))
 
     def latest_captures(self, start: int, stop: int) -> Iterator[Capture]:
         """The first capture of each document's last version in a range, by id."""
-        for id, versions in self._snapshot.histories():
+        for id, versions in self.snapshot.histories():
             for version in _during(versions, start, stop)[-1:]:
                 yield _as_capture(id.decode(), version.begin, self.text(version), self.describe(id.decode(), version))
 
     def all_captures(self, keep: str) -> Iterator[Capture]:
         """By id and time. `keep` is the index's setting."""
-        for id, rows, holders in self._captures.histories(keep):
+        for id, rows, holders in self.captures.histories(keep):
             for digest, group in groupby(rows, lambda row: row.digest):
                 text = self.text(holders[digest]) if digest else None
                 yield from (_as_capture(id, row.time, text, _stored_description(row)) for row in group)

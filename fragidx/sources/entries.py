@@ -9,7 +9,8 @@ from fragidx.errors import UsageError
 LONGEST_ID = 16_384  # bytes
 LONGEST_DETAIL = 16_384  # characters; the rest is left off
 LARGEST_TEXT = 256 << 20  # bytes, also of a record or a file before its text is taken out
-DETAILS = ("title", "url", "commit", "revision", "fingerprint")
+RENAME_DETAILS = ("renamed_from", "renamed_to")  # each is the id at the other end of a rename
+DETAILS = ("title", "url", "commit", "revision", "fingerprint", *RENAME_DETAILS)
 TOO_LARGE = f"it has more than {LARGEST_TEXT >> 20} MiB"
 # Stored and never shown: how complete a copy of a message is, and what the text of a crawled page rests on.
 PRIVATE_DETAILS = ("copy", "basis")

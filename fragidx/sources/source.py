@@ -11,6 +11,7 @@ from fragidx.sources.context import SourceContext
 from fragidx.sources.files.folders import read_folder
 from fragidx.sources.files.single_file import read_file_at, read_pipe, refusal
 from fragidx.sources.files.walk import is_index
+from fragidx.sources.git.bundles import is_bundle_file, read_bundle_at
 from fragidx.sources.git.history import read_repository
 from fragidx.sources.git.repository import is_repository
 from fragidx.sources.items import Items, Note
@@ -21,8 +22,8 @@ from fragidx.sources.streams.stream import Readable
 def read_source(source: object, context: SourceContext) -> Items:
     """The items of an open binary file, of an iterable of captures, or of a path.
 
-    The path is that of a file, a folder, a git repository or an index. Damage within a source comes as Problems.
-    One that cannot be read at all raises SourceError or NotFoundError, with its `source` and `cause`.
+    The path is that of a file, a folder, a git repository or bundle, or an index. Damage within a source comes as
+    Problems. One that cannot be read at all raises SourceError or NotFoundError, with its `source` and `cause`.
     """
     if isinstance(source, str | os.PathLike):
         return _read_path(os.fspath(source), context)
@@ -49,10 +50,11 @@ def _read_path(path: str, context: SourceContext) -> Items:
     if is_folder and is_published(path):
         raise refusal(path, "is a published copy; `fragidx export` gives its captures, which can be added")
     yield from _keep_ocr(path, context)
-    if is_folder and (options.format == "git" or (options.format is None and is_repository(path))):
+    is_bundle = options.format in (None, "git") and is_bundle_file(path)
+    if is_bundle or (is_folder and (options.format == "git" or (options.format is None and is_repository(path)))):
         if options.time is not None:
             yield Note("repository, whose commits keep their own times in spite of --time", path)
-        yield from read_repository(path, context)
+        yield from (read_bundle_at if is_bundle else read_repository)(path, context)
         return
     if options.ref:
         yield Note("source that is no repository, so --ref does not apply", path)

@@ -68,9 +68,9 @@ def timeline(
 
 
 @routes.get("/history", results.HISTORY)
-def history(index: CurrentIndex, id: IdParam) -> results.DocumentHistory:
-    """A document's versions, oldest first."""
-    return results.DocumentHistory(id, index.history(id))
+def history(index: CurrentIndex, id: IdParam, follow: bool = True) -> results.DocumentHistory:
+    """A document's versions, oldest first. With `follow`, they go back through its renames."""
+    return results.DocumentHistory(id, index.history(id, follow=follow))
 
 
 @routes.get("/show", results.TEXT)

@@ -76,11 +76,15 @@ def changes(
 
 
 @router.get("/history")
-def history(request: Request, index: CurrentIndex, handle: CurrentHandle, id: IdParam, offset: int = 0) -> Response:
-    versions = _versions(index, id)
+def history(
+    request: Request, index: CurrentIndex, handle: CurrentHandle, id: IdParam, offset: int = 0, follow: str = "true"
+) -> Response:
+    versions = _versions(index, id, follow=follow != "false")
+    is_followed = any(each.id != versions[-1].id for each in versions)
+    has_others = is_followed and any(own not in versions for own in index.history(id, follow=False))
     offset = max(0, min(offset, len(versions) - 1))
     shown = list(enumerate(versions))[::-1][offset : offset + VERSIONS_PER_PAGE]
-    values = _navigation(handle, versions, len(versions) - 1)
+    values = _navigation(handle, versions, len(versions) - 1) | {"has_others": has_others}
     return render(request, "history.html", values | {"shown": shown, "offset": offset, "size": VERSIONS_PER_PAGE})
 
 
@@ -93,7 +97,7 @@ def version(
     at: AtParam = "",
     view: Literal["text", "blame", "capture"] = "text",
 ) -> Response:
-    versions = _versions(index, id)
+    versions = _versions(index, id, at)
     position = _position(versions, at)
     chosen = versions[position]
     was_gone = bool(at and chosen.end and times.from_datetime(chosen.end) < times.period(at.partition("~")[0])[0])
@@ -121,7 +125,7 @@ def diff(
     new: AtParam = "",
     full: bool = False,
 ) -> Response:
-    versions = _versions(index, id)
+    versions = _versions(index, id, new, old)
     position = _position(versions, new)
     compared = index.diff(id, versions[_position(versions, old)] if old else None, versions[position])
     edits, is_cut = _truncated(compared.edits if full else with_context(compared.edits))
@@ -139,11 +143,21 @@ def stats(request: Request, index: CurrentIndex, handle: CurrentHandle) -> Respo
     return render(request, "stats.html", {"stats": index.stats(), "axis": Axis(handle)})
 
 
-def _versions(index: Index, id: str) -> list[Version]:
-    """A document's versions, of which there is at least one."""
-    versions = index.history(id)
+def _versions(index: Index, id: str, *names: str, follow: bool = True) -> list[Version]:
+    """A document's versions, of which there is at least one.
+
+    They go back through its renames, unless one of the `names` is of another file that had the id before.
+    """
+    versions = index.history(id, follow=follow)
     if not versions:
         raise NotFoundError(f"{id!r} was only ever captured as gone")
+    if any(each.id != versions[-1].id for each in versions):
+        own = index.history(id, follow=False)
+        for name in filter(None, names):
+            when, _, digest = name.partition("~")
+            then = index.history(id, when, follow=False)
+            if any(each not in versions and each.digest.startswith(digest) for each in then):
+                return own
     return versions
 
 

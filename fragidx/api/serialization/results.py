@@ -77,6 +77,7 @@ DETAILS: Schema[Details] = Schema(
     Property("offset", Omittable(INTEGER), lambda d: d.get("offset"), "Where to start reading the WARC or ARC file."),
     Property("skip", Omittable(INTEGER), lambda d: d.get("skip"), "Decompressed bytes from there to the record."),
     Property("commit", Omittable(STRING), lambda d: d.get("commit"), "The git commit."),
+    Property("renamed_from", Omittable(STRING), lambda d: d.get("renamed_from"), "Its id before that commit."),
     Property("revision", Omittable(STRING), lambda d: d.get("revision"), "The wiki revision."),
     Property("fingerprint", Omittable(STRING), lambda d: d.get("fingerprint"), "The fingerprint of a mail message."),
 )
@@ -211,8 +212,10 @@ class DocumentHistory(NamedTuple):
 HISTORY: Schema[DocumentHistory] = Schema(
     "History",
     "The versions of a document.",
-    Property("id", STRING, lambda h: h.versions[0].id if h.versions else h.typed_id, "The document's id."),
-    Property("versions", ListOf(VERSION), lambda h: h.versions, "Its versions, oldest first."),
+    Property("id", STRING, lambda h: h.versions[-1].id if h.versions else h.typed_id, "The document's id."),
+    Property(
+        "versions", ListOf(VERSION), lambda h: h.versions, "Its versions, oldest first, with those under earlier ids."
+    ),
 )
 
 

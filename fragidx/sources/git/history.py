@@ -1,131 +1,243 @@
 """The first-parent history of a repository as captures: one for each file that a commit changes."""
 
 import os
+from contextlib import closing
 from functools import partial
+from typing import NamedTuple
 
-from fragidx.errors import SourceError, UsageError
-from fragidx.extract.extracted import BINARY
+from fragidx.errors import SourceError
 from fragidx.sources.context import SourceContext
-from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, Entry, make_entry
-from fragidx.sources.file_ids import id_in, prefix_for
+from fragidx.sources.file_ids import prefix_for
 from fragidx.sources.git.bookmark import GitBookmark
-from fragidx.sources.git.repository import Blob, BlobReader, Commit, FileChange, Repository
-from fragidx.sources.items import LEFT_OUT, Callback, Items, Note, Skipped, Unchanged
-from fragidx.text.charsets import decode, evident_encoding, is_binary
+from fragidx.sources.git.changes import ChangeFinder, CommitChanges
+from fragidx.sources.git.contents import NOT_FETCHED, CommitReading, ContentReader
+from fragidx.sources.git.progress import AS_SOURCE, WITH_OCR, ReadingProgress, bookmark_key
+from fragidx.sources.git.repository import Commit, Repository, TreeDiff
+from fragidx.sources.items import Callback, Items, Note, Skipped, Unchanged
 from fragidx.values import Problem
+
+_SHALLOW = (
+    "shallow clone: its history is cut, so older text is dated from the cut; run `git fetch --unshallow`, and add again"
+)
+_REWRITTEN = "history that was rewritten or switched; it carries on from the last commit read"
 
 
 def read_repository(path: str, context: SourceContext) -> Items:
-    """The items of the commits that the index lacks. If git fails midway, what was read before stands."""
-    history = _HistoryReader(path, context)
-    try:
-        yield from history.read()
-    except SourceError as error:
-        yield Problem(path, "", error.cause)
-    except (BrokenPipeError, ValueError):
-        yield Problem(path, "", "git stopped early; run git fsck")
+    """The items of the commits that the index lacks, or has only in part."""
+    return read_history(Repository(path), context, os.path.realpath(path).removesuffix("/.git"))
+
+
+def read_history(repository: Repository, context: SourceContext, location: str, prefix: str | None = None) -> Items:
+    """As `read_repository`. If git fails midway, what was read before stands.
+
+    The ids start with `prefix`, or else with the name that the index has for the path `location`.
+    """
+    with closing(repository):
+        ref = context.options.ref or "HEAD"
+        tip = repository.resolve(ref)
+        if tip is None:
+            lack = f"no branch, tag or commit {ref!r}" if context.options.ref else "no commits"
+            fact = f"has {lack}" + ("; --format folder adds its files as they are" if os.path.isdir(location) else "")
+            raise SourceError(f"{repository.name} {fact}", source=repository.name, cause=f"it {fact}")
+        if prefix is None:
+            prefix = prefix_for(context, location, partial(_had_prefix, repository, context))
+        history = _HistoryReader(repository, context, prefix, tip)
+        try:
+            yield from history.read()
+        except SourceError as error:
+            yield Problem(repository.name, "", error.cause)
+
+
+def _had_prefix(repository: Repository, context: SourceContext, prefix: str) -> bool:
+    """Whether a repository was added under a prefix before it was moved: it has that one's last commit."""
+    bookmark = GitBookmark.recall(context.source_state, bookmark_key(context, prefix))
+    return bool(bookmark and repository.resolve(bookmark.commit))
+
+
+class _Replay(NamedTuple):
+    """Commits that have been read before, and are read again."""
+
+    start: GitBookmark  # the state before the first
+    commits: list[Commit]
+    may_move: bool = False  # the index has no other commits, so these alone decide the times and ranks
+    trusts_texts: bool = False
 
 
 class _HistoryReader:
-    """Reads the commits after a repository's bookmark. Making one raises SourceError if they cannot be added."""
+    """Reads again the commits that were read in part, and then the new ones.
 
-    def __init__(self, path: str, context: SourceContext) -> None:
-        self._context = context
-        self._repository = Repository(path)
+    Making one raises SourceError if they cannot be added.
+    """
+
+    def __init__(self, repository: Repository, context: SourceContext, prefix: str, tip: str) -> None:
+        self._repository, self._context, self._tip = repository, context, tip
+        self._progress = progress = ReadingProgress(context, prefix)
+        self._contents = ContentReader(
+            context, repository.name, prefix, progress.mode != AS_SOURCE, progress.mode == WITH_OCR
+        )
+        self._finder = ChangeFinder(repository, context, self._contents.known_paths)
         ref = context.options.ref or "HEAD"
-        tip = self._repository.resolve(ref)
-        if tip is None:
-            lack = f"no branch, tag or commit {ref!r}" if context.options.ref else "no commits"
-            fact = f"has {lack}; --format folder adds its files as they are"
-            raise SourceError(f"{path} {fact}", source=path, cause=f"it {fact}")
-        self._prefix = prefix_for(context, os.path.realpath(path).removesuffix("/.git"), self._had_prefix)
-        self._collection = context.source_state.collection(f"ids of {self._prefix}")
-        self._key = self._key_for(self._prefix)
-        if context.remote:
-            context.remote.recall_repository(self._prefix, self._key, context.source_state)
-        bookmark = GitBookmark.recall(context.source_state, self._key)
-        if not bookmark or self._repository.resolve(f"{bookmark.root}^"):  # a shallow clone was deepened
-            bookmark = GitBookmark(ref=ref)
-        self._commits = self._commits_after(bookmark, tip)
-        if self._commits and bookmark.commit not in ("", self._commits[0].parent) and bookmark.ref != ref:
+        last = progress.last or GitBookmark(ref=ref)
+        self._new = self._commits_after(last)
+        if self._new and last.commit not in ("", self._new[0].parent) and last.ref != ref:
             fact = "has parted from the history that is indexed; add it with a --name"
-            raise SourceError(f"{ref} of {path} {fact}", source=path, cause=f"{ref} {fact}")
-        self._bookmark = bookmark._replace(ref=ref)
+            raise SourceError(f"{ref} of {repository.name} {fact}", source=repository.name, cause=f"{ref} {fact}")
+        self._last = last._replace(ref=ref)
+        # With other options, or in a copy of another index, there are captures and no bookmark.
+        self._is_unmarked = not progress.last and next(self._contents.known_paths(), None) is not None
+        self._replay = self._plan_replay()
+        if progress.mode != progress.earlier_mode and (progress.last or self._is_unmarked):
+            if context.remote:
+                raise progress.refusal_of_mode(repository.name, "a push cannot replace what the server has")
+            if progress.last and not self._replay.may_move:
+                raise progress.refusal_of_mode(repository.name, "not all the commits that were read are in its history")
+        self._bookmark = self._replay.start  # of the last commit that has been read, which may not be indexed yet
+        self._base = self._bookmark.commit  # the last commit whose trees could be read
+        self._captures, self._is_complete = self._bookmark.captures, True  # up to the last commit that is indexed
 
-    def _key_for(self, prefix: str) -> str:
-        return f"commits of {prefix} {self._context.options.fingerprint()}"
-
-    def _had_prefix(self, prefix: str) -> bool:
-        """Whether this repository was added under a prefix before it was moved: it has that one's last commit."""
-        bookmark = GitBookmark.recall(self._context.source_state, self._key_for(prefix))
-        return bool(bookmark and self._repository.resolve(bookmark.commit))
-
-    def _commits_after(self, bookmark: GitBookmark, tip: str) -> list[Commit]:
+    def _commits_after(self, bookmark: GitBookmark) -> list[Commit]:
         if not bookmark.commit:
-            return self._repository.commits(tip)
+            return self._repository.commits(self._tip)
         if self._repository.resolve(bookmark.commit):
-            return self._repository.commits(tip, f"^{bookmark.commit}")
+            return self._repository.commits(self._tip, f"^{bookmark.commit}")
         # The history was rewritten and the bookmark's commit is gone, so only times can tell what is new.
-        commits = self._repository.commits(tip)
+        commits = self._repository.commits(self._tip)
         return [commit for commit in commits if commit.time > (bookmark.time or 0)] or commits[-1:]
 
+    def _plan_replay(self) -> _Replay:
+        repository, progress, last = self._repository, self._progress, self._last
+        if not last.commit:
+            return _Replay(last, [])
+        is_deepened = any(repository.resolve(f"{cut}^") for cut in {last.root, *progress.cuts})
+        complete = progress.complete
+        if complete is None and self._context.remote:  # the server could only add to what format 1 has read
+            complete = last
+        if complete and complete.commit == last.commit and not is_deepened:
+            return _Replay(last, [])
+        if repository.resolve(last.commit):
+            commits = repository.commits(last.commit)
+        else:
+            new = set(self._new)
+            commits = [commit for commit in repository.commits(self._tip) if commit not in new]
+        ids = [commit.id for commit in commits]
+        since_root = len(ids) - ids.index(last.root) if last.root in ids else 0
+        is_linear = ids[-1:] == [last.commit] and (
+            since_root == last.rank or (bool(progress.cuts) and since_root > last.rank)
+        )
+        if complete and complete.commit in ids and not is_deepened:
+            return _Replay(complete, commits[ids.index(complete.commit) + 1 :], is_linear, trusts_texts=True)
+        return _Replay(GitBookmark(ref=last.ref), commits, is_linear, trusts_texts=complete is not None)
+
     def read(self) -> Items:
-        context, commits = self._context, self._commits
+        context, progress, replayed = self._context, self._progress, self._replay.commits
+        if progress.mode != AS_SOURCE and not context.options.as_text:
+            yield Note(
+                "repository that was first read with --as-text, and so is read with it again", self._repository.name
+            )
+        progress.save_mode()
         yield Unchanged(self._bookmark.captures)
+        context.total, context.unit = len(replayed) + len(self._new), "commit"
+        with closing(self._finder):
+            yield from self._read_commits(replayed, is_replay=True)
+            if self._last.commit:
+                yield from self._end_replay()
+            yield from self._read_commits(self._new, is_replay=False)
+        cuts = (self._bookmark.root, *progress.cuts)
+        if any(map(self._repository.is_cut_at, cuts)):
+            yield Note(_SHALLOW, self._repository.name)
+
+    def _end_replay(self) -> Items:
+        """Goes on from the last commit that was read before. It keeps its place if the history was rewritten."""
+        if not self._replay.may_move:
+            if self._bookmark.commit != self._last.commit:
+                self._base = self._last.commit
+            root = self._bookmark.root if self._replay.commits and not self._replay.start.commit else self._last.root
+            self._bookmark = self._last._replace(root=root, rank=max(self._last.rank, self._bookmark.rank))
+        self._bookmark = self._bookmark._replace(ref=self._last.ref)
+        if self._replay.start != self._last:
+            yield Callback(
+                partial(self._save_replay, self._bookmark, {each.id for each in self._replay.commits if each.parent})
+            )
+
+    def _save_replay(self, bookmark: GitBookmark, with_parents: set[str]) -> None:
+        """The cuts stay until now, so that a replay which is interrupted starts again."""
+        self._progress.cuts[:] = [cut for cut in self._progress.cuts if cut not in with_parents]
+        self._progress.save_cuts_and_gaps()
+        self._save(bookmark, is_replay=False)
+
+    def _read_commits(self, commits: list[Commit], is_replay: bool) -> Items:
         if not commits:
             return
-        context.total, context.unit = len(commits), "commit"
-        with self._repository.blob_reader() as blobs:
-            for commit, changes in zip(commits, self._repository.changes(commits), strict=True):
-                if self._bookmark.commit not in ("", commit.parent):
-                    yield Note(
-                        "history that was rewritten or switched; it carries on from the last commit read", commit.id
-                    )
-                    changes = self._whole_tree(commit)
-                time = self._bookmark.time_for(commit)
-                self._bookmark = self._bookmark.moved_to(commit, time)
-                captures = self._bookmark.captures
-                for change in changes:
-                    for item in self._read_change(change, time, blobs):
-                        captures += isinstance(item, Entry)
-                        yield item
-                context.done += 1
-                self._bookmark = self._bookmark._replace(captures=captures)
-                yield Callback(partial(context.source_state.remember, self._key, self._bookmark.to_json()))
+        self._repository.note_missing(commits[-1].id, *([f"^{commits[0].parent}"] if commits[0].parent else []))
+        with closing(self._repository.diffs(commits)) as diffs:
+            for commit, diff in zip(commits, diffs, strict=True):
+                yield from self._read_commit(commit, diff, is_replay)
+                self._context.done += 1
 
-    def _whole_tree(self, commit: Commit) -> list[FileChange]:
-        """Every file of a commit as a change, and every other file that the index knows as a deletion."""
-        known = dict.fromkeys(self._context.source_state.members(self._collection), b"")
-        return [FileChange(path, blob) for path, blob in (known | self._repository.tree(commit)).items()]
+    def _read_commit(self, commit: Commit, diff: TreeDiff | None, is_replay: bool) -> Items:
+        is_break = self._bookmark.commit not in ("", commit.parent)
+        is_cut = not commit.parent and self._repository.is_cut_at(commit.id)
+        if is_break and not is_cut:
+            yield Note(_REWRITTEN, commit.id)
+        changes = self._changes(commit, diff, is_break)
+        time = self._bookmark.time_for(commit)
+        self._bookmark = self._bookmark.moved_to(commit, time)
+        reading = CommitReading(commit.id, time, self._bookmark.rank, is_repeated=is_replay or self._is_unmarked)
+        if is_replay:
+            reading.may_move, reading.trusts_texts = self._replay.may_move, self._replay.trusts_texts
+        if changes is None:
+            reading.is_complete = False
+            if self._repository.is_partial:
+                yield Skipped(f"commit with folders {NOT_FETCHED}", commit.id)
+            else:
+                yield Problem(
+                    self._repository.name, f"commit {commit.id[:12]}", "the repository lacks one of its trees"
+                )
+        else:
+            self._base, reading.is_complete = commit.id, changes.is_complete
+            yield from changes.skipped
+            for change in changes.files.values():
+                yield from self._contents.read(change, reading)
+            yield from self._track_whole_trees(changes, reading, is_cut, is_break)
+        yield Callback(partial(self._finish, reading, self._bookmark, is_replay))
 
-    def _read_change(self, change: FileChange, time: int, blobs: BlobReader) -> Items:
-        """The capture of one file in the bookmark's commit. A file that has become binary counts as deleted."""
-        context, path, commit, rank = self._context, change.path, self._bookmark.commit, self._bookmark.rank
-        if not context.options.wants(path):
-            yield Skipped(LEFT_OUT, path)
-            return
-        id = id_in(context, self._prefix, path)
-        blob = blobs.read(change.blob) if change.blob else None
-        if blob is None or _is_binary(blob):
-            if blob:
-                yield Skipped(BINARY.reason, path)
-            if context.source_state.member(self._collection, path):
-                yield make_entry(id, time, None, {"commit": commit}, rank)
-            return
-        try:
-            if blob.size is None:
-                raise UsageError("the repository lacks its content")
-            if blob.size > LARGEST_TEXT:
-                raise UsageError(TOO_LARGE)
-            entry = make_entry(id, time, decode(blob.data, [context.options.encoding]).text, {"commit": commit}, rank)
-        except UsageError as error:
-            yield Problem(self._repository.path, f"{path:.200} in commit {commit[:12]}", str(error))
-            return
-        if not context.is_forgotten(id, time):
-            context.source_state.set_member(self._collection, path)
-        yield entry
+    def _changes(self, commit: Commit, diff: TreeDiff | None, is_break: bool) -> CommitChanges | None:
+        """What has changed since the last commit that could be read, or None if this one cannot."""
+        if diff and not is_break and self._base == commit.parent:
+            return self._finder.of_diff(diff)
+        tree = self._repository.tree(commit.id)
+        return None if tree is None else self._finder.of_tree(tree)
 
+    def _track_whole_trees(self, changes: CommitChanges, reading: CommitReading, is_cut: bool, is_break: bool) -> Items:
+        """Notes a commit that gives captures of files it did not change, and takes those back once that is known."""
+        progress, commit = self._progress, reading.commit
+        if is_cut or (changes.has_whole_tree and not is_break):
+            commits = progress.cuts if is_cut else progress.gaps
+            if commit not in commits and (is_break or not is_cut):  # the bookmark has the first cut, as its root
+                commits.append(commit)
+                yield Callback(progress.save_cuts_and_gaps)
+        elif reading.is_repeated and not is_break and commit in (self._last.root, *progress.cuts, *progress.gaps):
+            for path in self._contents.known_paths():
+                if path not in changes.files:
+                    yield from self._contents.withdraw(path, reading)
+            yield Callback(partial(self._close_gap, commit))
 
-def _is_binary(blob: Blob) -> bool:
-    """Like git, this takes one zero byte near the start as a sign, unless the file is UTF-16 or UTF-32."""
-    return is_binary(blob.data) or (b"\0" in blob.data[:8000] and not evident_encoding(blob.data))
+    def _close_gap(self, commit: str) -> None:
+        progress = self._progress
+        progress.gaps[:] = [gap for gap in progress.gaps if gap != commit]
+        progress.save_cuts_and_gaps()
+
+    def _finish(self, reading: CommitReading, bookmark: GitBookmark, is_replay: bool) -> None:
+        """Records a commit whose items are all in the index."""
+        if self._is_complete and not reading.is_complete and bookmark.rank == 1:
+            self._progress.save_complete(GitBookmark(ref=bookmark.ref))
+        self._captures += reading.captures
+        self._is_complete &= reading.is_complete
+        self._save(bookmark, is_replay)
+
+    def _save(self, bookmark: GitBookmark, is_replay: bool) -> None:
+        bookmark = bookmark._replace(captures=self._captures)
+        if self._is_complete:
+            self._progress.save_complete(bookmark)
+        if not is_replay:
+            self._progress.save_last(bookmark)

@@ -1,35 +1,7 @@
-import os
-import subprocess
-
 import pytest
+from repositories import Repository
 
 import fragidx
-
-
-class Repository:
-    def __init__(self, path):
-        self.path = path
-        path.mkdir()
-        self.git("init", "-b", "main")
-
-    def git(self, *arguments, year=2000):
-        environment = os.environ | {"GIT_CONFIG_GLOBAL": os.devnull}
-        for role in ("AUTHOR", "COMMITTER"):
-            environment |= {f"GIT_{role}_{key}": "test" for key in ("NAME", "EMAIL")}
-            environment[f"GIT_{role}_DATE"] = f"{year}-06-01T12:00:00Z"
-        done = subprocess.run(["git", *arguments], cwd=self.path, env=environment, capture_output=True, check=True)
-        return done.stdout.decode().strip()
-
-    def commit(self, year, files):
-        for name, data in files.items():
-            (self.path / name).parent.mkdir(exist_ok=True)
-            if data is None:
-                (self.path / name).unlink()
-            else:
-                (self.path / name).write_bytes(data.encode())
-        self.git("add", "-A")
-        self.git("commit", "--allow-empty", "-m", "change", year=year)
-        return self.git("rev-parse", "HEAD")
 
 
 @pytest.fixture

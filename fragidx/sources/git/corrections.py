@@ -1,0 +1,56 @@
+"""Reconciles a commit that is read a second time with the captures that the index has of it.
+
+The first reading may have lacked the renames, taken a pointer or markup for the text, or started from the cut in a
+shallow clone. A file must still have one capture for each commit that changed it.
+"""
+
+import json
+from functools import partial
+
+from fragidx.catalog.spans import GONE, CaptureRow
+from fragidx.segments.snapshot import digest_of
+from fragidx.sources.entries import RENAME_DETAILS, Entry, pack_details
+from fragidx.sources.items import CapturesOf, Correction, DeferredItem, Item, Unchanged
+
+
+def restatement(entry: Entry, commit: str, may_move: bool) -> DeferredItem:
+    """The item that makes `entry` the file's only capture of a commit.
+
+    Unless it `may_move`, a capture that is there keeps its time and its rank.
+    """
+    size = len(entry.text) if isinstance(entry.text, bytes) else 0
+    return DeferredItem(entry.id, partial(_restate, entry, commit, may_move), size)
+
+
+def withdrawal(id: str, commit: str) -> DeferredItem:
+    """The item that removes a file's captures of a commit."""
+    return DeferredItem(id, partial(_withdraw, id, commit), 0)
+
+
+def _of_commit(rows: list[CaptureRow], commit: str) -> list[CaptureRow]:
+    mentions = (row for row in rows if row.details and commit in row.details)
+    return [row for row in mentions if json.loads(row.details or "{}").get("commit") == commit]
+
+
+def _withdraw(id: str, commit: str, captures_of: CapturesOf) -> Item:
+    return Correction(id, _of_commit(captures_of(id), commit), None)
+
+
+def _restate(entry: Entry, commit: str, may_move: bool, captures_of: CapturesOf) -> Item:
+    rows = captures_of(entry.id)
+    stored = _of_commit(rows, commit)
+    if stored:
+        # A clone that has lost objects since cannot tell a rename, which still stands.
+        known = {name: value for name, value in json.loads(stored[0].details or "{}").items() if name in RENAME_DETAILS}
+        entry = entry._replace(details=pack_details(known | json.loads(entry.details or "{}")))
+        if not may_move:
+            entry = entry._replace(time=stored[0].time, rank=stored[0].rank)
+    digest = digest_of(entry.text) if isinstance(entry.text, bytes) else GONE
+    row = CaptureRow(entry.time, entry.rank or 0, digest, entry.details)
+    if stored == [row]:
+        return Unchanged(1)
+    if digest == GONE:
+        earlier = [other for other in rows if other[:2] < row[:2] and other.details and other not in stored]
+        if not earlier or (earlier[-1].digest == GONE and not stored):  # there is no version that it would end
+            return Correction(entry.id, stored, None)
+    return Correction(entry.id, stored, entry) if stored else entry

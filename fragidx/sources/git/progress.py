@@ -1,0 +1,82 @@
+"""What an index remembers of reading a repository, besides the last commit that was read."""
+
+import re
+from collections.abc import Sequence
+
+from fragidx.errors import SourceError
+from fragidx.json_types import Json
+from fragidx.sources.context import SourceContext
+from fragidx.sources.git.bookmark import GitBookmark
+from fragidx.sources.notes import malformed_note
+
+AS_SOURCE, AS_TEXT, WITH_OCR = MODES = ("as source", "as text", "with ocr")  # each reads more than the one before
+
+
+def bookmark_key(context: SourceContext, prefix: str) -> str:
+    return f"commits of {prefix} {context.options.fingerprint()}"
+
+
+class ReadingProgress:
+    """The notes about one repository.
+
+    `last` is the last commit that was read. `complete` is the last one up to which nothing was left unread in this
+    `mode`; an index of format 1 has none. Both are bookmarks, which is all that a server keeps for a push.
+    `cuts` are the commits whose parents a shallow clone lacked, and `gaps` the others that were read as whole trees
+    for want of the state before.
+    """
+
+    def __init__(self, context: SourceContext, prefix: str) -> None:
+        self._context, self._prefix, self._key = context, prefix, bookmark_key(context, prefix)
+        self.last = self._recall(self._key)
+        self.earlier_mode = next((mode for mode in MODES[:0:-1] if self._has_mode(mode)), AS_SOURCE)
+        asked = (WITH_OCR if context.options.ocr else AS_TEXT) if context.options.as_text else AS_SOURCE
+        if context.options.ocr and self.earlier_mode == AS_TEXT:
+            asked = WITH_OCR
+        self.mode = max(asked, self.earlier_mode, key=MODES.index)
+        self.complete = self._recall(self._complete_key)
+        self.cuts, self.gaps = self._recall_commits("cuts"), self._recall_commits("gaps")
+
+    @property
+    def _complete_key(self) -> str:
+        return f"{self._key} complete {self.mode}"
+
+    def _recall(self, key: str) -> GitBookmark | None:
+        if self._context.remote:
+            self._context.remote.recall_repository(self._prefix, key, self._context.source_state)
+        return GitBookmark.recall(self._context.source_state, key)
+
+    def _mode_key(self, mode: str) -> str:
+        """A server takes only keys that start with "commits of", and `lift` drops those from an index."""
+        return f"{'commits' if self._context.remote else 'files'} of {self._prefix} {mode}"
+
+    def _has_mode(self, mode: str) -> bool:
+        return self._recall(self._mode_key(mode)) is not None
+
+    def _recall_commits(self, kind: str) -> list[str]:
+        note = self._context.source_state.recall(key := f"{self._key} {kind}") or []
+        if isinstance(note, str) or not isinstance(note, Sequence):
+            raise malformed_note(key)
+        commits = [commit for commit in note if isinstance(commit, str) and re.fullmatch("[0-9a-f]+", commit)]
+        if len(commits) < len(note):
+            raise malformed_note(key)
+        return commits
+
+    def refusal_of_mode(self, source: str, obstacle: str) -> SourceError:
+        option = "--as-text" if self.earlier_mode == AS_SOURCE else "--ocr"
+        fact = f"was added without {option}, and {obstacle}; add it to a new index, or with another --name"
+        return SourceError(f"{source} {fact}", source=source, cause=f"it {fact}")
+
+    def save_mode(self) -> None:
+        if self.mode != self.earlier_mode:
+            self._context.source_state.remember(self._mode_key(self.mode), GitBookmark().to_json())
+
+    def save_last(self, bookmark: GitBookmark) -> None:
+        self._context.source_state.remember(self._key, bookmark.to_json())
+
+    def save_complete(self, bookmark: GitBookmark) -> None:
+        self._context.source_state.remember(self._complete_key, bookmark.to_json())
+
+    def save_cuts_and_gaps(self) -> None:
+        for kind, commits in (("cuts", self.cuts), ("gaps", self.gaps)):
+            note: Json = list(commits) or None
+            self._context.source_state.remember(f"{self._key} {kind}", note)
