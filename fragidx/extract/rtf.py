@@ -222,7 +222,7 @@ class _RtfParser:
         if word in _NO_TEXT:
             group.skipped = True
         elif word in _ASIDES:
-            group.out = None if self.wraps_html or group.destination == b"result" else self.text.aside()
+            group.out = None if self.wraps_html else self.text.aside()
         elif word in _COLLECTED:
             group.out = []
             if word == b"pict":

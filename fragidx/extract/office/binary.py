@@ -7,6 +7,7 @@ from fragidx.extract import documents
 from fragidx.extract.extracted import DEEPEST_EMBEDDING, Extracted, ExtractOptions, NotIndexed
 from fragidx.extract.office import doc, ppt
 from fragidx.extract.office.compound_file import Storage, open_compound_file
+from fragidx.extract.office.drawing_records import pictures
 from fragidx.extract.office.output import PASSWORD, VISIO, DocumentText
 from fragidx.text.charsets import decode
 
@@ -20,6 +21,7 @@ _UNSUPPORTED = {
     "HwpSummaryInformation": NotIndexed("a Hangul document, which is not supported"),
     "PP40": ppt.OLD_POWERPOINT,
 }
+_STREAMS_WITH_PICTURES = ("WordDocument", "Data", "Pictures")
 _WRAPPERS = ("Package", "package_stream", "CONTENTS")  # streams that are whole files: OOXML, OpenDocument, PDF
 
 
@@ -49,12 +51,17 @@ def _write_storage(storage: Storage, text: DocumentText) -> NotIndexed | None:
         reason = xls.write_workbook(storage.read("Workbook" if "Workbook" in storage else "Book"), text)
         objects = [inner for inner in storage.storages() if inner.path[-1].startswith("MBD")]
     elif "PowerPoint Document" in storage:
-        return ppt.write_presentation(
+        objects = []
+        reason = ppt.write_presentation(
             storage.storage("PP97_DUALSTORAGE") if "PP97_DUALSTORAGE" in storage else storage, text
         )
     else:
         return _write_wrapped_file(storage, text)
     if not reason:
+        for name in _STREAMS_WITH_PICTURES:
+            if text.options.ocr and name in storage:
+                for picture in pictures(storage.read(name)):
+                    text.picture(picture)
         for inner in objects:
             with text.part():
                 _write_object(inner, text)

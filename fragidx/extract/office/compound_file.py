@@ -1,6 +1,7 @@
 """The streams and storages of a compound file (MS-CFB), which olefile reads."""
 
 import io
+import struct
 from collections.abc import Iterable
 
 import olefile
@@ -8,6 +9,7 @@ import olefile
 from fragidx.extract.office.output import DAMAGE
 from fragidx.text.charsets import decode
 
+_DAMAGED = "it is a compound file that is cut short, or whose directory is damaged"
 _CODE_PAGE, _TITLE = 1, 2  # properties in the summary
 
 
@@ -32,7 +34,11 @@ class Storage:
     def read(self, name: str) -> bytes:
         if name not in self:
             raise ValueError(f"its stream {name!r} is missing")
-        data: bytes = self._file.openstream([*self.path, self._entries[_key(name)].name]).read()
+        entry = self._entries[_key(name)]
+        # olefile follows a chain of sectors, even a circular one, until it has as much as the directory claims.
+        for claimed in (entry, self._file.root):
+            claimed.size = min(claimed.size, self._file.nb_sect * self._file.sectorsize)
+        data: bytes = self._file.openstream([*self.path, entry.name]).read()
         return data
 
     def storage(self, name: str) -> "Storage":
@@ -46,6 +52,7 @@ class Storage:
     def title(self) -> str:
         """The title in the summary, if there is one that can be read."""
         try:
+            self.read("SummaryInformation")  # checks its size
             properties = self._file.getproperties([*self.path, "\5SummaryInformation"])
         except (*DAMAGE, TypeError):
             return ""
@@ -58,9 +65,12 @@ class Storage:
 
 def open_compound_file(data: bytes) -> Storage:
     try:
+        sector_shift, table_sectors, small_table_sectors = struct.unpack_from("<30xH12xI16xI", data)
+        if sector_shift not in (9, 12) or max(table_sectors, small_table_sectors) << sector_shift > len(data):
+            raise ValueError(_DAMAGED)
         file = olefile.OleFileIO(io.BytesIO(data))
     except DAMAGE as error:
-        raise ValueError("it is a compound file that is cut short, or whose directory is damaged") from error
+        raise ValueError(_DAMAGED) from error
     if not file.root.kids:
-        raise ValueError("it is a compound file that is cut short, or whose directory is damaged")
+        raise ValueError(_DAMAGED)
     return Storage(file, [], file.root.kids)

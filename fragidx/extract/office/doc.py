@@ -12,7 +12,7 @@ from fragidx.extract.extracted import NotIndexed
 from fragidx.extract.office.compound_file import Storage
 from fragidx.extract.office.drawing_records import word_art
 from fragidx.extract.office.fields import symbol, text_in_code
-from fragidx.extract.office.output import LARGEST_UNPACKED, PASSWORD, DocumentText, TooLargeError
+from fragidx.extract.office.output import LARGEST_UNPACKED, PASSWORD, DocumentText, UnpackedSizeError
 
 OLD_WORD = NotIndexed("a document of Word 95 or earlier, which is not supported")
 
@@ -125,7 +125,7 @@ class _DocReader:
         count = (struct.unpack_from("<I", table, at + 1)[0] - 4) // 12
         positions = struct.unpack_from(f"<{count + 1}I", table, at + 5)
         if sum(max(0, end - start) for start, end in pairwise(positions)) > LARGEST_UNPACKED:
-            raise TooLargeError
+            raise UnpackedSizeError
         for piece in range(count):
             (place,) = struct.unpack_from("<I", table, at + 5 + 4 * (count + 1) + 8 * piece + 2)
             length = positions[piece + 1] - positions[piece]

@@ -1,5 +1,6 @@
 """The nested records of which PPT files and the drawings in DOC files are made (MS-ODRAW)."""
 
+import re
 import struct
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,6 +8,8 @@ from typing import NamedTuple
 SHAPE_PROPERTIES = 0xF00B
 
 _HEADER = struct.Struct("<HHI")
+# The type and the size of a picture's record, then one or two checksums and a tag, then a JPEG, PNG or TIFF file.
+_PICTURE = re.compile(rb"[\x1d\x1e\x29\x2a]\xf0(....)(?:.{17}|.{33})(?=\xff\xd8\xff|\x89PNG|II\*|MM\0)", re.DOTALL)
 _WORD_ART_TEXT, _HAS_DATA = 0xC0, 0x8000
 
 
@@ -41,6 +44,14 @@ class DrawingRecord(NamedTuple):
 def record_at(data: memoryview, at: int) -> DrawingRecord:
     flags, kind, size = _HEADER.unpack_from(data, at)
     return DrawingRecord(kind, flags >> 4, flags & 15 == 15, data[at + _HEADER.size : at + _HEADER.size + size])
+
+
+def pictures(stream: bytes) -> Iterator[bytes]:
+    """The pictures in a stream, wherever they are."""
+    at = 0
+    while found := _PICTURE.search(stream, at):
+        at = max(found.end(), found.end(1) + int.from_bytes(found[1], "little"))
+        yield stream[found.end() : at]
 
 
 def word_art_of(properties: DrawingRecord) -> str:

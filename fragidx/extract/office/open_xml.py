@@ -29,9 +29,9 @@ def write_package(package: OfficePackage, text: DocumentText) -> Extracted | Not
     reader = _PartReader(package, text)
     links = package.links("", text)
     mains = [name for name in _targets(links, "officeDocument") if name in package.names] or reader.named(_MAIN_PART)
+    if any(name.startswith("visio/") for name in mains or package.names):
+        return VISIO
     if not mains:
-        if reader.named("visio/.*"):
-            return VISIO
         if reader.named(r".*\.fdseq"):
             return XPS
         if _targets(links, "officeDocument") or reader.named("(word|xl|ppt)/.*"):

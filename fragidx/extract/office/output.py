@@ -28,7 +28,7 @@ DAMAGE = (
 _CONTROLS = re.compile("[\0-\x08\x0b-\x1f]")
 
 
-class TooLargeError(ValueError):
+class UnpackedSizeError(ValueError):
     """The document as a whole is over the limit, so no part of it is kept."""
 
     def __init__(self, message: str = f"it unpacks to more than {LARGEST_UNPACKED >> 20} MiB") -> None:
@@ -66,7 +66,7 @@ class DocumentText:
         """Damage inside the block costs only the rest of the block."""
         try:
             yield
-        except TooLargeError:
+        except UnpackedSizeError:
             raise
         except DAMAGE as error:
             self.damaged(str(error) or "it is cut short")
@@ -82,7 +82,7 @@ class DocumentText:
             return
         self._embedded_size += len(inner.text)
         if self._embedded_size > LARGEST_UNPACKED:
-            raise TooLargeError
+            raise UnpackedSizeError
         out += ("\n", inner.text.decode("utf-8", "replace"), "\n")
         for remark in inner.remarks():
             if remark != NO_TEXT:
@@ -101,7 +101,7 @@ class DocumentText:
     def finish(self) -> Extracted:
         """The document. Raises ValueError if damage has left nothing of it."""
         if sum(sum(map(len, pieces)) for pieces in (self.body, *self._asides)) > LARGEST_UNPACKED:
-            raise TooLargeError  # many cells can share one long string
+            raise UnpackedSizeError  # many cells can share one long string
         blocks = [_tidy(self.body), *dict.fromkeys(map(_tidy, self._asides))]
         text = "".join(f"{block}\n" for block in blocks if block)
         if not text:

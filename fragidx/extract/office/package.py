@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
 from fragidx.extract.extracted import NotIndexed
-from fragidx.extract.office.output import LARGEST_UNPACKED, DocumentText, TooLargeError
+from fragidx.extract.office.output import LARGEST_UNPACKED, DocumentText, UnpackedSizeError
 from fragidx.extract.office.tree import parse_tree
 
 
@@ -93,7 +93,7 @@ class ZipPackage(OfficePackage):
         self.require(name)
         self._unpacked += self.size(name)
         if self._unpacked > LARGEST_UNPACKED:
-            raise TooLargeError
+            raise UnpackedSizeError
         return self._archive.open(self._members[name])
 
     def read(self, name: str) -> bytes:

@@ -6,7 +6,7 @@ import zlib
 from fragidx.extract.extracted import NotIndexed
 from fragidx.extract.office.compound_file import Storage
 from fragidx.extract.office.drawing_records import SHAPE_PROPERTIES, DrawingRecord, record_at, word_art_of
-from fragidx.extract.office.output import LARGEST_UNPACKED, PASSWORD, DocumentText, TooLargeError
+from fragidx.extract.office.output import LARGEST_UNPACKED, PASSWORD, DocumentText, UnpackedSizeError
 
 OLD_POWERPOINT = NotIndexed("a presentation of PowerPoint 95 or earlier, which is not supported")
 
@@ -148,5 +148,5 @@ class _PptReader:
             data = zlib.decompressobj().decompress(data[4:], LARGEST_UNPACKED + 1)
         self._unpacked += len(data)
         if self._unpacked > LARGEST_UNPACKED:
-            raise TooLargeError
+            raise UnpackedSizeError
         self._text.embed(data, self._text.aside())

@@ -8,7 +8,7 @@ from itertools import islice
 import xlrd
 
 from fragidx.extract.extracted import NotIndexed
-from fragidx.extract.office.number_formats import BUILT_IN_FORMATS, ISO_DATE, ISO_DATE_TIME, format_number
+from fragidx.extract.office.number_formats import ISO_DATE, ISO_DATE_TIME, format_number
 from fragidx.extract.office.output import DAMAGE, PASSWORD, DocumentText
 from fragidx.extract.office.sheets import CELL_ERRORS, CellTables, header_text
 
@@ -29,7 +29,8 @@ def write_workbook(stream: bytes, text: DocumentText) -> NotIndexed | None:
         except _XLRD_DAMAGE as error:
             raise ValueError(f"its list of sheets and strings is damaged ({error})") from error
     tables = CellTables(from_1904=bool(book.datemode), format_of_style=[style.format_key for style in book.xf_list])
-    tables.codes = {key: row.format_str for key, row in book.format_map.items() if key not in BUILT_IN_FORMATS}
+    built_in = xlrd.formatting.std_format_strings
+    tables.codes = {key: row.format_str for key, row in book.format_map.items() if row.format_str != built_in.get(key)}
     for number, name in enumerate(book.sheet_names()):
         text.body += ("\n", name, "\n")
         try:
