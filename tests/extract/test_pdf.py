@@ -111,6 +111,11 @@ def test_right_to_left_letters_with_an_actual_text_each():
     assert text(mapped([*"ااااااا", "\ufedf"], f"BT /F 12 Tf 100 400 Td {' 7 0 Td '.join(spans)} ET")) == "عَلَى"
 
 
+def test_an_empty_actual_text_or_a_lone_mark_costs_no_page():
+    content = "BT /F 12 Tf 100 400 Td (AB) Tj /Span<</ActualText<FEFF>>> BDC (A) Tj EMC 0 -50 Td (C) Tj ET"
+    assert text(mapped([*"אל", "\ufb1e"], content)).startswith("לא")
+
+
 def test_a_narrow_space_that_is_drawn_by_itself():
     first, second = (f"/Span<</ActualText{utf16(word)}>> BDC (H) Tj EMC" for word in ("من", "هنا"))
     content = f"BT /F 12 Tf 100 400 Td {second} 6.5 0 Td ( ) Tj 3 0 Td {first} ET"

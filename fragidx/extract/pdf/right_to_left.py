@@ -58,7 +58,7 @@ def in_reading_order(page: pypdfium2.PdfPage, textpage: pypdfium2.PdfTextPage, c
     spaces = _lone_spaces(text_objects)
     lines = []
     for glyphs in _lines(_glyphs(textpage, characters, _replacements(text_objects))):
-        if any(RIGHT_TO_LEFT.search(glyph.text) for glyph in glyphs):
+        if any(RIGHT_TO_LEFT.search(glyph.text) and not _is_mark(glyph.text) for glyph in glyphs):
             lines.append(_logical_text(_visual_order(glyphs, spaces), is_page_right_to_left))
         else:
             lines.append("".join(glyph.text for glyph in glyphs).strip())
@@ -137,7 +137,7 @@ def _glyphs(
                 along_x, along_y = -along_x, -along_y
             size = abs(raw.FPDFText_GetFontSize(handle, index) * scale) or 1.0
         if replacement := replacements.get(text_object):
-            if not replacement.is_used:
+            if replacement.text and not replacement.is_used:
                 replacement.is_used = True
                 places = [across * along_x + up * along_y for across, up in replacement.corners]
                 baseline = matrix.f * along_x - matrix.e * along_y
