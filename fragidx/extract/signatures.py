@@ -17,7 +17,7 @@ _FLAT_OFFICE_START = re.compile(
     re.DOTALL,
 )
 _NOTEBOOK_START = re.compile(rb'\s*\{\s*"(?:cells|worksheets|metadata|nbformat|nbformat_minor)"\s*:')
-_SUBTITLES_START = re.compile(rb"WEBVTT[ \t\r\n]|\s*\d+[ \t]*\r?\n\d+:\d\d:\d\d[,.]\d+ +--> +\d")
+_SUBTITLES_START = re.compile(rb"WEBVTT(?:\s|\Z)|\s*(?:\d+[ \t]*[\r\n]+)?\d+:\d\d:\d\d(?:[,.:]\d+)? *--> *\d+:\d\d")
 _IMAGE_START = re.compile(rb"\x89PNG\r\n|\xff\xd8\xff|II\*\0|MM\0\*|RIFF....WEBP|\0\0\0\x0cjP  ", re.DOTALL)
 _HEADER_LINE = re.compile(rb"[!-9;-~]+:")
 # Formats that can hold text, by their signatures and the places of those.
@@ -109,7 +109,9 @@ def is_mhtml(head: bytes, media: str, name: str) -> bool:
 
 def is_notebook(head: bytes, media: str, name: str) -> bool:
     start = _start(head)
-    return bool(_NOTEBOOK_START.match(start)) and (name.lower().endswith(".ipynb") or b'"cell_type"' in start)
+    if name.lower().endswith(".ipynb"):
+        return start.lstrip().startswith(b"{")
+    return bool(_NOTEBOOK_START.match(start)) and b'"cell_type"' in start
 
 
 def is_calendar(head: bytes, media: str, name: str) -> bool:

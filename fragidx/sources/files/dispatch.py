@@ -18,6 +18,7 @@ from fragidx.sources.files import archives
 from fragidx.sources.files.snapshots import FolderSnapshot
 from fragidx.sources.files.unpacking import open_archive
 from fragidx.sources.formats import WARC, CollectionFormat
+from fragidx.sources.git.bundles import is_bundle, read_bundle
 from fragidx.sources.items import LEFT_OUT, Callback, DeferredFile, Items, Note, ParseJob, Skipped
 from fragidx.sources.source_file import SourceFile, no_checkpoint
 from fragidx.sources.streams.decompression import StreamError
@@ -51,6 +52,9 @@ def read_file(source: SourceFile, snapshot: FolderSnapshot, path: str, stamp: in
     archives that it is in.
     """
     stream = source.stream
+    if is_bundle(stream.head):
+        yield from read_bundle(source, f"{snapshot.id_of(path)}/")  # its files are not members of the snapshot
+        return
     try:
         with ExitStack() as stack:
             members = open_archive(source, stack)

@@ -16,6 +16,7 @@ from fragidx.sources.files.dated_names import dated_name
 from fragidx.sources.files.dispatch import deferred_file, read_file
 from fragidx.sources.files.snapshots import FolderSnapshot
 from fragidx.sources.formats import COLLECTION_FORMATS
+from fragidx.sources.git.bundles import is_bundle, read_bundle
 from fragidx.sources.items import Callback, DeferredFile, Items, Note, Skipped
 from fragidx.sources.source_file import SourceFile
 from fragidx.sources.streams.stream import Readable, Stream
@@ -62,6 +63,9 @@ def read_pipe(file: Readable, context: SourceContext) -> Items:
 def _read_explicit(source: SourceFile) -> Items:
     """Reads a file that is a source by itself: a collection, an archive that is a snapshot, or one document."""
     stream, options = source.stream, source.context.options
+    if is_bundle(stream.head):
+        yield from read_bundle(source)
+        return
     format = collection_format(source)
     is_kept = stays_a_document(format, source, partial(has_document, source.context, source.path or stream.name))
     if is_kept:

@@ -58,7 +58,7 @@ class FolderSnapshot:
     def _collection(self) -> int:
         return self._context.source_state.collection(f"{'file' if self._is_one_file else 'ids'} of {self._prefix}")
 
-    def _id(self, path: str) -> str:
+    def id_of(self, path: str) -> str:
         return id_in(self._context, self._prefix, path)
 
     def _has_prefix(self) -> bool:
@@ -117,7 +117,7 @@ class FolderSnapshot:
         """The items for the document at `path` in the snapshot. `source` names the file in a Problem."""
         self.mark_present(path)
         try:
-            entry = make_entry(self._id(path), self._time, document.text, {"title": document.title}, 0)
+            entry = make_entry(self.id_of(path), self._time, document.text, {"title": document.title}, 0)
         except UsageError as error:
             yield Problem(source, "", str(error))
             return
@@ -158,14 +158,14 @@ class FolderSnapshot:
             at = present.searchsorted(key)
             if (at < len(present) and present[at] == key) or self._is_unreadable(path) or not is_wanted(path):
                 continue
-            before = self._context.last_capture(self._id(path), self._time)
+            before = self._context.last_capture(self.id_of(path), self._time)
             if not (before and before.digest):
                 continue
             if mount_points and mount_points.is_unmounted(path):
-                yield Note(UNMOUNTED, self._id(path))
+                yield Note(UNMOUNTED, self.id_of(path))
                 continue
-            yield Note(DELETED, self._id(path))
-            yield from self._record_change(Entry(self._id(path), self._time, None, None), GONE, before)
+            yield Note(DELETED, self.id_of(path))
+            yield from self._record_change(Entry(self.id_of(path), self._time, None, None), GONE, before)
             self._context.source_state.set_member(self._collection, path)
         if mount_points and not self._is_dated:
             mount_points.remember()

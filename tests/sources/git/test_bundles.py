@@ -1,3 +1,6 @@
+import gzip
+import io
+
 import pytest
 from repositories import Repository, captures, fresh_captures
 
@@ -44,3 +47,17 @@ def test_bundles_that_cannot_be_read_say_why(index, repository):
         path.write_bytes(whole[:size])
         with pytest.raises(fragidx.SourceError, match="project.bundle is a git bundle.*cut short"):
             index.add_source(path)
+
+
+def test_bundles_in_a_folder_and_a_pipe(index, repository, tmp_path, story, ids):
+    (backups := tmp_path / "backups").mkdir()
+    whole = bundle(repository, "--all").read_bytes()
+    (backups / "whole.bundle").write_bytes(whole)
+    (backups / "note").write_text("note")
+    bundle(repository, "v1..main").rename(backups / "later.bundle")
+    for _ in range(2):
+        (problem,) = index.add_source(backups).problems
+        assert problem.source.endswith("later.bundle") and "incremental" in problem.cause
+    index.add_source(io.BytesIO(gzip.compress(whole)), name="piped")
+    assert ids(at="now") == ["note", "piped/a", "whole.bundle/a"]
+    assert story("piped/a") == story("whole.bundle/a") == [(2001, 2002, "one"), (2002, None, "two")]
