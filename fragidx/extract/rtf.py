@@ -1,8 +1,8 @@
 """The text of an RTF file, or of the HTML that Outlook has wrapped in one (MS-OXRTFEX)."""
 
 import re
-from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from operator import attrgetter
 
 from fragidx.extract.documents import extract_embedded
 from fragidx.extract.extracted import BINARY, Extracted, ExtractOptions, NotIndexed
@@ -100,6 +100,9 @@ class _Group:
     rtf_only: bool = False  # not a part of the wrapped HTML
 
 
+_values_of_group = attrgetter(*(member.name for member in fields(_Group)))  # much faster than copy.copy
+
+
 @dataclass(slots=True)
 class _DropDown:
     choices: list[str] = field(default_factory=list)
@@ -158,7 +161,7 @@ class _RtfParser:
             if len(self.outer) >= DEEPEST_GROUP:
                 raise ValueError(f"its groups are nested more than {DEEPEST_GROUP:,} deep")
             self.outer.append(self.group)
-            self.group = copy(self.group)
+            self.group = _Group(*_values_of_group(self.group))
         elif self.outer:
             closed, self.group = self.group, self.outer.pop()
             if closed.destination != self.group.destination:
@@ -224,6 +227,8 @@ class _RtfParser:
         elif word in _ASIDES:
             group.out = None if self.wraps_html else self.text.aside()
         elif word in _COLLECTED:
+            if word == b"pict":
+                self._write(" ")
             group.out = []
             if word == b"pict":
                 self.text.has_pictures, self.binary = True, b""

@@ -36,7 +36,7 @@ def read(body, header=r"\ansi\ansicpg1252"):
         (r"a{\field{\*\fldinst EQ \\* jc2 \\o\\ad(\\s\\up 9(ruby),base)}{\fldrslt}}b", "abaseb\nruby"),
         (r"{\field{\*\fldinst FORMDROPDOWN{\*\formfield{\ffres1{\*\ffl no}{\*\ffl yes}}}}{\fldrslt}}", "yes"),
         (r"kept {\deleted struck }\deleted gone\deleted0 too", "kept too"),
-        (r"a {\pict\pngblip 89504e}{\pict\bin4 }}{\}b{\*\unknown c{\footnote d}}", "a b"),
+        (r"a{\pict\pngblip 89504e}b{\pict\bin4 }}{\}c{\*\unknown d{\footnote e}}", "a b c"),
         (r"{\shp{\*\shpinst{\sp{\sn fill}{\sv 1}}{\shptxt box}}{\shprslt box again}}body", "body\nbox"),
         (r"{\shp{\*\shpinst{\sp{\sn gtextUNICODE}{\sv DRAFT}}}}", "DRAFT"),
         (r"{\stylesheet{\s1 Heading;}}{\colortbl;\red0;}{\listtext 1.}item{\xe\v entry}", "item"),

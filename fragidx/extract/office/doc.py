@@ -26,8 +26,8 @@ _OPERAND_SIZES = (1, 1, 2, 4, 2, 2, None, 3)  # by the top three bits of a prope
 _BEGIN, _SEPARATE, _END = "\x13\x14\x15"
 _PICTURE, _DRAWING = "\1", "\x08"
 _DROP_DOWN, _NO_CHOICE = 2, 25
-# Cell marks become tabs. Anchors of pictures, notes and comments, and optional hyphens, are left out.
-_CHARACTERS = str.maketrans({"\7": "\t", "\x1e": "-"} | dict.fromkeys("\0\1\2\3\4\5\x08\x1f"))
+# A cell ends a line, and a picture parts words. Anchors of notes and shapes, and optional hyphens, are left out.
+_CHARACTERS = str.maketrans({"\7": "\n", _PICTURE: " ", "\x1e": "-"} | dict.fromkeys("\0\2\3\4\5\x08\x1f"))
 
 
 class _CharacterRun(NamedTuple):

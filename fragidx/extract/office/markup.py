@@ -18,7 +18,7 @@ _NO_TEXT = frozenset(
     a:lstStyle c:extLst""".split()
 )
 _ASIDES = frozenset("w:txbxContent w:rt w:hdr w:ftr w:footnote w:endnote w:comment".split())
-_SET_APART = frozenset("m:oMath m:num m:den m:fName m:deg m:lim m:mr".split())
+_SET_APART = frozenset("m:oMath m:num m:den m:fName m:deg m:lim m:mr wp:inline w:object".split())
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 
 

@@ -125,6 +125,8 @@ class OpenDocumentWriter:
             elif tag in ("text:note", "text:footnote", "text:endnote") or tag in _ASIDES:
                 self._element(element, out)
             elif tag.startswith(("draw:", "dr3d:", "table:")) or tag in _PARAGRAPHS:
+                if element.get("text:anchor-type") == "as-char":
+                    out.append(" ")
                 self._element(element, self._text.aside())
             elif tag not in _NO_TEXT and not (self._on_master and tag in _PAGE_FIELDS):
                 self._inline(element, out)

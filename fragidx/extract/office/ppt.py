@@ -20,6 +20,7 @@ _SLIDES, _MASTERS, _NOTES_PAGES = range(3)  # the instances of the slide list
 _OTHER_TEXT = 4  # the type of text that fills no title or body
 _ENCRYPTED = 0xF3D1C4DF
 _SHOWS_MASTER = 1
+_MASTER_FOOTER = 9  # a kind of placeholder
 _HEADER_FLAGS = (0x04, 0x10, 0x20)  # whether a fixed date, a header and a footer are shown
 
 
@@ -39,6 +40,7 @@ class _PptReader:
         self._stream, self._text = stream, text
         self._places: dict[int, int] = {}  # of the newest version of each object
         self._masters_shown: set[int] = set()
+        self._shows_footer = False
         self._unpacked = 0
 
     def write(self, last_edit: int) -> None:
@@ -54,11 +56,11 @@ class _PptReader:
         for instance in (_SLIDES, _NOTES_PAGES):
             if instance in lists:
                 self._write_pages(lists[instance])
-        if _MASTERS in lists:
-            self._write_masters(lists[_MASTERS])
         for record in document.children():
             if record.kind == _HEADERS:
                 self._write_headers(record)
+        if _MASTERS in lists:
+            self._write_masters(lists[_MASTERS])
         self._text.has_pictures |= any(document.find(_PICTURE_STORE))
         for place in {atom.number(16) for atom in document.find(_OBJECT_ATOM)}:
             with self._text.part():
@@ -106,14 +108,20 @@ class _PptReader:
                 self._masters_shown.add(atom.number(12))
 
     def _write_masters(self, listing: DrawingRecord) -> None:
-        """Writes the shapes that masters put on slides. Their titles, bodies and other placeholders are prompts."""
+        """Writes the shapes that masters put on slides. Their titles and bodies are only prompts."""
         for entry in listing.children():
             if entry.kind == _SLIDE_ENTRY and entry.number(12) in self._masters_shown:
                 with self._text.part():
                     for shape in self._object(entry.number()).find(_SHAPE):
-                        is_prompt = any(header.number() != _OTHER_TEXT for header in shape.find(_TEXT_HEADER))
-                        if not (is_prompt or any(shape.find(_PLACEHOLDER)) or any(shape.find(_NEW_PLACEHOLDER))):
-                            self._write(shape, self._text.aside())
+                        if self._shows_on_slides(shape):
+                            self._write(shape, out := self._text.aside())
+                            out[:] = [piece for piece in out if piece != "*"]
+
+    def _shows_on_slides(self, shape: DrawingRecord) -> bool:
+        for placeholder in shape.find(_PLACEHOLDER):
+            return self._shows_footer and placeholder.number(4) & 0xFF == _MASTER_FOOTER
+        is_prompt = any(header.number() != _OTHER_TEXT for header in shape.find(_TEXT_HEADER))
+        return not is_prompt and not any(shape.find(_NEW_PLACEHOLDER))
 
     def _write(self, container: DrawingRecord, out: list[str]) -> None:
         self._write_all(list(container.children()), out)
@@ -138,6 +146,7 @@ class _PptReader:
 
     def _write_headers(self, headers: DrawingRecord) -> None:
         flags = next((atom.number() >> 16 for atom in headers.find(_HEADERS_ATOM)), 0)
+        self._shows_footer |= bool(flags & _HEADER_FLAGS[-1])
         for string in headers.find(_STRING):
             if string.instance < len(_HEADER_FLAGS) and flags & _HEADER_FLAGS[string.instance]:
                 self._text.aside().append(string.unicode())

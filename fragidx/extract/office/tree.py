@@ -16,6 +16,7 @@ _NAMESPACES = {
     "p": rf"{_OPEN_XML}presentationml/(2006/)?main",
     "a": rf"{_OPEN_XML}drawingml/(2006/)?main",
     "c": rf"{_OPEN_XML}drawingml/(2006/)?chart",
+    "wp": rf"{_OPEN_XML}drawingml/(2006/)?wordprocessingDrawing",
     "m": rf"{_OPEN_XML}officeDocument/(2006/)?math",
     "r": rf"{_OPEN_XML}officeDocument/(2006/)?relationships",
     "mc": rf"{_OPEN_XML}markup-compatibility/2006",

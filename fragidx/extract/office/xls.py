@@ -49,7 +49,7 @@ def _open(stream: bytes, with_formats: bool) -> xlrd.Book:
 
 
 def _write_sheet(sheet: xlrd.sheet.Sheet, tables: CellTables, out: list[str]) -> None:
-    for row in range(sheet.nrows):
+    for row in filter(sheet.row_len, range(sheet.nrows)):
         for column, (kind, value) in enumerate(zip(sheet.row_types(row), sheet.row_values(row), strict=True)):
             if kind == xlrd.XL_CELL_TEXT:
                 out += (value, "\t")

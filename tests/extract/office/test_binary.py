@@ -29,7 +29,7 @@ def lines(data):
     ("pieces", "expected"),
     [
         (["Fäh", "re’s ", "мир 😀\r"], ["Fähre’s мир 😀"]),
-        (["a\7b\7\7c\x0bd\x0chy\x1fphen\x1eated\2\5"], ["a\tb\t\tc", "d", "hyphen-ated"]),
+        (["a\7b\7\7c\x0bd\x0chy\x1fphen\x1eated\2\5"], ["a", "b", "c", "d", "hyphen-ated"]),
         (["kept ", ("struck ", b"\x35\x08\1\0\x08\1"), ("too", b"\0\x08\0")], ["kept too"]),
         (["\x13IF \x13REF a\x14nested\x15 = 1\x14shown \x13PAGE\x147\x15\x15\x13XE entry\x15"], ["shown 7"]),
         (["私は\x13EQ \\* jc2 \\o\\ad(\\s\\up 9(とうきょう),東京)\x15です"], ["私は東京です", "とうきょう"]),
@@ -64,7 +64,7 @@ def test_pictures_are_found_for_ocr():
     assert list(pictures(stream)) == [png, jpeg]
 
 
-def workbook():
+def workbook(last_row=65535):
     book = xlwt.Workbook()
     sheet = book.add_sheet("Budget")
     cells = [("мир", ""), (0.1 + 0.2, ""), (0.125, "0.0%"), (datetime.date(2024, 3, 5), "M/D/YY"), (True, "")]
@@ -73,7 +73,7 @@ def workbook():
     sheet.header_str, sheet.footer_str = b"&Lleft&R&Bright", b""
     hidden = book.add_sheet("Hidden")
     hidden.visibility, hidden.header_str, hidden.footer_str = 1, b"", b""
-    hidden.write(65535, 255, "far")
+    hidden.write(last_row, 255, "far")
     return book
 
 
@@ -116,10 +116,11 @@ def presentation():
         record(1033, [record(4035, struct.pack("<16xI4x", 5))]),
     ]
     comment = record(5000, [record(5003, record(12000, [string("author", 0), string("comment", 1)]))])
+    footer = record(3011, b"\0\0\0\0\x09\0\0\0")
     first_save = {
         1: record(1000, document),
         2: slide(shape(*text("replaced"))),
-        3: record(1016, [shape(*text("Click to edit", 0)), shape(*text("master"))]),
+        3: record(1016, [shape(*text("Click to edit", 0)), shape(*text("master")), shape(footer, *text("own"))]),
         4: record(1008, [shape(*text("notes", 2))]),
         5: record(4113, bytes(4) + zlib.compress(doc("embedded")), 1),
     }
@@ -127,7 +128,7 @@ def presentation():
 
 
 def test_a_ppt_as_it_was_last_saved():
-    assert lines(presentation()) == "title café body box notes comment master footer embedded".split()
+    assert lines(presentation()) == "title café body box notes comment footer master own embedded".split()
 
 
 @pytest.mark.parametrize(
@@ -155,7 +156,7 @@ def test_a_file_that_is_cut_short():
 
 def test_damage_is_a_value_error_or_a_note():
     chance, outcomes = random.Random(1), set()
-    for sound in (doc("some ", "мир"), presentation(), compound_file({"Workbook": workbook().get_biff_data()})):
+    for sound in (doc("some ", "мир"), presentation(), compound_file({"Workbook": workbook(1).get_biff_data()})):
         for _ in range(100):
             data = bytearray(sound)
             for _ in range(8):

@@ -79,6 +79,7 @@ LIST = (
     [
         ("<w:r><w:ptab/></w:r>", ["a\tb"]),
         ("<w:pPr><w:tabs><w:tab/></w:tabs></w:pPr><w:r><w:softHyphen/></w:r>", ["ab"]),
+        ("<w:r><w:drawing><wp:inline/></w:drawing></w:r>", ["a  b"]),
         ("<w:r><w:br/></w:r>", ["a", "b"]),
         ('<w:r><w:sym w:font="Symbol" w:char="F06D"/></w:r>', ["aμb"]),
         (f"<w:ruby><w:rt>{run('ruby')}</w:rt><w:rubyBase>{run('-')}</w:rubyBase></w:ruby>", ["a-b", "ruby"]),
