@@ -17,6 +17,7 @@ from workload import queries, sample
 
 import fragidx
 from fragidx.backends.published.time_partitioner import STRATEGIES
+from fragidx.catalog.settings import NEWEST_RULES
 from fragidx.search.request import parse_request
 
 BLOWUPS = (1, 1.25, 1.5, 2, 3, 5)
@@ -87,7 +88,7 @@ def _list_bytes(store: Path, asked: list[tuple[int, str]]) -> float:
     with fragidx.open(store) as copy:
         partition, total = copy._handle.committed().partition(0), 0
         for seconds, word in asked:
-            request = parse_request(word, None, None, None).during(seconds * 10**6, seconds * 10**6)
+            request = parse_request(word, NEWEST_RULES, None, None, None).during(seconds * 10**6, seconds * 10**6)
             blocks, _ = partition.fetcher_for(request.query).needed_ranges(request)
             total += sum(end - start for _, start, end in blocks.values())
     return total / len(asked)

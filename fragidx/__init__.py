@@ -42,6 +42,7 @@ from fragidx.values import (
     Pushed,
     Report,
     Stats,
+    Upgraded,
     Verdict,
     Version,
 )
@@ -79,6 +80,7 @@ __all__ = [
     "Stats",
     "StorageError",
     "Timeline",
+    "Upgraded",
     "UsageError",
     "Verdict",
     "Version",

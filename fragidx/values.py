@@ -148,6 +148,18 @@ class Verdict(NamedTuple):
         return not self.problems
 
 
+class Upgraded(NamedTuple):
+    """What moving an index to the newest edition of the rules has changed. Nothing, if it had that edition already."""
+
+    old_rules: int
+    rules: int
+    renamed: int  # the documents that got another id
+    merged: int  # those of them that joined another document
+    redirects: int  # deletions that are gone, since they were only redirects to another spelling of the same page
+    forgotten: int  # captures that are gone, since they turned out to be of a page that was forgotten
+    ids: dict[str, str]  # the new id by the old, for the first 1,000
+
+
 class Forgotten(NamedTuple):
     """What forgetting removes.
 

@@ -212,7 +212,8 @@ def fuzz_times(trial):
 
 
 def fuzz_urls(trial):
-    id = canonical_url(trial.mutated("<http://me@www.Bücher.example:80/a/../%7e?q=%2f#x>".encode()).decode("latin-1"))
+    url = "<http://me@www.Bücher.example:80/a;jsessionid=1/../%7e?q=%2f&utm_source=a#x>"
+    id = canonical_url(trial.mutated(url.encode()).decode("latin-1"), trial.rng.choice((1, 2)))
     assert id is None or id.isascii()
     trial.found(id)
 

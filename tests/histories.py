@@ -7,6 +7,7 @@ from reference import moment, words
 VOCABULARY = [
     *"the the the the of of of and and a to in park parks parking parked parson parish lot lots".split(),
     *"Café cafe\u0301 CAFE naïve Straße STRASSE ΆΛΦΑ άλφα йод иод ﬁne fine ＡＢＣ abc 한국어 x1 2005".split(),
+    *"ёж еж е\u0301ж مَكْتَبَة مكتبه أحمد احمد סֵפֶר ספר צה״ל צהל пʼять п’ять".split(),
     *"東京 京都 東京都 の ガラス ｶﾞﾗｽ สวัสดี".split(),
     *(f"p{number}" for number in range(30)),
 ]

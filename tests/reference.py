@@ -23,9 +23,36 @@ def _character(char):
     return unicodedata.category(char)[0], name.startswith(UNSPACED), name.startswith(("LATIN", "GREEK"))
 
 
-def words(text):
+APOSTROPHE = "'`´‘’‛′＇׳ʹʻʼʽʾʿˈˊˋꞋꞌ" + '"“”″״ʺˮ'
+OPTIONAL = (
+    "\u0591-\u05bd\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7\u0610-\u061a\u0640\u064b-\u0653\u0655-\u065f\u0670\u06d6-\u06dc"
+)
+SAME_LETTER = str.maketrans("ٱىیےةہۃەک٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹", "ايييههههك" + "0123456789" * 2)
+OWN_LETTERS = "йїўѓќӂӑӓӗӛӝӟӣӥӧӫӭӯӱӳӵӹؤئ"
+
+
+def _without_optional_spellings(text):
+    """Edition 2, as a rewriting of the text that edition 1 then splits."""
+    text = re.sub(f"[{OPTIONAL}]", "", text).translate(SAME_LETTER)
+    text = text.replace("װ", "וו").replace("ױ", "וי").replace("ײ", "יי")
+
+    def letter(found):
+        composed = (unicodedata.normalize("NFC", found[1] + mark) for mark in found[2])
+        return next((each for each in composed if len(each) == 1 and each in OWN_LETTERS), found[1])
+
+    text = re.sub(
+        "([\u0400-\u0481\u048a-\u052f\u05d0-\u05ea\u0620-\u064a\u0671-\u06d3])([\u0300-\u036f\u0654]+)", letter, text
+    )
+    text = re.sub(f"(?<=[א-ת])[{APOSTROPHE}]'?(?=[א-ת])", "", text)
+    return re.sub(f"[{APOSTROPHE}]", " ", text)
+
+
+def words(text, rules=2):
     found, is_open, base_unspaced, base_plain = [], False, False, False
-    for char in unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold()):
+    if rules > 1:
+        text = text.replace("´", "'").replace("″", '"')  # which decompose into more than an apostrophe
+    text = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
+    for char in _without_optional_spellings(text) if rules > 1 else text:
         kind, unspaced, plain = _character(char)
         if kind not in "LNM":
             is_open = False

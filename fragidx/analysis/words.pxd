@@ -5,7 +5,15 @@ cdef enum:
     KEPT_PREFIX = 120
     TERM_ROOM = 144
 
+cdef struct WordTable:    # the parts of one edition's table
+    u32* blocks
+    u32* entries
+    u32* replacements
+    u32* compositions
+    u32 composition_count
+
 cdef struct Scanner:
+    WordTable* table
     const u8* text
     usize size
     usize at           # the end of the last word
@@ -14,10 +22,12 @@ cdef struct Scanner:
     u64 hash
     u8 term[TERM_ROOM]
 
+cdef WordTable* word_table(int rules) except NULL
 cdef bint next_word(Scanner* scanner) noexcept nogil
 
 
-cdef inline void scan(Scanner* scanner, const u8* text, usize size) noexcept nogil:
+cdef inline void scan(Scanner* scanner, WordTable* table, const u8* text, usize size) noexcept nogil:
+    scanner.table = table
     scanner.text = text
     scanner.size = size
     scanner.at = 0

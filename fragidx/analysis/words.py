@@ -1,13 +1,14 @@
-"""Splits UTF-8 into words and folds them, by a frozen Unicode table (see tools/make_unicode_table.py).
+"""Splits UTF-8 into words and folds them, by the frozen table of an edition (see tools/make_unicode_table.py).
 
 A text may be cut before any word, and its parts then give the same words as the whole.
 """
 
 import cython
-from cython.cimports.fragidx.analysis.words import KEPT_PREFIX, WHOLE_WORD, Scanner, scan
+from cython.cimports.fragidx.analysis.words import KEPT_PREFIX, WHOLE_WORD, Scanner, WordTable, scan
 from cython.cimports.fragidx.native.bits import (
     EACH_BYTE,
     ONE,
+    cint,
     load64,
     mix,
     store64,
@@ -20,43 +21,60 @@ from cython.cimports.fragidx.native.bits import (
     usize,
 )
 
+from fragidx.errors import FormatError
 from fragidx.text.unicode import read_table
 
 LONGEST_PREFIX = KEPT_PREFIX
 
-# PLAIN letters (Latin, Greek) drop the marks after them; a SOLO character is a word by itself.
+# PLAIN letters (Latin, Greek) drop the marks after them; a SOLO character is a word by itself. Only edition 2 has
+# POINTED letters (Arabic, Hebrew, Cyrillic), which drop all marks but one that makes another letter of them, and the
+# QUOTE, which separates words except between two Hebrew letters.
 SEPARATOR = cython.declare(u32, 0)
 PLAIN = cython.declare(u32, 2)
 MARK = cython.declare(u32, 3)
 SOLO = cython.declare(u32, 4)
 IGNORED = cython.declare(u32, 5)
+POINTED = cython.declare(u32, 6)
+QUOTE = cython.declare(u32, 7)
 SEED = cython.declare(u64, 0x243F6A8885A308D3)
 
-_TABLE = cython.declare(bytes, read_table())
-_counts = cython.declare(u32p, cython.cast(u32p, cython.cast(cython.p_char, _TABLE)))
-_blocks = cython.declare(u32p, _counts + 3)
-_entries = cython.declare(u32p, _blocks + 0x1100)
-_replacements = cython.declare(u32p, _entries + _counts[0])
-_compositions = cython.declare(u32p, _replacements + _counts[1])
+_loaded = cython.declare(dict, {})  # by edition, the bytes that `_tables` points into
+_tables = cython.declare(WordTable[3])
+
+
+def word_table(rules: cint) -> cython.pointer[WordTable]:
+    """The table of an edition of the rules. It is read when it is first needed, and then stays."""
+    if not 1 <= rules <= 2:
+        raise FormatError(f"this fragidx does not know edition {rules} of the rules for words; upgrade fragidx")
+    table: cython.pointer[WordTable] = cython.address(_tables[rules])
+    if not table.blocks:
+        data: bytes = _loaded.setdefault(rules, read_table(rules))
+        counts: u32p = cython.cast(u32p, cython.cast(cython.p_char, data))
+        table.blocks = counts + 3
+        table.entries = table.blocks + 0x1100
+        table.replacements = table.entries + counts[0]
+        table.compositions = table.replacements + counts[1]
+        table.composition_count = counts[2]
+    return table
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _entry(code: u32) -> u32:
+def _entry(table: cython.pointer[WordTable], code: u32) -> u32:
     """A code point's row in the table.
 
     From the lowest bit: its kind (3 bits), its combining class (8), and the length (5) and the offset of what it
     folds to.
     """
-    return _entries[_blocks[code >> 8] + (code & 255)]
+    return table.entries[table.blocks[code >> 8] + (code & 255)]
 
 
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _combining_class(code: u32) -> u32:
-    return (_entry(code) >> 3) & 255
+def _combining_class(table: cython.pointer[WordTable], code: u32) -> u32:
+    return (_entry(table, code) >> 3) & 255
 
 
 @cython.cfunc
@@ -84,7 +102,7 @@ def _decode(scanner: cython.pointer[Scanner], at: usize, width: cython.pointer[u
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _composed(first: u32, second: u32) -> u32:
+def _composed(table: cython.pointer[WordTable], first: u32, second: u32) -> u32:
     """The canonical composition of two code points, or 0."""
     if second < 0x300:
         return 0
@@ -92,13 +110,13 @@ def _composed(first: u32, second: u32) -> u32:
         return 0xAC00 + ((first - 0x1100) * 21 + second - 0x1161) * 28
     if 0xAC00 <= first < 0xD7A4 and (first - 0xAC00) % 28 == 0 and 0x11A8 <= second < 0x11C3:
         return first + second - 0x11A7
-    if _entry(second) & 7 != MARK:
+    if _entry(table, second) & 7 != MARK:
         return 0
     low: u32 = 0
-    high: u32 = _counts[2]
+    high: u32 = table.composition_count
     while low < high:
         middle: u32 = (low + high) // 2
-        row: u32p = _compositions + 3 * middle
+        row: u32p = table.compositions + 3 * middle
         if row[0] == first and row[1] == second:
             return row[2]
         if row[0] < first or (row[0] == first and row[1] < second):
@@ -133,13 +151,14 @@ def _write(scanner: cython.pointer[Scanner], codes: u32p, count: usize) -> cytho
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _compose(cluster: u32p, count: usize) -> usize:
+def _compose(table: cython.pointer[WordTable], cluster: u32p, count: usize) -> usize:
     """Compose a base with its ordered marks in place, and return how many code points are left."""
     kept: usize = min(count, 1)
     i: usize
     for i in range(1, count):
-        blocked: cython.bint = kept > 1 and _combining_class(cluster[kept - 1]) == _combining_class(cluster[i])
-        joined: u32 = 0 if blocked else _composed(cluster[0], cluster[i])
+        order: u32 = _combining_class(table, cluster[i])
+        blocked: cython.bint = kept > 1 and _combining_class(table, cluster[kept - 1]) == order
+        joined: u32 = 0 if blocked else _composed(table, cluster[0], cluster[i])
         if joined:
             cluster[0] = joined
         else:
@@ -153,20 +172,39 @@ def _compose(cluster: u32p, count: usize) -> usize:
 @cython.exceptval(check=False)
 def _take(scanner: cython.pointer[Scanner], cluster: u32p, count: usize, code: u32) -> usize:
     """Add a code point to the open cluster of at most 32, or write that out and start the next."""
-    order: u32 = _combining_class(code)
+    order: u32 = _combining_class(scanner.table, code)
     at: usize = count
     if order and count < 32:
-        while at and _combining_class(cluster[at - 1]) > order:
+        while at and _combining_class(scanner.table, cluster[at - 1]) > order:
             cluster[at] = cluster[at - 1]
             at -= 1
         cluster[at] = code
         return count + 1
-    count = _compose(cluster, count)
-    joined: u32 = _composed(cluster[0], code) if count == 1 else 0
+    count = _compose(scanner.table, cluster, count)
+    joined: u32 = _composed(scanner.table, cluster[0], code) if count == 1 else 0
     if not joined:
         _write(scanner, cluster, count)
     cluster[0] = joined if joined else code
     return 1
+
+
+@cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _is_hebrew(code: u32) -> cython.bint:
+    return 0x5D0 <= code <= 0x5F2 or (0xFB1D <= code <= 0xFB4F and code != 0xFB1E and code != 0xFB29)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _hebrew_follows(scanner: cython.pointer[Scanner], at: usize) -> cython.bint:
+    """Whether a Hebrew letter is at `at`, or after one more apostrophe, since two are often typed for a gershayim."""
+    width: usize = 0
+    if at < scanner.size and scanner.text[at] == 39:
+        at += 1
+    return at < scanner.size and _is_hebrew(_decode(scanner, at, cython.address(width)))
 
 
 @cython.cfunc
@@ -178,19 +216,31 @@ def _any_word(scanner: cython.pointer[Scanner], at: usize) -> cython.bint:
     count: usize = 0
     width: usize = 0
     base: u32 = SEPARATOR
+    table: cython.pointer[WordTable] = scanner.table
     i: u32
     scanner.start = at
     scanner.length = 0
     scanner.hash = SEED
     while at < scanner.size:
         code: u32 = _decode(scanner, at, cython.address(width))
-        entry: u32 = _entry(code)
+        entry: u32 = _entry(table, code)
         kind: u32 = entry & 7
         if base == SEPARATOR:
-            if kind == SEPARATOR or kind == IGNORED:
+            if kind == SEPARATOR or kind == IGNORED or kind == QUOTE:
                 scanner.at = at + width
                 return False
         elif kind == IGNORED or (kind == MARK and base == PLAIN):
+            at += width
+            continue
+        elif kind == MARK and base == POINTED:
+            joined: u32 = _composed(table, cluster[0], table.replacements[entry >> 16] if entry >> 11 else code)
+            if joined:
+                cluster[0] = joined
+            at += width
+            continue
+        elif kind == QUOTE:
+            if not (_is_hebrew(cluster[0]) and _hebrew_follows(scanner, at + width)):
+                break
             at += width
             continue
         elif kind == SEPARATOR or kind == SOLO or (base == SOLO and kind != MARK):
@@ -200,10 +250,10 @@ def _any_word(scanner: cython.pointer[Scanner], at: usize) -> cython.bint:
         if not (entry >> 11) & 31:
             count = _take(scanner, cluster, count, code)
         for i in range((entry >> 11) & 31):
-            count = _take(scanner, cluster, count, _replacements[(entry >> 16) + i])
+            count = _take(scanner, cluster, count, table.replacements[(entry >> 16) + i])
         at += width
     scanner.at = at
-    _write(scanner, cluster, _compose(cluster, count))
+    _write(scanner, cluster, _compose(scanner.table, cluster, count))
     if scanner.length > WHOLE_WORD:
         store64(scanner.term + KEPT_PREFIX, scanner.hash)
         scanner.term[WHOLE_WORD] = 255
@@ -276,11 +326,11 @@ def next_word(scanner: cython.pointer[Scanner]) -> cython.bint:
     return False
 
 
-def terms(text: str) -> list[bytes]:
-    """The folded words of a text."""
+def terms(text: str, rules: cint) -> list[bytes]:
+    """The folded words of a text, by an edition of the rules."""
     data: bytes = text.encode("utf-8", "surrogatepass")
     scanner = cython.declare(Scanner)
-    scan(cython.address(scanner), cython.cast(u8p, data), len(data))
+    scan(cython.address(scanner), word_table(rules), cython.cast(u8p, data), len(data))
     found = []
     while next_word(cython.address(scanner)):
         found.append(scanner.term[: scanner.length])

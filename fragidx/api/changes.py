@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 class Change:
     """A document was `added` to the matches or `removed` from them. Each field is worked out when it is read."""
 
-    def __init__(self, found: FoundVersion, partition: PartitionReader, query: Query, missing: list[Problem]) -> None:
+    def __init__(
+        self, found: FoundVersion, partition: PartitionReader, query: Query, rules: int, missing: list[Problem]
+    ) -> None:
+        self._rules = rules
         self._found, self._partition, self._query, self._missing = found, partition, query, missing
 
     @cached_property
@@ -96,7 +99,7 @@ class Change:
         from fragidx.search.snippets import Snippet
 
         def read() -> ChangePassages:
-            return change_passages(self._partition.snapshot, *self._versions, self._query.highlighted())
+            return change_passages(self._partition.snapshot, *self._versions, self._query.highlighted(), self._rules)
 
         return unless_lost(read, ChangePassages(Snippet("", []), Snippet("", [])), self._missing)
 
@@ -132,5 +135,7 @@ def find_changes(reader: AnyReader, request: SearchRequest, collector: ChangesCo
     (total, page), missing = collected.value, list(collected.missing)
     partitions = {number: reader.partition(number) for number in {found.partition for found in page}}
     return Changes(
-        total, [Change(found, partitions[found.partition], request.query, missing) for found in page], missing
+        total,
+        [Change(found, partitions[found.partition], request.query, reader.settings.rules, missing) for found in page],
+        missing,
     )

@@ -36,6 +36,7 @@ from fragidx.values import (
     Report,
     Source,
     Stats,
+    Upgraded,
     Version,
     Warn,
 )
@@ -86,9 +87,8 @@ class Index:
         """
         if sort != "relevance" and sort != "date":
             raise UsageError(f"sort must be relevance or date, not {sort!r}")
-        request = parse_request(query, at, start, end, began, explain)
         collector = TopHitsCollector(limit, offset, not versions, sort == "date")
-        return self._handle.read(find_hits, request, collector)
+        return self._handle.read(find_hits, query, at, start, end, began, explain, collector)
 
     def changes(
         self,
@@ -101,13 +101,18 @@ class Index:
         kind: str | None = None,
     ) -> Changes:
         """The moments at which documents started or stopped matching, oldest first. `kind` is "added" or "removed"."""
-        request = parse_request(query, None, start, end)
-        collector = ChangesCollector(request.start, request.stop, kind, limit, offset)
-        return self._handle.read(find_changes, request, collector)
+
+        def find(reader: AnyReader) -> Changes:
+            request = parse_request(query, reader.settings.rules, None, start, end)
+            return find_changes(reader, request, ChangesCollector(request.start, request.stop, kind, limit, offset))
+
+        return self._handle.read(find)
 
     def timeline(self, query: str, by: str = "year", start: When | None = None, end: When | None = None) -> Timeline:
         """The matching documents in each "year", "month", "week" or "day" that touches the range."""
-        return self._handle.read(count_timeline, parse_request(query, None, start, end), by)
+        return self._handle.read(
+            lambda reader: count_timeline(reader, parse_request(query, reader.settings.rules, None, start, end), by)
+        )
 
     def text(self, id: str, at: When | Version | None = None) -> str:
         """The text of the last version of a document that was valid `at` a time, or ever."""
@@ -227,28 +232,36 @@ class Index:
         eta: int | None = None,
         partitions: int | None = None,
         progress: Progress | None = None,
-    ) -> None:
+        upgrade: bool = False,
+    ) -> Upgraded | None:
         """Rewrite the index into as few segments as the memory budget allows, and commit.
 
         Settings that are given replace the index's, and `partitions` partitions it, or does so anew.
-        `progress` is as for `add_source`.
+        `progress` is as for `add_source`. With `upgrade`, an index of an earlier release gets today's rules
+        for words and URLs, and what that changed is returned.
         """
         from fragidx.backends.writers import repartition
+        from fragidx.maintenance.upgrade import upgrade_index
 
-        choose_settings(sharing, window, eta, Settings())
+        def chosen(base: Settings) -> Settings:
+            return choose_settings(sharing, window, eta, base)
+
+        chosen(Settings())
         check_count(partitions)
+        progress = progress or (lambda *_: None)
         with self._handle.lock:
+            upgraded = upgrade_index(self._handle, chosen, progress) if upgrade else None
             if partitions:
                 self.commit()
                 self.refresh()
                 reader = self._handle.committed()
-                settings = choose_settings(sharing, window, eta, reader.settings)
-                repartition(reader, settings, partitions, self._handle.memory, PATIENCE, progress or (lambda *_: None))
+                repartition(reader, chosen(reader.settings), partitions, self._handle.memory, PATIENCE, progress)
                 self.refresh()
-                return
-            with self._handle.writing() as writer:
-                writer.compact(choose_settings(sharing, window, eta, writer.settings), progress or (lambda *_: None))
-            self.commit()
+            elif not upgrade:
+                with self._handle.writing() as writer:
+                    writer.compact(chosen(writer.settings), progress)
+                self.commit()
+            return upgraded
 
     def forget(
         self,
@@ -275,10 +288,12 @@ class Index:
 
     def lift(self, id: str, *, prefix: bool = False) -> None:
         """Let what was forgotten under this id or prefix be added again."""
-        from fragidx.maintenance.forget import names_for
+        from fragidx.maintenance.forget import names_to_lift
 
         with self._handle.writing() as writer:
-            if not sum(writer.takedowns.lift(name, prefix) for name in names_for(id, prefix, None)):
+            if not sum(
+                writer.takedowns.lift(name, prefix) for name in names_to_lift(id, prefix, writer.settings.rules)
+            ):
                 raise NotFoundError(f"nothing was forgotten under {'the prefix ' * prefix}{id!r}")
             writer.source_state.read_all_again()
 

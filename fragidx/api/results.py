@@ -6,15 +6,16 @@ from datetime import datetime
 import cython
 from cython.cimports.fragidx.search.collectors.pagination import FoundVersion
 
-from fragidx.analysis.times import to_datetime, to_end
+from fragidx.analysis.times import When, to_datetime, to_end
 from fragidx.api.missing import distinct, unless_lost
 from fragidx.backends.partition import PartitionReader
 from fragidx.backends.reader import AnyReader
+from fragidx.catalog.settings import Settings
 from fragidx.history.documents import Description
 from fragidx.search.collectors.match_periods import MatchPeriod, PeriodsById, PeriodsCollector
 from fragidx.search.collectors.top_hits import TopHitsCollector
 from fragidx.search.explanation import ExplanationRow
-from fragidx.search.request import SearchRequest
+from fragidx.search.request import SearchRequest, parse_request
 from fragidx.search.snippets import Snippet, make_snippet
 from fragidx.values import Details, Problem
 
@@ -29,6 +30,7 @@ class _PageReader:
 
     number: cython.uint
     partition: PartitionReader
+    settings: Settings
     request: SearchRequest
     versions: list[FoundVersion]
     missing: list[Problem]  # of the whole result
@@ -37,7 +39,7 @@ class _PageReader:
     periods: PeriodsById | None
 
     def __init__(self, reader: AnyReader, number: cython.uint, request: SearchRequest, missing: list[Problem]) -> None:
-        self.number, self.partition = number, reader.partition(number)
+        self.number, self.partition, self.settings = number, reader.partition(number), reader.settings
         self.request, self.versions, self.missing = request, [], missing
 
     def id(self, found: FoundVersion) -> str:
@@ -55,7 +57,7 @@ class _PageReader:
             self.has_prefetched_texts = True
             self.partition.prefetch_texts(version.ref() for version in self.versions)
         text = unless_lost(lambda: self.partition.snapshot.text(found.ref()), b"", self.missing)
-        return make_snippet(text, self.request.query.highlighted())
+        return make_snippet(text, self.request.query.highlighted(), self.settings.rules)
 
     def matching_periods(self, found: FoundVersion) -> list[MatchPeriod]:
         """Those that touch the range that was searched."""
@@ -189,7 +191,18 @@ class Results:
         return f"<Results: {len(self._hits)} of {self._total}>"
 
 
-def find_hits(reader: AnyReader, request: SearchRequest, collector: TopHitsCollector) -> Results:
+def find_hits(
+    reader: AnyReader,
+    query: object,
+    at: When | None,
+    start: When | None,
+    end: When | None,
+    began: object,
+    explain: object,
+    collector: TopHitsCollector,
+) -> Results:
+    """The query is parsed here, since its words are those of the reader's rules."""
+    request = parse_request(query, reader.settings.rules, at, start, end, began, explain)
     collected = reader.collect(request, collector)
     results: Results = Results.__new__(Results)
     results._total, versions = collected.value

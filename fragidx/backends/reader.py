@@ -81,7 +81,7 @@ class IndexReader(ABC, Generic[PartitionT_co]):
         check_id(typed)
         if self.owner(typed).snapshot.has(typed.encode()):
             return typed
-        for id in spellings(typed):
+        for id in spellings(typed, self.settings.rules):
             if self.owner(id).captures.last(id, LATEST):
                 return id
         similar = ids_ending_with(self, f"/{typed}", _IDS_SUGGESTED)

@@ -166,6 +166,32 @@ class CrawlRecords:
         values = (url, time, revisit.key or b"", target, revisit.target_time, revisit.guessing, *rest)
         return bool(self._connection.change(f"insert or ignore into revisits values ({'?, ' * 12}1, 0, null)", values))
 
+    def remove(self, response: CrawlResponse) -> None:
+        """Removes a response that is no guess, as `all_responses` gave it. Call `remove_unused` after the last."""
+        url = self._labels.find(response.id)
+        kind = ResponseKind.REVISIT if response.is_revisit else ResponseKind.ORIGINAL
+        self._connection.change(
+            "delete from responses where (url, time, payload, revisit) = (?, ?, ?, ?)",
+            (url, response.time, response.payload, kind.value),
+        )
+        self._connection.change_many(
+            "delete from payloads where key = ? and url = ?", [(key, url) for key in response.keys]
+        )
+
+    def remove_revisit(self, key: RevisitKey) -> None:
+        """Removes an open revisit, and the response that was guessed for it."""
+        self._connection.change("delete from revisits where (url, time, key) = (?, ?, ?)", key)
+        self._connection.change(
+            f"delete from responses where url = ? and time = ? and revisit = {ResponseKind.GUESSED}",
+            (key.url, key.time),
+        )
+
+    def remove_unused(self) -> None:
+        """Removes the payload digests and the URLs that no record needs any more."""
+        held = "select 1 from responses r where (r.url, r.time) = (payloads.url, payloads.time)"
+        self._connection.change(f"delete from payloads where not exists ({held})")
+        self._remove_unused_urls("", _last_id("", is_prefix=True))
+
     def mentions(self, name: str, is_prefix: bool) -> bool:
         """Whether any record has one of these URLs, or refers to one."""
         return bool(self._connection.rows(f"{_URLS} limit 1", (name, _last_id(name, is_prefix))))
@@ -184,9 +210,12 @@ class CrawlRecords:
             self._connection.change(
                 f"delete from {table} where url in ({_URLS}) and time between ?3 and ?4", (name, last, start, stop)
             )
+        self._remove_unused_urls(name, last)
+
+    def _remove_unused_urls(self, first: str, last: str) -> None:
         used = " union ".join(f"select {column} from revisits" for column in ("url", "target"))
         unused = f"number not in ({used}) and not exists (select 1 from responses where url = number)"
-        self._connection.change(f"delete from labels where number in ({_URLS}) and {unused}", (name, last))
+        self._connection.change(f"delete from labels where number in ({_URLS}) and {unused}", (first, last))
 
     def drop_lost_revisits(self, is_lost: Callable[[CrawlResponse], bool]) -> None:
         """Removes the revisits whose captures are lost, so that adding their source again restores those."""

@@ -2,6 +2,7 @@
 
 from hashlib import sha256
 
+from fragidx.analysis.urls import canonical_url, is_id_of
 from fragidx.catalog.connection import Connection
 
 _EXACT_ID = -1  # in place of a prefix's length
@@ -21,8 +22,16 @@ class Takedowns:
     def __bool__(self) -> bool:
         return bool(self._lengths)
 
-    def covers(self, id: str, time: int) -> bool:
-        """Whether a capture of this document at this time must be refused."""
+    def covers(self, id: str, time: int, address: str | None = None) -> bool:
+        """Whether a capture of this document at this time must be refused.
+
+        An upgrade cannot give a hash a new id. So a crawled `address` is also tried under the id of edition 1.
+        """
+        if not self._lengths:
+            return False
+        former = canonical_url(address, 1) if address else None
+        if address and former and former != id and is_id_of(id, address) and self.covers(former, time):
+            return True
         statement = "select 1 from takedowns where length = ? and key = ? and ? between start and stop"
         return any(
             self._connection.rows(statement, (length, _key(id if length == _EXACT_ID else id[:length]), time))

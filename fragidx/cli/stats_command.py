@@ -4,6 +4,7 @@ import click
 
 import fragidx
 from fragidx.api.serialization import results
+from fragidx.catalog.settings import NEWEST_RULES
 from fragidx.cli import options
 from fragidx.cli.opening import open_index
 from fragidx.cli.output import print_aligned, print_json, print_line, warn_if_partial
@@ -34,6 +35,8 @@ def _print_stats(stats: fragidx.Stats) -> None:
     shards = f"{count(stats.shards, 'time shard')} of {count(stats.segments, 'segment')}"
     print_line(f"{count(stats.fragments, 'fragment')} in {shards}")
     print_line(f"{stats.sharing} sharing, window {stats.window}, eta {stats.eta}, keeping {stats.keep}")
+    if stats.rules < NEWEST_RULES:
+        print_line(f"edition {stats.rules} of the rules for words and URLs; `compact --upgrade` gives the newest")
     if stats.partitions:
         sizes = f"{min(stats.partitions):,} to {count(max(stats.partitions), 'capture')}"
         print_line(f"{count(len(stats.partitions), 'partition')} of {sizes}")

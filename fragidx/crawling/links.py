@@ -7,7 +7,8 @@ from urllib.parse import quote, urljoin, urlsplit
 
 from selectolax.lexbor import LexborHTMLParser
 
-from fragidx.analysis.urls import canonical_url
+from fragidx.analysis.urls import ascii_host, canonical_url
+from fragidx.catalog.settings import NEWEST_RULES
 from fragidx.extract.html import as_utf8
 from fragidx.text.charsets import codec_for
 
@@ -37,13 +38,13 @@ def fetchable(base: str, link: str, encoding: str = "utf-8") -> str | None:
         parts = urlsplit(urljoin(base, link.strip().replace("\\", "/")))
         if parts.scheme not in ("http", "https") or not parts.hostname:
             return None
-        host = f"[{parts.hostname}]" if ":" in parts.hostname else parts.hostname.encode("idna").decode()
+        host = f"[{parts.hostname}]" if ":" in parts.hostname else ascii_host(parts.hostname).encode("idna").decode()
         port = f":{parts.port}" if parts.port else ""
         query = f"?{quote(parts.query, _SAFE, encoding, 'replace')}" if parts.query else ""
         url = f"{parts.scheme}://{host}{port}{quote(parts.path or '/', _SAFE)}{query}"
     except ValueError:
         return None
-    return url if len(url) <= _LONGEST_URL and canonical_url(url) else None
+    return url if len(url) <= _LONGEST_URL and canonical_url(url, NEWEST_RULES) else None
 
 
 def links_in(url: str, media: str, charset: str | None, body: bytes) -> list[PageLink]:
@@ -71,9 +72,9 @@ class CrawlScope:
     """What a crawl covers: the pages in a start URL's folder and below it, and resources anywhere on its site."""
 
     def __init__(self, starts: Iterable[str]) -> None:
-        ids = [(canonical_url(start) or "").partition("?")[0] for start in starts]
+        ids = [(canonical_url(start, NEWEST_RULES) or "").partition("?")[0] for start in starts]
         self._folders = tuple(id[: id.rindex("/") + 1] for id in ids)
         self._sites = tuple("/".join([*id.split("/")[:3], ""]) for id in ids)
 
     def covers(self, url: str, is_resource: bool) -> bool:
-        return (canonical_url(url) or "").startswith(self._sites if is_resource else self._folders)
+        return (canonical_url(url, NEWEST_RULES) or "").startswith(self._sites if is_resource else self._folders)

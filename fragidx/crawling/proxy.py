@@ -16,6 +16,7 @@ from warcprox import Options, mitmproxy
 
 from fragidx.analysis import times
 from fragidx.analysis.urls import canonical_host
+from fragidx.catalog.settings import NEWEST_RULES
 from fragidx.crawling.links import from_header
 from fragidx.crawling.spool import WarcSpool
 from fragidx.errors import Error
@@ -34,8 +35,8 @@ class RecordingPolicy(NamedTuple):
     private: bool  # whether to record private pages too
 
     def covers(self, host: str) -> bool:
-        host = canonical_host(host)
-        return any(name == "*" or f".{host}".endswith(f".{canonical_host(name)}") for name in self.hosts)
+        host = canonical_host(host, NEWEST_RULES)
+        return any(name == "*" or f".{host}".endswith(f".{canonical_host(name, NEWEST_RULES)}") for name in self.hosts)
 
     def allows(self, url: str, request: HTTPMessage, response: HTTPMessage) -> bool:
         """A page is private if its request has credentials, or if its response says so."""

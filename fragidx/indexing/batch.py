@@ -21,12 +21,12 @@ class Batch:
     def __init__(self, settings: Settings, budget: int) -> None:
         self.settings = settings
         self.rows = VersionRows()
-        self.draft = Draft()
+        self.draft = Draft(settings.rules)
         self._budget = budget
         self._fragmenter = Fragmenter(self.draft, settings.window)
         self._pool = ThreadPoolExecutor(1, "fragidx-cut")
         self._running: Future[None] | None = None
-        self._queue = TextQueue(settings.window)
+        self._queue = TextQueue(settings.window, settings.rules)
         self._queue_size = min(_LARGEST_QUEUE, budget // 64)
         self._layouts = 0
         self._draft_memory = 0
@@ -69,7 +69,7 @@ class Batch:
         self._pool.shutdown()
 
     def _take_queue(self) -> TextQueue:
-        full, self._queue = self._queue, TextQueue(self.settings.window)
+        full, self._queue = self._queue, TextQueue(self.settings.window, self.settings.rules)
         return full
 
     def _wait(self) -> None:

@@ -1,5 +1,6 @@
 cimport cython
 
+from fragidx.analysis.words cimport WordTable
 from fragidx.native.bits cimport i64, u8, u32, u64, usize
 from fragidx.native.interner cimport Interner, string_size
 from fragidx.native.vectors cimport U32s, U64s
@@ -12,6 +13,7 @@ cdef struct Word:
 
 @cython.final
 cdef class Draft:
+    cdef WordTable* table
     cdef Interner terms
     cdef Interner fragments        # the numbers of their terms; a fragment's hash is its key
     cdef readonly Interner pieces

@@ -5,7 +5,7 @@ document's own under local sharing, its site's under site sharing, and 0 under g
 """
 
 import cython
-from cython.cimports.fragidx.analysis.words import Scanner, next_word, scan
+from cython.cimports.fragidx.analysis.words import Scanner, next_word, scan, word_table
 from cython.cimports.fragidx.indexing.draft import Word, words_in
 from cython.cimports.fragidx.native.bits import cint, i64, mix, prefetch, u8, u8p, u32, u32p, u64, u64p, usize
 from cython.cimports.fragidx.native.interner import Interner, hash_bytes, string_at, string_size
@@ -18,7 +18,8 @@ class Draft:
 
     short_count: usize
 
-    def __init__(self) -> None:
+    def __init__(self, rules: int) -> None:
+        self.table = word_table(rules)
         self.terms = Interner()
         self.fragments = Interner()
         self.pieces = Interner()
@@ -61,7 +62,7 @@ class Draft:
         if slot and slot[1]:
             return slot[1] - 1
         scanner = cython.declare(Scanner)
-        scan(cython.address(scanner), text + word.start, end - word.start)
+        scan(cython.address(scanner), self.table, text + word.start, end - word.start)
         next_word(cython.address(scanner))
         term: i64 = self.terms.add(scanner.hash, scanner.term, scanner.length)
         if slot:
@@ -105,7 +106,7 @@ class Draft:
     def spells(self, fragment: u32, text: cython.pointer[cython.const[u8]], size: usize) -> cython.bint:
         """Whether a text has exactly the words of a fragment."""
         scanner = cython.declare(Scanner)
-        scan(cython.address(scanner), text, size)
+        scan(cython.address(scanner), self.table, text, size)
         terms: u32p = cython.cast(u32p, string_at(self.fragments, fragment))
         i: usize
         for i in range(words_in(self, fragment)):

@@ -6,7 +6,7 @@ of cutting the text alone.
 """
 
 import cython
-from cython.cimports.fragidx.analysis.words import Scanner, next_word, scan
+from cython.cimports.fragidx.analysis.words import Scanner, WordTable, next_word, scan, word_table
 from cython.cimports.fragidx.indexing.draft import Draft, Word, words_in
 from cython.cimports.fragidx.native.bits import cint, i64, u8p, u32, u32p, u64, usize
 from cython.cimports.fragidx.native.interner import string_at, string_size
@@ -32,10 +32,12 @@ class TextQueue:
     hashes: U32s
     scratch: U64s
     window: usize
+    table: cython.pointer[WordTable]
     prepared: usize
     size = cython.declare(usize, visibility="readonly")
 
-    def __init__(self, window: int) -> None:
+    def __init__(self, window: int, rules: int) -> None:
+        self.table = word_table(rules)
         self.texts = []
         self.entries, self.words, self.hashes, self.scratch = Bytes(), Bytes(), U32s(), U64s()
         self.window = window
@@ -67,7 +69,7 @@ class TextQueue:
     @cython.exceptval(-1, check=False)
     def _prepare(self, entry: cython.pointer[QueuedText]) -> cint:
         scanner = cython.declare(Scanner)
-        scan(cython.address(scanner), entry.text, entry.size)
+        scan(cython.address(scanner), self.table, entry.text, entry.size)
         most: usize = entry.size // 2 + 3  # no word with its separator is shorter
         words = cython.cast(cython.pointer[Word], room8(self.words, most * cython.sizeof(Word)))
         count: usize = 0
@@ -228,7 +230,7 @@ class Fragmenter:
             cython.address(winnower), self.window, cython.cast(cython.pointer[usize], self.scratch.at), self.done > 0
         )
         scanner = cython.declare(Scanner)
-        scan(cython.address(scanner), self.text, self.size)
+        scan(cython.address(scanner), self.draft.table, self.text, self.size)
         scanner.at = self.done
         self.hashes.size = self.words.size = 0
         older: u64 = 0

@@ -96,10 +96,10 @@ def _apply(writer: IndexWriter, item: Item, context: SourceContext, warn: Warn |
             for refused, *_ in (row for row in given if id(row) not in kept):
                 record_in_report(report, Skipped("forgotten", refused), warn, context.options.list_all)
     elif isinstance(item, CrawlResponse):
-        if not writer.takedowns.covers(item.id, item.time):
+        if not writer.takedowns.covers(item.id, item.time, item.address):
             writer.owner(item.id).catalog.crawl.add(item)
     elif isinstance(item, Revisit):
-        if not writer.takedowns.covers(item.response.id, item.response.time):
+        if not writer.takedowns.covers(item.response.id, item.response.time, item.response.address):
             is_new = writer.owner(item.response.id).catalog.crawl.add_revisit(item)
             report.added += is_new
             report.unchanged += not is_new

@@ -4,6 +4,7 @@ Segments are written and synced as memory fills, but nobody else sees them until
 them. Files that the catalog does not list are garbage, and only the holder of the lock removes them.
 """
 
+import json
 import os
 import re
 from collections.abc import Callable
@@ -40,6 +41,13 @@ def _deleted_share(segment: Segment) -> float:
     """The share of a segment's words that are in versions which newer segments have deleted."""
     words = segment.container.metadata["words"]
     return 1 - segment.versions.live_words / words if words else 0
+
+
+def _address(entry: EntryRow) -> str | None:
+    """The URL from which a capture was fetched, if that is not its id."""
+    _, _, _, details, _, _ = entry
+    address: str | None = json.loads(details).get("url") if details and '"url"' in details else None
+    return address
 
 
 class PartitionWriter:
@@ -146,7 +154,7 @@ class PartitionWriter:
         """The entries that no takedown covers."""
         if not self.takedowns:
             return entries
-        return [entry for entry in entries if not self.takedowns.covers(*entry[:2])]
+        return [entry for entry in entries if not self.takedowns.covers(*entry[:2], _address(entry))]
 
     def is_full(self) -> bool:
         return bool(self._pending and self._pending.is_full())

@@ -24,24 +24,29 @@ class ForgetScope(NamedTuple):
     stop: int
 
 
-def names_for(typed: str, is_prefix: bool, reader: WritableReader | None) -> list[str]:
-    """The ids or prefixes that a user means.
-
-    A URL prefix stands for each of its spellings. So does an id, unless a reader is given to find its one document.
-    """
+def _spellings(typed: str, is_prefix: bool, rules: int) -> list[str]:
     if typed or not is_prefix:
         check_id(typed)
     if is_prefix:
-        return sorted({typed, *(name for name in spellings(typed) if "://" in name)})
-    if reader is None:
-        return spellings(typed)
+        return sorted({typed, *(name for name in spellings(typed, rules, is_prefix=True) if "://" in name)})
+    return spellings(typed, rules)
+
+
+def names_to_lift(typed: str, is_prefix: bool, rules: int) -> list[str]:
+    """The ids or prefixes under which a user may have forgotten something, also before the index was upgraded."""
+    return sorted({name for edition in range(1, rules + 1) for name in _spellings(typed, is_prefix, edition)})
+
+
+def names_for(typed: str, is_prefix: bool, reader: WritableReader) -> list[str]:
+    """What a user means to forget: each spelling of a prefix, or the id of one document."""
+    names = _spellings(typed, is_prefix, reader.settings.rules)
+    if is_prefix:
+        return names
     try:
         return [reader.resolve(typed)]
     except NotFoundError:  # it may be forgotten already, or be no document but a style or an image
         known = [
-            id
-            for id in spellings(typed)
-            if reader.owner(id).catalog.crawl.responses(id) or reader.sources().was_taken_down(id)
+            id for id in names if reader.owner(id).catalog.crawl.responses(id) or reader.sources().was_taken_down(id)
         ]
         if not known:
             raise

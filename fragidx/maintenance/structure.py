@@ -5,7 +5,7 @@ text and as the postings have it, and of the words of each version, as the weave
 """
 
 import cython
-from cython.cimports.fragidx.analysis.words import Scanner, next_word, scan
+from cython.cimports.fragidx.analysis.words import Scanner, WordTable, next_word, scan, word_table
 from cython.cimports.fragidx.maintenance.structure import Spelling
 from cython.cimports.fragidx.native.bits import FOREVER, NONE, cint, mix, u8, u32, u64, u64p, usize
 from cython.cimports.fragidx.native.interner import hash_bytes
@@ -27,6 +27,7 @@ from cython.cimports.fragidx.segments.weave import Placement, read_placement
 class _Checker:
     segment: Segment
     stored: VersionTable  # as it was written, with no amendments
+    word_table: cython.pointer[WordTable]
     memory: Bytes
     spellings: cython.pointer[Spelling]  # per fragment
     bags: u64p  # these two are per slot, as differences from the slot before
@@ -35,6 +36,7 @@ class _Checker:
 
     def __init__(self, segment: Segment) -> None:
         self.segment = segment
+        self.word_table = word_table(segment.container.metadata.get("rules", 1))
         self.stored = VersionTable(segment.container)
         slots: usize = segment.tables.versions.slots + 1
         fragments: usize = segment.tables.weave.words.count
@@ -55,7 +57,7 @@ class _Checker:
     def _spell(self, text: cython.pointer[cython.const[u8]], size: usize, fragment: u32) -> Spelling:
         spelling = Spelling(words=0, bag=0, sequence=1)
         scanner = cython.declare(Scanner)
-        scan(cython.address(scanner), text, size)
+        scan(cython.address(scanner), self.word_table, text, size)
         is_first: cython.bint = not self.spellings[fragment].sequence and fragment < self.segment.tables.fragments.own
         while next_word(cython.address(scanner)):
             hashed: u64 = hash_bytes(0, scanner.term, scanner.length)

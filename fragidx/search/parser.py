@@ -15,7 +15,7 @@ from cython.cimports.fragidx.search.query import Query
 from fragidx.analysis import times
 from fragidx.analysis.sites import site_of
 from fragidx.analysis.urls import bare as bare_id
-from fragidx.analysis.urls import canonical_host, canonical_url
+from fragidx.analysis.urls import canonical_host, canonical_prefix, canonical_url
 from fragidx.analysis.words import LONGEST_PREFIX, terms
 from fragidx.errors import QueryError, UsageError
 from fragidx.search.matchers.boolean import AndQuery, NotQuery, OrQuery
@@ -44,10 +44,17 @@ def _is_quote(letter: cython.Py_UCS4) -> cython.bint:
     return letter in '"“”„‟＂'
 
 
+@cython.cfunc
+@cython.inline
+def _is_hebrew(letter: cython.Py_UCS4) -> cython.bint:
+    return 0x591 <= ord(letter) <= 0x5F2
+
+
 @cython.final
 @cython.cclass
 class _Parser:
     text: str
+    rules: cint
     size: cython.Py_ssize_t
     at: cython.Py_ssize_t
     token: cint
@@ -84,7 +91,7 @@ class _Parser:
                 return 0
             if letter == "@" and self._read_time():
                 continue
-            if self._set_words(terms(self._quoted()), False) if _is_quote(letter) else self._read_bare():
+            if self._set_words(terms(self._quoted(), self.rules), False) if _is_quote(letter) else self._read_bare():
                 return 0
 
     @cython.cfunc
@@ -93,13 +100,27 @@ class _Parser:
         following: str = self.text[self.at + 1 : self.at + 2]
         if not following or following == "-":
             return False
-        return following == "(" or _is_quote(following[0]) or bool(terms(self.text[self.at : self._bare_end()]))
+        return (
+            following == "("
+            or _is_quote(following[0])
+            or bool(terms(self.text[self.at : self._bare_end()], self.rules))
+        )
+
+    @cython.cfunc
+    @cython.inline
+    def _is_quote_at(self, at: cython.Py_ssize_t) -> cython.bint:
+        """Whether a quote opens or closes a phrase here. From edition 2 on, one inside a Hebrew word does not."""
+        if not _is_quote(self.text[at]):
+            return False
+        if self.rules == 1 or not 0 < at < self.size - 1:
+            return True
+        return not (_is_hebrew(self.text[at - 1]) and _is_hebrew(self.text[at + 1]))
 
     @cython.cfunc
     def _quoted(self) -> str:
         opening: cython.Py_ssize_t = self.at
         self.at += 1
-        while self.at < self.size and not _is_quote(self.text[self.at]):
+        while self.at < self.size and not self._is_quote_at(self.at):
             self.at += 1
         if self.at == self.size:
             raise self._fault("this quote is never closed", opening)
@@ -111,7 +132,7 @@ class _Parser:
         end: cython.Py_ssize_t = self.at
         while end < self.size:
             letter: cython.Py_UCS4 = self.text[end]
-            if letter in "()" or _is_quote(letter) or letter.isspace():
+            if letter in "()" or letter.isspace() or self._is_quote_at(end):
                 break
             end += 1
         return end
@@ -127,7 +148,7 @@ class _Parser:
             return self._read_filter(bare)
         if bare == "*":
             return self._set_leaf(MatchAllQuery(), 1)
-        words: list[bytes] = terms(bare)
+        words: list[bytes] = terms(bare, self.rules)
         if not (words and bare.endswith("*")):
             return self._set_words(words, False)
         if len(words[len(words) - 1]) > LONGEST_PREFIX:
@@ -150,9 +171,9 @@ class _Parser:
             example = "site:example.org" if name == "site" else "id:docs/*"
             raise self._fault(f"{name}: needs a value right after it, as in {example}", self.start)
         if name == "site":
-            usual = canonical_host(encoded.decode(errors="replace"))
+            usual = canonical_host(encoded.decode(errors="replace"), self.rules)
         else:
-            usual = canonical_url(value) or bare_id(value)
+            usual = (canonical_prefix if "*" in value else canonical_url)(value, self.rules) or bare_id(value)
         spellings = {encoded, usual.encode("utf-8", "surrogatepass") or encoded}
         return self._set_leaf((SiteQuery if name == "site" else IdPatternQuery)(*sorted(spellings)), 1)
 
@@ -246,10 +267,11 @@ class _Parser:
         return node
 
 
-def parse(query: str) -> tuple[Query, times.TimeRange | None]:
+def parse(query: str, rules: cint) -> tuple[Query, times.TimeRange | None]:
     """The query's tree, and the period at its end if it has one."""
     parser: _Parser = _Parser.__new__(_Parser)
     parser.text = query
+    parser.rules = rules
     parser.size = len(query)
     if parser.size > LONGEST_QUERY:
         raise parser._fault(f"a query can have at most {LONGEST_QUERY:,} characters", LONGEST_QUERY)

@@ -53,7 +53,13 @@ class SearchRequest:
 
 
 def parse_request(
-    text: object, at: When | None, start: When | None, end: When | None, began: object = False, explain: object = False
+    text: object,
+    rules: int,
+    at: When | None,
+    start: When | None,
+    end: When | None,
+    began: object = False,
+    explain: object = False,
 ) -> SearchRequest:
     """A time at the end of the query narrows the range that the other arguments give."""
     request: SearchRequest = SearchRequest.__new__(SearchRequest)
@@ -63,7 +69,7 @@ def parse_request(
     if not isinstance(text, str):
         raise UsageError(f"a query is a string, not {text!r}")
     request.text, request.began, request.explain = str(text), bool(began), bool(explain)
-    request.query, period = parse(request.text)
+    request.query, period = parse(request.text, rules)
     if period is not None:
         request.start, request.stop = max(request.start, period.start), min(request.stop, period.stop)
     return request

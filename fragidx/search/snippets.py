@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import cython
-from cython.cimports.fragidx.analysis.words import Scanner, next_word, scan
+from cython.cimports.fragidx.analysis.words import Scanner, WordTable, next_word, scan, word_table
 from cython.cimports.fragidx.native.bits import i64, u8p, u32, usize
 from cython.cimports.fragidx.native.interner import Interner, hash_bytes
 from cython.cimports.fragidx.native.vectors import U32s, push32
@@ -39,16 +39,17 @@ class _Words:
     known: U32s  # the term's number plus one, or 0
     text: bytes
     terms: Interner
+    table: cython.pointer[WordTable]
 
-    def __init__(self, text: bytes, terms: list[bytes]) -> None:
-        self.text = text
+    def __init__(self, text: bytes, terms: list[bytes], rules: int) -> None:
+        self.text, self.table = text, word_table(rules)
         self.starts, self.ends, self.known = U32s(), U32s(), U32s()
         self.terms = Interner()
         term: bytes
         for term in terms:
             self.terms.add(hash_bytes(0, term, len(term)), term, len(term))
         scanner = cython.declare(Scanner)
-        scan(cython.address(scanner), cython.cast(u8p, text), len(text))
+        scan(cython.address(scanner), self.table, cython.cast(u8p, text), len(text))
         with cython.nogil:
             while next_word(cython.address(scanner)):
                 push32(self.starts, scanner.start)
@@ -71,7 +72,7 @@ class _Words:
                 continue
             if prefix:
                 start: u32 = self.starts.at[at + exact]
-                scan(cython.address(scanner), cython.cast(u8p, self.text) + start, len(self.text) - start)
+                scan(cython.address(scanner), self.table, cython.cast(u8p, self.text) + start, len(self.text) - start)
                 next_word(cython.address(scanner))
                 if scanner.length < cython.cast(usize, len(term)) or memcmp(
                     scanner.term, cython.cast(u8p, term), len(term)
@@ -119,9 +120,11 @@ def _best_start(marks: list[tuple[int, int]]) -> int:
     return best
 
 
-def make_snippet(text: bytes, sought: Sequence[TermSequence], within: tuple[int, int] | None = None) -> Snippet:
+def make_snippet(
+    text: bytes, sought: Sequence[TermSequence], rules: int, within: tuple[int, int] | None = None
+) -> Snippet:
     """The line of a text that best shows what is sought, or else the one `within` two offsets of its bytes."""
-    words: _Words = _Words(text, [term for terms, _ in sought for term in terms])
+    words: _Words = _Words(text, [term for terms, _ in sought for term in terms], rules)
     count = len(words)
     marks = sorted(
         [

@@ -11,6 +11,7 @@ from fragidx.sources.file_ids import has_folders
 from fragidx.sources.files.walk import is_index
 from fragidx.sources.items import DeferredFile, Entries, Items, Unchanged
 from fragidx.sources.options import Options
+from fragidx.sources.web_ids import captures_under, crawl_records_under
 from fragidx.values import Problem
 
 
@@ -58,20 +59,20 @@ def read_partition(part: IndexCommit, context: SourceContext, keep_guessing: boo
     With `keep_guessing`, a revisit whose original was guessed is given as a revisit again, so that a later run can
     still correct it.
     """
-    for own_id, capture_rows, holders in part.captures.histories(part.manifest.settings.keep):
+    # With a name in front of them, ids are no URLs, and the rules do not apply.
+    rules = part.manifest.settings.rules if context.options.name else context.settings.rules
+    for own_id, capture, holder in captures_under(rules, part):
         check_id(id := context.options.named(own_id))
-        for capture in capture_rows:
-            context.done += 1
-            known = context.last_capture(id, capture.time)
-            if known and (known.time, known.rank, known.digest) == (capture.time, capture.rank, capture.digest):
-                yield Unchanged(1)
-                continue
-            try:
-                text = part.snapshot.text(holders[capture.digest]) if capture.digest else None
-            except DamagedError as error:
-                yield Problem(part.snapshot.folder, id, str(error))
-                continue
-            yield Entries([(id, capture.time, text, capture.details, capture.rank, capture.digest)], len(text or b""))
+        context.done += 1
+        known = context.last_capture(id, capture.time)
+        if known and (known.time, known.rank, known.digest) == (capture.time, capture.rank, capture.digest):
+            yield Unchanged(1)
+            continue
+        try:
+            text = part.snapshot.text(holder) if holder else None
+        except DamagedError as error:
+            yield Problem(part.snapshot.folder, id, str(error))
+            continue
+        yield Entries([(id, capture.time, text, capture.details, capture.rank, capture.digest)], len(text or b""))
     if not context.options.name:
-        yield from part.catalog.crawl.all_responses(with_guesses=not keep_guessing)
-        yield from part.catalog.crawl.waiting_revisits(with_guesses=keep_guessing)
+        yield from crawl_records_under(rules, part, keep_guessing)

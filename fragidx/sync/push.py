@@ -9,10 +9,12 @@ from contextlib import closing
 from functools import partial
 
 from fragidx.analysis.times import LATEST
-from fragidx.backends.handle import open_handle
-from fragidx.backends.opening import OpenOptions
+from fragidx.backends.handle import IndexHandle
+from fragidx.backends.local.reader import open_local
+from fragidx.backends.opening import DEFAULT_MEMORY
 from fragidx.backends.writable import writable
 from fragidx.catalog.commit import open_contents
+from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.settings import Settings
 from fragidx.catalog.source_state import SourceState
 from fragidx.catalog.spans import CaptureRow
@@ -89,7 +91,8 @@ def _push_through_temporary_index(
     client: SyncClient, settings: Settings, source: Source, options: Options, progress: Progress, warn: Warn | None
 ) -> Pushed:
     remote = _RemoteSourceState(client)
-    with tempfile.TemporaryDirectory() as scratch, open_handle(scratch, OpenOptions(create=True)) as handle:
+    empty = Manifest(Settings(rules=settings.rules), sharing_is_chosen=False)  # it makes ids as the server does
+    with tempfile.TemporaryDirectory() as scratch, IndexHandle(open_local(scratch, empty), DEFAULT_MEMORY) as handle:
         with handle.writing() as writer:
             totals = Pushed(take_source(writer, partial(read_source, source), options, progress, warn, False, remote))
         handle.commit()

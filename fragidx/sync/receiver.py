@@ -35,6 +35,7 @@ from fragidx.sync.messages import (
     RevisitCounts,
     offer_from_json,
 )
+from fragidx.sync.old_ids import adopt_records, is_forgotten_page, moved_captures
 from fragidx.sync.pieces import find_pieces
 from fragidx.sync.protocol import CAPTURE_HASH_SIZE, KEY_SIZE, StaleError, SyncMessage, TooLargeError
 
@@ -131,6 +132,7 @@ class Receiver:
             if not 0 < document.captures <= len(tail) // CAPTURE_HASH_SIZE - len(wanted):
                 raise UsageError("the offer has too few marks")
             rows = reader.owner(document.id).captures.between(document.id, document.first_time, document.last_time)
+            rows += moved_captures(reader, document.id, document.first_time, document.last_time)
             known, first = set(map(protocol.capture_hash, rows)), len(wanted) * CAPTURE_HASH_SIZE
             starts = range(first, first + document.captures * CAPTURE_HASH_SIZE, CAPTURE_HASH_SIZE)
             wanted += [tail[start : start + CAPTURE_HASH_SIZE] not in known for start in starts]
@@ -158,6 +160,8 @@ class Receiver:
             raise TooLargeError("the batch has too much text")
         with self._transaction() as writer:
             allowed = writer.without_forgotten(entries)
+            if writer.takedowns:
+                allowed = [entry for entry in allowed if not is_forgotten_page(writer, *entry[:2])]
             added = writer.add(allowed, is_filtered=True)
         counts = BatchCounts(added=added, unchanged=len(allowed) - added, forgotten=len(entries) - len(allowed))
         _log.info("took a batch of %d captures, of which %d are new", len(entries), added)
@@ -167,7 +171,8 @@ class Receiver:
         request = RecordsRequest.from_json(head)
         with self._transaction() as writer:
             source_state = writer.source_state
-            new_revisits = sum(_add_crawl_record(writer, record) for record in request.crawl_records)
+            records = adopt_records(writer, request.crawl_records)
+            new_revisits = sum(_add_crawl_record(writer, record) for record in records)
             for member in request.members:
                 if not writer.takedowns.covers(member.prefix + member.path, now()):
                     source_state.set_member(source_state.collection(f"ids of {member.prefix}"), member.path)
@@ -178,7 +183,7 @@ class Receiver:
 def _add_crawl_record(writer: IndexWriter, record: CrawlResponse | Revisit) -> bool:
     """Returns whether the record is a new revisit."""
     response = record.response if isinstance(record, Revisit) else record
-    if writer.takedowns.covers(response.id, response.time):
+    if writer.takedowns.covers(response.id, response.time, response.address):
         return False
     owner = writer.owner(response.id)
     crawl = owner.catalog.crawl

@@ -4,16 +4,14 @@ import json
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from itertools import chain, compress, groupby
+from itertools import compress, groupby
 from operator import attrgetter
 from typing import NamedTuple, TypeVar
 
 from fragidx.catalog.commit import IndexCommit
-from fragidx.catalog.crawl import CrawlResponse, Revisit
 from fragidx.catalog.settings import Settings
-from fragidx.catalog.spans import CaptureRow
 from fragidx.indexing.batch import Batch
-from fragidx.segments.snapshot import VersionRef
+from fragidx.sources.web_ids import RenamedCapture, captures_under, crawl_records_under
 from fragidx.sync import protocol
 from fragidx.sync.client import SyncClient
 from fragidx.sync.messages import (
@@ -35,12 +33,6 @@ TEXT_AT_ONCE = 64 << 20
 _CHARACTERS_AT_ONCE = 4 << 20  # of ids and details
 _PIECES_AT_ONCE = protocol.MOST_KEYS // 4  # if a piece has as many bytes as the window has words
 _TICKET_ATTEMPTS = 2
-
-
-class _LocalCapture(NamedTuple):
-    id: str
-    row: CaptureRow
-    holder: VersionRef | None  # a version that has its text; None if the document was gone
 
 
 class _CutText(NamedTuple):
@@ -74,11 +66,7 @@ class Sender:
 
     def _send_captures(self, progress: Progress) -> None:
         manifest = self._commit.manifest
-        captures = (
-            _LocalCapture(history.id, row, history.holders.get(row.digest))
-            for history in self._commit.captures.histories(manifest.settings.keep)
-            for row in history.rows
-        )
+        captures = captures_under(self._settings.rules, self._commit)
         done = 0
         for offered in in_chunks(captures, lambda capture: len(capture.id) + len(capture.row.details or "")):
             wanted = self._offer(offered)
@@ -91,8 +79,7 @@ class Sender:
             progress(done, manifest.captures, "capture")
 
     def _send_crawl_records(self) -> None:
-        crawl, report = self._commit.catalog.crawl, self._totals.report
-        records: Iterable[CrawlResponse | Revisit] = chain(crawl.all_responses(), crawl.waiting_revisits())
+        records, report = crawl_records_under(self._settings.rules, self._commit), self._totals.report
         for chunk in in_chunks(records, lambda record: len(str(crawl_record_to_json(record)))):
             revisits = self._client.records(RecordsRequest(crawl_records=chunk))
             report.added += revisits.added
@@ -101,15 +88,15 @@ class Sender:
             else:  # these records may have brought the originals for earlier ones
                 report.notes.pop(WAITING, None)
 
-    def _offer(self, captures: list[_LocalCapture]) -> list[_LocalCapture]:
+    def _offer(self, captures: list[RenamedCapture]) -> list[RenamedCapture]:
         """Those of the captures that the server wants."""
         documents = []
         for id, group in groupby(captures, attrgetter("id")):
             times = [capture.row.time for capture in group]
-            documents.append(OfferedDocument(id, len(times), times[0], times[-1]))
+            documents.append(OfferedDocument(id, len(times), min(times), max(times)))
         return list(compress(captures, self._client.offer(documents, [capture.row for capture in captures])))
 
-    def _send_batch(self, remaining: Iterator[_LocalCapture]) -> bool:
+    def _send_batch(self, remaining: Iterator[RenamedCapture]) -> bool:
         """Takes as many captures as fit into one batch, and sends them. Returns False if there were none left."""
         captures: list[BatchCapture] = []
         texts: dict[bytes, _CutText] = {}  # by digest

@@ -36,7 +36,10 @@ def captures_of(reader: AnyReader, url: str) -> list[CrawlResponse]:
     """The crawled responses for a URL, oldest first. For a document from another source, one for each capture."""
     if len(url) > 8000 or "\0" in url:
         raise UsageError("that is not a URL")
-    for id in filter(canonical_url, spellings(url)):
+    rules = reader.settings.rules
+    for id in spellings(url, rules):
+        if not canonical_url(id, rules):
+            continue
         if found := reader.owner(id).catalog.crawl.responses(id):
             return found
         if capture_rows := reader.owner(id).captures.between(id):

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from fastapi import APIRouter, Query, Response
 
 from fragidx.analysis import times
-from fragidx.analysis.urls import canonical_url
+from fragidx.analysis.urls import canonical_prefix
 from fragidx.catalog.crawl import CrawlResponse
 from fragidx.errors import UsageError
 from fragidx.web.captures import captures_of, quote_url, timestamp
@@ -21,9 +21,9 @@ FIELDS = ("urlkey", "timestamp", "original", "mimetype", "statuscode", "digest",
 MOST_LINES = 10_000
 
 
-def _url_key(url: str) -> str:
+def _url_key(url: str, rules: int) -> str:
     """The sort key of a URL (its SURT form), such as org,example)/page."""
-    parts = urlsplit(canonical_url(url) or "")
+    parts = urlsplit(canonical_prefix(url, rules) or "")
     host, _, port = parts.netloc.partition(":") if "[" not in parts.netloc else (parts.netloc, "", "")
     key = ",".join(reversed(host.split(".")))
     if port:
@@ -34,10 +34,10 @@ def _url_key(url: str) -> str:
     return key.lower()
 
 
-def _line(capture: CrawlResponse) -> dict[str, str]:
+def _line(capture: CrawlResponse, rules: int) -> dict[str, str]:
     digest = base64.b32encode(capture.payload).decode().rstrip("=")
     values = (
-        _url_key(capture.id),
+        _url_key(capture.id, rules),
         timestamp(capture.time),
         quote_url(capture.address),
         quote_url(capture.media),
@@ -63,13 +63,14 @@ def cdx(
 ) -> Response:
     """The captures of a URL."""
     reader = handle.reader()
+    rules = reader.settings.rules
     first, last = times.bounds(None, start or None, to or None)
     fields = fl.split(",") if fl else list(FIELDS)
     if unknown := set(fields) - set(FIELDS):
         raise UsageError(f"there is no field {unknown.pop()!r}; there are {', '.join(FIELDS)}")
     urls = [url]
     if match != "exact" or url.endswith("*"):
-        prefix = canonical_url(url.rstrip("*") if "://" in url else f"https://{url.rstrip('*')}")
+        prefix = canonical_prefix(url.rstrip("*") if "://" in url else f"https://{url.rstrip('*')}", rules)
         if not prefix:
             raise UsageError("that is not a URL")
         urls = reader.urls_from("/".join([*prefix.split("/")[:3], ""]) if match == "host" else prefix, MOST_LINES)
@@ -80,7 +81,8 @@ def cdx(
     if closest:
         wanted = times.instant(closest)
         captures.sort(key=lambda capture: abs(capture.time - wanted))
-    rows = [[line[name] for name in fields] for line in map(_line, captures[: min(limit, MOST_LINES)])]
+    lines = (_line(capture, rules) for capture in captures[: min(limit, MOST_LINES)])
+    rows = [[line[name] for name in fields] for line in lines]
     if output == "json":
         return json_response([fields, *rows] if rows else [])
     return Response("".join(" ".join(row) + "\n" for row in rows), media_type="text/plain")

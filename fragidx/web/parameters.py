@@ -7,14 +7,18 @@ from fastapi import Depends, Query
 
 from fragidx.analysis.words import terms
 from fragidx.errors import UsageError
+from fragidx.web.dependencies import CurrentHandle
 
 MOST_WORDS = 100
 MOST_PREFIXES = 8
 MOST_FILTERS = 20
 
 
-def _bounded_query(q: Annotated[str, Query(max_length=2000, description="The query.")] = "") -> str:
-    if len(terms(q)) > MOST_WORDS or q.count("*") > MOST_PREFIXES or len(re.findall("site:|id:", q)) > MOST_FILTERS:
+def _bounded_query(
+    handle: CurrentHandle, q: Annotated[str, Query(max_length=2000, description="The query.")] = ""
+) -> str:
+    words = terms(q, handle.committed().settings.rules)
+    if len(words) > MOST_WORDS or q.count("*") > MOST_PREFIXES or len(re.findall("site:|id:", q)) > MOST_FILTERS:
         raise UsageError(
             f"here a query can have at most {MOST_WORDS} words, {MOST_PREFIXES} stars and {MOST_FILTERS} filters"
         )

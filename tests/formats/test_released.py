@@ -17,7 +17,7 @@ HERE = Path(__file__).parent
 SAMPLE = runpy.run_path(HERE / "make_sample.py")
 
 
-@pytest.mark.parametrize("format", ["1", "partitioned-1", "published-1"])
+@pytest.mark.parametrize("format", ["1", "partitioned-1", "published-1", "2", "partitioned-2", "published-2"])
 def test_an_index_of_each_format_opens_whole_and_takes_more(format, folder):
     shutil.copytree(HERE / format, folder)
     with fragidx.open(folder) as index:
@@ -26,6 +26,7 @@ def test_an_index_of_each_format_opens_whole_and_takes_more(format, folder):
         assert [hit.begin.year for hit in index.search('"STRASSE cafe" 東京', versions=True)] == [2003, 2001]
         assert index.search('"word1 word4 word9"', versions=True).total == 103
         assert [hit.id for hit in index.search("word1", at="2006")] == ["https://example.org/"]
+        assert index.stats().rules == int(format[-1])
         if format.startswith("published"):
             assert fragidx.verify(folder).is_sound
             return
@@ -33,11 +34,15 @@ def test_an_index_of_each_format_opens_whole_and_takes_more(format, folder):
         before = index.stats().indexed_words
         index.add("log", f"{SAMPLE['PROSE']} entry7", "2007")
         assert index.stats().indexed_words == before  # the same words, hashes, cuts and keys
+        captures = list(index.export())
+        assert index.compact(upgrade=True).old_rules == int(format[-1])
+        assert list(index.export()) == captures and not index.add("https://example.org/private/a", "refused")
 
 
 def test_the_word_table_and_the_cut_points():
     table = Path(fragidx.__file__).with_name("text") / "unicode.bin"
     assert hashlib.sha256(table.read_bytes()).hexdigest()[:16] == "b7da89080fec76ff"
+    assert hashlib.sha256(table.with_name("unicode2.bin").read_bytes()).hexdigest()[:16] == "3a91c541a08177d3"
     assert [fragment.start for fragment in winnow.fragments(SAMPLE["PROSE"], window=64)] == [
         0,
         349,

@@ -72,9 +72,9 @@ def test_carrying_cuts_over_gives_the_cuts_of_the_text_alone(window):
     texts = [passage(rng, 200)]
     for _ in range(300):
         texts.append(edited(rng, texts[-1], texts))
-    drafts = {way: Draft() for way in ("carried", "alone", "prepared")}
+    drafts = {way: Draft(2) for way in ("carried", "alone", "prepared")}
     for way, draft in drafts.items():
-        queue = TextQueue(window)
+        queue = TextQueue(window, 2)
         for number, text in enumerate(texts):
             queue.add("".join(text).encode(), 0, number - 1 if way == "carried" else -1)
         while way == "prepared" and queue.prepare_some():

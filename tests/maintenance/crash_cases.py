@@ -4,6 +4,9 @@ import os
 import random
 import sys
 
+import editions
+from samples import response
+
 import fragidx
 
 
@@ -96,6 +99,16 @@ class Change(Case):
         with fragidx.open(self.index) as index:
             assert len(list(self.index.rglob("*.seg"))) == index.stats().segments
         assert not list(self.index.glob("*.new"))
+
+
+class Upgrade(Change):
+    """An index with the first edition of the rules gets the newest, and with that other ids."""
+
+    def __init__(self, root, partitions=None):
+        super().__init__(root, 0, lambda folder: compact(folder, upgrade=True), partitions)
+        crawl = b"".join(response(f"{editions.SITE}/?gclid={n}", 2000 + n, f"text {n}") for n in range(3))
+        (root / "a.warc").write_bytes(crawl)
+        editions.filled(editions.create(self.index, 1, partitions), root / "a.warc")
 
 
 class Repair(Case):
@@ -200,6 +213,7 @@ CASES = {
     ),
     "compact": lambda root: Change(root, 2, compact),
     "forget": lambda root: Change(root, 2, forget),
+    "upgrade": Upgrade,
     "repair": Repair,
     "backup": lambda root: Backup(root, 2),
     "publish": lambda root: Publish(root, is_first=True),

@@ -31,12 +31,12 @@ def shim(tmp_path_factory):
         # What a kill leaves is among what a power cut may.
         *product(["partitioned compact", "partitioned forget", "partitioned repair"], ["error", "power"]),
         *product(["backup", "publish again"], ["error", "power"]),
-        *product(["partition", "partitioned backup", "repair", "publish"], ["power"]),
+        *product(["partition", "partitioned backup", "repair", "publish", "upgrade"], ["power"]),
     ],
 )
 def test_a_fault_at_every_file_operation(shim, tmp_path, operation, fault):
     command = [sys.executable, HERE / "crash_driver.py", tmp_path, operation, fault]
-    environment = os.environ | {"LD_PRELOAD": str(shim), "OPENBLAS_NUM_THREADS": "1"}
+    environment = os.environ | {"LD_PRELOAD": str(shim), "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": str(HERE.parent)}
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert int(done.stdout) > 10

@@ -18,7 +18,7 @@ def test_a_query_is_parsed_once(folder, tmp_path, monkeypatch, kind):
         index.commit()
         index.publish(tmp_path / "store")
     parsed, parse = [], request.parse
-    monkeypatch.setattr(request, "parse", lambda text: parsed.append(text) or parse(text))
+    monkeypatch.setattr(request, "parse", lambda text, rules: parsed.append(text) or parse(text, rules))
     with fragidx.open(tmp_path / "store" if kind == "published" else folder) as index:
         assert all(hit.snippet and hit.periods for hit in index.search('"parking lot" fr*').hits)
         assert all(change.after for change in index.changes("parking").hits)
@@ -33,7 +33,7 @@ def subclasses(kind):
 
 
 def test_every_kind_of_node_that_the_parser_makes_survives_pickling():
-    sent = request.parse_request('(a OR "b c" OR d*) -e site:x.org id:y* *', "2005", None, None, began=True)
+    sent = request.parse_request('(a OR "b c" OR d*) -e site:x.org id:y* *', 2, "2005", None, None, began=True)
     received = pickle.loads(pickle.dumps(sent))
     assert repr(received) == repr(sent)
     ours = {kind for kind in subclasses(Query) if kind.__module__.startswith("fragidx") and kind.__name__[0] != "_"}
@@ -43,7 +43,7 @@ def test_every_kind_of_node_that_the_parser_makes_survives_pickling():
 
 def test_a_part_survives_pickling(index):
     index.add_source([("a", "2001", "word"), ("a", "2002", None), ("b", "2003", "word word")])
-    partition, asked = index._handle.reader().partition(0), request.parse_request("word", None, None, None)
+    partition, asked = index._handle.reader().partition(0), request.parse_request("word", 2, None, None, None)
 
     def described(page):
         return page.total, [(hit.ref(), hit.document, hit.id, hit.score, hit.is_last_match) for hit in page.hits]

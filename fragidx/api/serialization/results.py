@@ -46,6 +46,7 @@ if TYPE_CHECKING:
         Pushed,
         Report,
         Stats,
+        Upgraded,
         Verdict,
         Version,
     )
@@ -340,9 +341,23 @@ PUSHED: Schema[Pushed] = Schema(
 )
 
 
+UPGRADED: Schema[Upgraded] = Schema(
+    "Upgraded",
+    "What moving to the newest rules for words and URLs changed.",
+    Property("old_rules", INTEGER, lambda u: u.old_rules, "The edition that the index had."),
+    Property("rules", INTEGER, lambda u: u.rules, "The edition that it has now."),
+    Property("renamed", INTEGER, lambda u: u.renamed, "The documents that got another id."),
+    Property("merged", INTEGER, lambda u: u.merged, "Those of them that joined another document."),
+    Property("redirects", INTEGER, lambda u: u.redirects, "Removed deletions, which were redirects within one page."),
+    Property("forgotten", INTEGER, lambda u: u.forgotten, "Removed captures, which were of a forgotten page."),
+    Property("ids", MapOf(STRING), lambda u: u.ids, "The new id by the old, for the first 1,000."),
+)
+
+
 class CompactSummary(NamedTuple):
     before: Stats
     after: Stats
+    upgraded: Upgraded | None = None
 
 
 COMPACTED: Schema[CompactSummary] = Schema(
@@ -350,6 +365,7 @@ COMPACTED: Schema[CompactSummary] = Schema(
     "What compacting did.",
     Property("before", STATS, lambda c: c.before, "The index as it was."),
     Property("after", STATS, lambda c: c.after, "The index as it is now."),
+    Property("upgraded", Omittable(UPGRADED), lambda c: c.upgraded, "With --upgrade, what that changed."),
 )
 
 PUBLICATION: Schema[Publication] = Schema(

@@ -1,5 +1,6 @@
 """The manifest's bytes do not depend on the library's own values."""
 
+import json
 from collections import namedtuple
 from pathlib import Path
 
@@ -8,7 +9,8 @@ import pytest
 import fragidx
 from fragidx.backends.published import manifest
 
-RELEASED = (Path(__file__).parents[2] / "formats/published-1/fragidx.manifest").read_bytes()
+FORMATS = Path(__file__).parents[2] / "formats"
+FORMAT_1, RELEASED = ((FORMATS / f"published-{number}/fragidx.manifest").read_bytes() for number in (1, 2))
 
 
 def content(data):
@@ -17,6 +19,12 @@ def content(data):
 
 def test_the_released_manifest_is_written_again_as_it_was():
     assert content(manifest.PublishedManifest.from_bytes(RELEASED, "sample").to_bytes()) == content(RELEASED)
+
+
+def test_a_manifest_of_format_1_gains_only_its_rules():
+    read = manifest.PublishedManifest.from_bytes(FORMAT_1, "sample")
+    settings, *rest = json.loads(content(FORMAT_1)[1])
+    assert json.loads(content(read.to_bytes())[1]) == [[*settings, 1], *rest]
 
 
 def test_a_new_counter_or_another_order_changes_nothing(monkeypatch):
