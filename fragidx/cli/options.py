@@ -183,7 +183,7 @@ def source_options(command: Callable[P, R]) -> Callable[P, R]:
             help=f"How the times of rows are written: {', '.join(TIME_FORMATS)}, or like %d%m%Y.",
         ),
         click.option("--encoding", help="Of text files and rows that are not Unicode, like cp1251."),
-        click.option("--ocr", is_flag=True, help="Read the text of scans with tesseract, which must be installed."),
+        click.option("--ocr", is_flag=True, help="Read scans with tesseract, in the FRAGIDX_OCR_LANGUAGES if set."),
         click.option("--as-text", is_flag=True, help="Index a repository's HTML and documents as text, not as source."),
         click.option("--list-all", is_flag=True, help="Name everything that was skipped or noted, not just a few."),
     )

@@ -114,6 +114,10 @@ def make_options(
         raise UsageError(f"there is no encoding {encoding!r}")
     if time_format is not None:
         check_time_format(time_format)
+    if ocr:
+        from fragidx.extract.ocr import check_tesseract
+
+        check_tesseract()
     if name:
         check_id(name)
     include, exclude = ([given] if isinstance(given, str) else list(given) for given in (include, exclude))
