@@ -37,6 +37,7 @@ from fragidx.catalog.settings import Settings
 from fragidx.extract.documents import HTML, extract
 from fragidx.extract.extracted import ExtractOptions
 from fragidx.extract.mail import read_mail
+from fragidx.extract.mail_mime import parse_message
 from fragidx.indexing import inverter
 from fragidx.maintenance.structure import check_structure
 from fragidx.segments import snapshot
@@ -234,7 +235,8 @@ def fuzz_bodies(trial):
 def fuzz_mail(trial):
     parts = "--b\nContent-Transfer-Encoding: base64\n\ndGV4dA==\n"
     parts += "--b\nContent-Type: message/rfc822\n\nTo: =?utf-8?q?a?=\n\nx\n--b--"
-    mail = read_mail(trial.mutated(samples.message(parts, extra="Content-Type: multipart/mixed; boundary=b\n")))
+    raw = trial.mutated(samples.message(parts, extra="Content-Type: multipart/mixed; boundary=b\n"))
+    mail = read_mail(parse_message(raw), ExtractOptions())
     assert mail.text
     trial.found(b"text" in mail.text)
 

@@ -47,6 +47,7 @@ class Mail(NamedTuple):
     time: int | None  # None if it has no credible date
     text: bytes
     fingerprint: Fingerprint
+    plain_fingerprint: str  # of a copy without the later alternatives, which mailing lists strip
     body_hash: str  # of the subject, the body and the names of attachments, which survive a change of format
     remarks: list[Remark]
     gaps: int  # the parts that are unread, and the charsets that are guessed
@@ -59,7 +60,10 @@ def read_mail(
     reader = MessageReader(options._replace(charset=None), with_documents)
     passages = reader.read(message)
     subject = next(iter(reader.values(message, "subject")), "")
-    fingerprint = _fingerprint(message, "".join(reader.values(message, "date")), passages)
+    dates = reader.values(message, "date")
+    fingerprint = _fingerprint(message, dates, passages)
+    plain = [passage for passage in passages if passage.role != Role.ADDITION]
+    plain_fingerprint = str(_fingerprint(message, dates, plain) if len(plain) < len(passages) else fingerprint)
     body_hash = _body_hash(subject, passages)
     if reader.guesses and options.charset:  # only now, since an option must not make it another message
         reader = MessageReader(options, with_documents)
@@ -71,15 +75,15 @@ def read_mail(
         remarks.append(Remark("that ends before its last MIME boundary, and may be cut short"))
     id = next(iter(reader.values(message, "message-id")), "")
     id = re.sub(r"[\s\0]", "", found[1] if (found := re.search(r"<([^<>]*)>", id)) else id)
-    time = _time(message, arrival, remarks)
-    return Mail(id[:1000], subject, time, joined(passages), fingerprint, body_hash, remarks, gaps)
+    time = _time(message, dates, arrival, remarks)
+    return Mail(id[:1000], subject, time, joined(passages), fingerprint, plain_fingerprint, body_hash, remarks, gaps)
 
 
-def _fingerprint(message: MimePart, date: str, passages: list[Passage]) -> Fingerprint:
-    if message.is_cut and passages[-1].digest:  # so that the whole message continues it
+def _fingerprint(message: MimePart, dates: list[str], passages: list[Passage]) -> Fingerprint:
+    if message.is_cut and passages[-1].role in (Role.CONTENT, Role.ADDITION):  # so that the whole message continues it
         passages = passages[:-1]
     pieces = (passage.digest or passage.text.encode("utf-8", "replace") for passage in passages)
-    return Fingerprint.of(b"".join((date.encode("utf-8", "replace"), *pieces)))
+    return Fingerprint.of(b"".join(("".join(dates).encode("utf-8", "replace"), *pieces)))
 
 
 def _body_hash(subject: str, passages: list[Passage]) -> str:
@@ -89,12 +93,11 @@ def _body_hash(subject: str, passages: list[Passage]) -> str:
     return hashlib.sha256(text.translate(None, _NOT_IN_WORDS)).hexdigest()[:12]
 
 
-def _time(message: MimePart, arrival: ContainerDate | None, remarks: list[Remark]) -> int | None:
+def _time(message: MimePart, dates: list[str], arrival: ContainerDate | None, remarks: list[Remark]) -> int | None:
     """When a message was sent: by its Date unless that is absurd, else by the latest Received, else by `arrival`."""
     stamps = (parse_date(value.decode("latin-1").rpartition(";")[2]) for value in message.fields.get("received", ()))
     received = next(filter(None, stamps), None)
-    dates = (parse_date(value.decode("latin-1")) for value in message.fields.get("date", ()))
-    date = next(filter(None, dates), None)
+    date = next(filter(None, map(parse_date, dates)), None)
     if date and (not received or -timedelta(10 * 366) < date.moment - received.moment < timedelta(366)):
         if not date.has_zone:
             remarks.append(Remark("whose Date header has no known time zone, taken as UTC"))

@@ -62,14 +62,35 @@ _ATTACHED_LINKS = (2, 3, 4, 7)
 # A contact's names, numbers, employer and web pages, and then its postal and mail addresses.
 _CONTACT_TAGS = (Tag.DISPLAY_NAME, *range(0x3A00, 0x3A70), 0x801A, 0x801B, 0x801C, 0x802B, 0x8083, 0x8093, 0x80A3)
 _CHARSETS = {
-    20127: "ascii", 20866: "koi8-r", 21866: "koi8-u", 51932: "euc-jp", 51949: "euc-kr", 54936: "gb18030",
-    10000: "mac-roman", 50220: "iso-2022-jp", 50221: "iso-2022-jp", 50222: "iso-2022-jp", 65001: "utf-8",
+    20127: "ascii",
+    20866: "koi8-r",
+    21866: "koi8-u",
+    51932: "euc-jp",
+    51949: "euc-kr",
+    54936: "gb18030",
+    10000: "mac-roman",
+    50220: "iso-2022-jp",
+    50221: "iso-2022-jp",
+    50222: "iso-2022-jp",
+    65001: "utf-8",
     **{28590 + number: f"iso-8859-{number}" for number in range(1, 16)},
 }
 # The code page of Windows in which 8-bit strings are, for a message that came in one of these.
 _WINDOWS_CODE_PAGES = {
-    20866: 1251, 21866: 1251, 28595: 1251, 28592: 1250, 28597: 1253, 28598: 1255, 28596: 1256, 28594: 1257,
-    50220: 932, 50221: 932, 50222: 932, 51932: 932, 51949: 949, 28605: 1252,
+    20866: 1251,
+    21866: 1251,
+    28595: 1251,
+    28592: 1250,
+    28597: 1253,
+    28598: 1255,
+    28596: 1256,
+    28594: 1257,
+    50220: 932,
+    50221: 932,
+    50222: 932,
+    51932: 932,
+    51949: 949,
+    28605: 1252,
 }
 
 

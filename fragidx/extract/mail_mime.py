@@ -16,7 +16,9 @@ DEEPEST = 50  # parts within parts
 TOO_DEEP = f"it is inside more than {DEEPEST} other parts"
 KEPT_ELSEWHERE = "its content is kept outside the message"
 # The name and the lines of a uuencoded file. The end is missing from a message that was cut short.
-UUENCODED = re.compile(rb"(?m)^begin [0-7]{3,4} (.+)\n((?:[ -`]{0,90}\n)++)(?:end[ \t]*$|[ -`]*\Z)")
+UUENCODED = re.compile(
+    rb"(?m)^begin [0-7]{3,4} (.+)\n(?=M[ -`]{45,62}\n|.*\n[ `]?\nend)" rb"((?:[ -`]{0,90}\n)++)(?:end[ \t]*$|[ -`]*\Z)"
+)
 
 _UU_TO_BASE64 = bytes.maketrans(
     bytes(range(32, 97)), b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/A"

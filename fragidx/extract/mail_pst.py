@@ -1,5 +1,6 @@
 """Reads Outlook's PST and OST files with libpff. Call these in a worker process, since it can crash on damage."""
 
+import ctypes
 import os
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from fragidx.extract.mail_mapi import (
     property_value,
     to_mime,
 )
-from fragidx.extract.mail_mime import MimePart
+from fragidx.extract.mail_mime import DEEPEST, TOO_DEEP, MimePart
 
 _NODE_TYPE, _SEARCH_FOLDER = 0x1F, 0x03  # the low bits of an identifier
 _NAME_ENTRIES = 0x0003  # the property of the name-to-id map that lists the named properties
@@ -107,31 +108,56 @@ def parse_pst_message(path: str, route: tuple[int, ...], number: int) -> MimePar
     """Raises ValueError for a damaged message."""
     file = _open(path, os.stat(path).st_mtime_ns)
     try:
-        item = _folder(file, route).get_sub_message(number)
-        message = MapiMessage(file.properties(item.get_record_set(0)))
+        return to_mime(_message(file, _folder(file, route).get_sub_message(number), 0))
     except OSError:
         raise ValueError("the message is damaged") from None
+
+
+def _message(file: _PstFile, item: pypff.message, depth: int) -> MapiMessage:
+    message = MapiMessage(file.properties(item.get_record_set(0)))
     try:
         if (recipients := item.recipients) is not None:
             message.recipients = [file.properties(row) for row in recipients.record_sets]
     except OSError:
         message.attachments.append(MapiAttachment(unread="its list of recipients is damaged"))
     try:
-        message.attachments += [_attachment(file, item, number) for number in range(item.number_of_attachments)]
+        message.attachments += [_attachment(file, item, number, depth) for number in range(item.number_of_attachments)]
     except OSError:
         message.attachments.append(MapiAttachment(unread="its list of attachments is damaged"))
-    return to_mime(message)
+    return message
 
 
-def _attachment(file: _PstFile, message: pypff.message, number: int) -> MapiAttachment:
+def _attachment(file: _PstFile, message: pypff.message, number: int, depth: int) -> MapiAttachment:
     attachment = MapiAttachment()
     try:
         item = message.get_attachment(number)
         attachment.properties = file.properties(item.get_record_set(0))
-        if attachment.properties.get(Tag.ATTACH_METHOD) == ATTACHED_MESSAGE:
-            attachment.unread = "a message attached to another in a PST file, which libpff-python cannot open"
-        elif attachment.properties.get(Tag.ATTACH_METHOD) == ATTACHED_OBJECT:
+        method = attachment.properties.get(Tag.ATTACH_METHOD)
+        if method == ATTACHED_OBJECT:
             attachment.properties[Tag.ATTACHED_DATA] = item.read_buffer(item.size)
+        elif method == ATTACHED_MESSAGE and depth >= DEEPEST:
+            attachment.unread = TOO_DEEP
+        elif method == ATTACHED_MESSAGE and (attached := _attached_message(item)) is not None:
+            attachment.message = _message(file, attached, depth + 1)
+        elif method == ATTACHED_MESSAGE:
+            attachment.unread = "an attached message, which this build of libpff-python cannot open"
     except OSError:
         attachment.unread = "it is damaged"
     return attachment
+
+
+def _attached_message(attachment: pypff.attachment) -> pypff.message | None:
+    """pypff has no method for this, so it calls two of the module's C functions. None if these are not exported.
+
+    By pypff_item.h, an item's object has its libpff handle right after the object header.
+    """
+    library = ctypes.PyDLL(pypff.__file__)
+    try:
+        get_item, wrap = library.libpff_attachment_get_item, library.pypff_item_new
+    except AttributeError:
+        return None
+    handle, attached = ctypes.c_void_p.from_address(id(attachment) + object.__basicsize__), ctypes.c_void_p()
+    if get_item(handle, ctypes.byref(attached), None) != 1 or not attached:
+        raise OSError("libpff cannot read the attached message")
+    wrap.restype = ctypes.py_object
+    return wrap(ctypes.py_object(pypff.message), attached, ctypes.py_object(attachment))

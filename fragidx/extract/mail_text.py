@@ -37,8 +37,12 @@ _PGP_MESSAGE = re.compile(r"(?m)^-----BEGIN PGP MESSAGE-----\n(?:[^-\n].*\n|\n)*
 class Role(Enum):
     HEADER = auto()
     BODY = auto()
+    ADDITION = auto()  # what a later alternative adds to the body
     NAME = auto()  # of an attachment
     CONTENT = auto()  # of an attachment
+
+
+_BODY_ROLES = (Role.BODY, Role.ADDITION)
 
 
 class Passage(NamedTuple):
@@ -129,7 +133,7 @@ class MessageReader:
         if reason := part.unread or _UNREAD_TYPES.get(media):
             return self._unread(part, reason)
         if media in _MESSAGE_TYPES:
-            return self._attached_message(part)
+            return self._attached_message(part, name)
         if part.children:
             return self._multipart(part)
         if media == "application/pkcs7-mime" or name.lower().endswith(".p7m"):
@@ -138,15 +142,15 @@ class MessageReader:
             return self._attachment(part, name)
         return self._body(part)
 
-    def _attached_message(self, part: MimePart) -> list[Passage]:
+    def _attached_message(self, part: MimePart, name: str) -> list[Passage]:
         if part.media == "message/partial":
             self._note("that is one piece of a message sent in several, which are not joined")
             if part.parameters.get("number") != "1":
                 return self._body(part)
         if part.children:
             return self.read(part.children[0])
-        if signatures.is_compound_file(part.data, "", ""):
-            return self._attachment(part, "")
+        if signatures.is_compound_file(part.data, "", "") or name.lower().endswith((".mht", ".mhtml")):
+            return self._attachment(part, name)  # mailers give these the type of a message
         return self.read(parse_message(part.data))
 
     def _multipart(self, part: MimePart) -> list[Passage]:
@@ -253,15 +257,19 @@ class MessageReader:
             self._note(document.reason, is_unread=True)
             return ""
         self._note_guess(document.guessed_encoding)
-        for note in document.notes:
-            self._note(note, is_unread=not document.text.strip() and bool(name))
+        if name and not document.text.strip():
+            self._note(document.notes[0] if document.notes else "it has no text", is_unread=True)
+        else:
+            for note in document.notes:
+                self._note(note if self._within else f"body: {note}")
         return document.text.decode("utf-8", "replace").replace("\r\n", "\n").strip("\n").rstrip()
 
 
 def _messages_in(part: MimePart, name: str) -> list[bytes]:
     """The messages in an attachment that is a message or a mailbox, whatever type it claims."""
     head = part.data[:HEAD_SIZE].removeprefix(b"\xef\xbb\xbf")
-    if head.startswith(b"From ") and starts_with_header(head.partition(b"\n")[2]):
+    is_patch = b" Mon Sep 17 00:00:00 2001" in head[:100]  # git writes these in the form of a mailbox
+    if head.startswith(b"From ") and not is_patch and starts_with_header(head.partition(b"\n")[2]):
         return re.split(rb"\n(?=From .*\d:\d\d.*\n[!-9;-~]+:)", part.data)
     if HEADER.match(head) and (name.lower().endswith(".eml") or part.media.startswith("multipart/")):
         return [part.data]
@@ -270,11 +278,11 @@ def _messages_in(part: MimePart, name: str) -> list[bytes]:
 
 def _without_repeats(earlier: list[Passage], later: list[Passage]) -> list[Passage]:
     """A later alternative's attachments, and what its body adds to the earlier ones."""
-    known = "\n".join(passage.text for passage in earlier if passage.role == Role.BODY)
+    known = "\n".join(passage.text for passage in earlier if passage.role in _BODY_ROLES)
     if not known.strip():
         return later
     return [
-        passage._replace(text=additions(known, passage.text)) if passage.role == Role.BODY else passage
+        Passage(Role.ADDITION, additions(known, passage.text)) if passage.role in _BODY_ROLES else passage
         for passage in later
     ]
 

@@ -5,7 +5,8 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from fragidx.extract.extracted import ExtractOptions
-from fragidx.extract.mail import ContainerDate, Fingerprint, read_mail
+from fragidx.extract.mail import ContainerDate, Fingerprint, Mail, read_mail
+from fragidx.extract.mail_headers import HEADER, STRAY_LINE
 from fragidx.extract.mail_mime import MimePart
 from fragidx.extract.mail_text import Remark
 from fragidx.segments.snapshot import digest_of
@@ -31,22 +32,40 @@ class StoredMessage(NamedTuple):
     format_1_bytes: bytes | None = None  # what format 1 would have read, if the index may have text from that
 
 
-def format_1_reading(raw: bytes, with_documents: bool = True) -> Format1Reading | None:
+def _format_1_reading(raw: bytes, with_documents: bool = True) -> Format1Reading | None:
     """None if format 1 could not read the message."""
     from fragidx.extract.legacy import mail as legacy
 
     try:
         mail = legacy.read_mail(raw, "", with_documents)
     except Exception:  # whatever its parsers raised, it tried once more
-        return format_1_reading(raw, False) if with_documents else None
+        return _format_1_reading(raw, False) if with_documents else None
     return Format1Reading(Fingerprint.of(mail.date + mail.text), digest_of(mail.text))
 
 
 def _read(message: StoredMessage, options: ExtractOptions, failures: int) -> MessageCopy:
     """Attached documents are the likeliest cause of a failure, so they are left out: first now, then as of format 1."""
-    mail = read_mail(message.parse(), options, message.arrival, with_documents=failures == 0)
-    raw = message.format_1_bytes
-    return MessageCopy(mail, message.form, None if raw is None else format_1_reading(raw, failures < 2))
+    parsed, raw = message.parse(), message.format_1_bytes
+    mail = read_mail(parsed, options, message.arrival, with_documents=failures == 0)
+    if raw is None:
+        return MessageCopy(mail, message.form)
+    if _is_plain(raw, parsed, mail):  # most mail is, and need not be parsed twice
+        return MessageCopy(mail, message.form, Format1Reading(mail.fingerprint, digest_of(mail.text)))
+    return MessageCopy(mail, message.form, _format_1_reading(raw, failures < 2))
+
+
+def _is_plain(raw: bytes, message: MimePart, mail: Mail) -> bool:
+    """Whether a message has a sound header and a body that is indexed byte for byte, as it was in format 1."""
+    body = message.data.strip(b"\n").rstrip()
+    return (
+        message.media == "text/plain"
+        and not (message.name or message.is_attachment or mail.gaps or STRAY_LINE in message.fields)
+        and not (message.charset and b"=?" in raw)
+        and bool(HEADER.match(raw) and body)
+        and raw.endswith(message.data)
+        and mail.text.endswith(b"\n\n%s\n" % body)
+        and b"\r" not in raw
+    )
 
 
 def _told(remark: Remark, message: str) -> Item:

@@ -8,6 +8,7 @@ import pytest
 from samples import docx, mbox, message, pdf
 
 import fragidx
+from fragidx.sources.mail import mbox as mbox_source
 
 
 def test_mbox_with_from_lines_in_bodies(index, add, ids):
@@ -72,7 +73,7 @@ def test_attachments(add, ids):
     outer.add_attachment(inner)
     report = add(outer.as_bytes())
     query = '"whole story" portable office holiday.png broken.pdf "forwarded subject" "forwarded body"'
-    assert (ids(query), report.damaged, len(report.notes)) == (["outer@example.org"], 0, 1)
+    assert (ids(query), report.damaged, len(report.skipped)) == (["outer@example.org"], 0, 2)
 
 
 def test_an_attached_message_in_base64(add, ids):
@@ -146,3 +147,52 @@ def test_a_copy_that_a_fuller_one_replaced_is_known_when_it_comes_again(add, ids
     both = mbox(message("the start"), message("the start and the end"))
     assert add(both).added == 2
     assert (add(both).added, ids()) == (0, ["one@example.org"])
+
+
+@pytest.mark.parametrize("size", [40_100, 32_768 * 3 - 160, 200_000])
+def test_a_message_past_the_limit_is_refused_alone(add, ids, monkeypatch, size):
+    monkeypatch.setattr(mbox_source, "LARGEST_TEXT", 40_000)
+    report = add(mbox(message("x" * size), message("second", "two@example.org"), message("third", "3@example.org")))
+    assert (ids(), [problem.place for problem in report.problems]) == (
+        ["3@example.org", "two@example.org"],
+        ["message 1"],
+    )
+
+
+@pytest.mark.parametrize(("error", "messages"), [(0, 2), (-9, 3)])
+def test_a_true_content_length_shows_that_from_lines_are_not_escaped(index, add, error, messages):
+    body = ">From me\n\n" + mbox(message("pasted", "pasted@example.org")).decode().rstrip()
+    counted = message(body, extra=f"Content-Length: {len(body) + 1 + error}\n")
+    assert add(mbox(counted, message("next", "two@example.org"))).added == messages
+    assert index.text("one@example.org").endswith("From me\n" if error else body + "\n")
+
+
+def test_fallback_dates_are_said(add):
+    messages = message("a", "1", None, RECEIVED), message("b", "2", None), message("c", "3", "14 Mar 2005 09:00")
+    assert list(add(mbox(*messages)).notes) == [
+        "message with no usable Date header, dated by its Received header",
+        "message with no usable Date header, dated by its mbox separator line",
+        "message whose Date header has no known time zone, taken as UTC",
+    ]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_copy_without_its_html_is_the_same_message(index, add, step):
+    parts = "--b\n\nHello\n--b\nContent-Type: text/html\n\n<p>Hello<p>zebra\n--b--"
+    add(mbox(*[message("Hello"), message(parts, extra="Content-Type: multipart/alternative; boundary=b\n")][::step]))
+    assert (index.search("*", versions=True).total, index.search("zebra").total) == (1, 1)
+
+
+def test_the_whole_message_replaces_one_that_was_cut_in_an_attachment(add, ids):
+    parts = f"--b\n\nHello\n--b\nContent-Type: text/plain; name=a.txt\n\n{'word ' * 50}zebra\n--b--"
+    data = message(parts, extra="Content-Type: multipart/mixed; boundary=b\n")
+    assert "may be cut short" in next(iter(add(data[:-50]).notes))
+    add(data)
+    assert ids() == ids("zebra") == ["one@example.org"]
+
+
+def test_an_encoding_corrects_a_guess(index, add):
+    data = message("A long line in English, and then: BODY").replace(b"BODY", "Да".encode("cp1251"))
+    assert "guess" in next(iter(add(data).notes))
+    assert add(data, encoding="cp1251").notes == {}
+    assert (index.search("*", versions=True).total, index.search("да").total) == (1, 1)
