@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from fragidx.analysis.times import EARLIEST, LATEST
 from fragidx.catalog.connection import Connection, SqlResult, SqlValue
-from fragidx.catalog.crawl import SECOND, CrawlResponse, FileLocation, ResponseKind, Revisit, merit_of
+from fragidx.catalog.crawl import BEST_MERIT, SECOND, CrawlResponse, FileLocation, ResponseKind, Revisit, merit_of
 from fragidx.catalog.labels import Labels
 from fragidx.errors import damage
 
 _KEYS_AT_ONCE = 1_000_000
 _COLUMNS = "url, time, payload, address, status, media, file, offset, skip"
+_ONE = "url = ?1 and time = ?2 and payload = ?3 and (revisit > 0) = ?4"
 _URLS = "select number from labels where label between ?1 and ?2 and label like '%:/%' and label not like '% %'"
 
 
@@ -122,15 +123,16 @@ class CrawlRecords:
     def add(self, response: CrawlResponse, kind: ResponseKind | None = None) -> None:
         """Adds a response, and marks as ready the open revisits that may refer to it.
 
-        Of a response that is known already, only the location is updated.
+        Of a response that is known already, only the location is updated, and `found` if it had none.
         """
         url, time, payload, *_ = values = self._values(response)
         if kind is None:
             kind = ResponseKind.REVISIT if response.is_revisit else ResponseKind.ORIGINAL
         if not self._connection.change(
             f"""insert into responses ({_COLUMNS}, revisit, found) values ({"?, " * 10}?)
-                on conflict do update set (file, offset, skip) = (excluded.file, excluded.offset, excluded.skip)
-                where file != excluded.file""",
+                on conflict do update set (file, offset, skip) = (excluded.file, excluded.offset, excluded.skip),
+                found = coalesce(found, excluded.found)
+                where file != excluded.file or (found is null and excluded.found is not null)""",
             (*values, kind.value, response.found),
         ):
             return
@@ -148,14 +150,38 @@ class CrawlRecords:
             if kind != ResponseKind.GUESSED:
                 self._connection.change(f"{mark} guessing and target = ? and time >= ?", (url, time))
 
-    def replace_found(self, id: str, time: int, old: bytes, new: bytes) -> None:
-        """Records that the capture which a response gave now has another digest."""
+    def replace_found(self, id: str, time: int, old: bytes, new: bytes | None) -> None:
+        """Records that the capture which a response gave now has another digest, or with None that it is removed."""
+        if new is None:  # another response with the same payload may now be the better original
+            self._connection.change(
+                f"""update payloads set merit = min(merit, {BEST_MERIT - 1}) where url = ?1 and time = ?2 and key in
+                    (select payload from responses where url = ?1 and time = ?2 and found = ?3)""",
+                (self._labels.find(id), time, old),
+            )
         for table in ("responses", "revisits"):
             self._connection.change(
                 f"""update {table} set found = ? where time = ? and found = ?
                     and url = (select number from labels where label = ?)""",
                 (new, time, old, id),
             )
+
+    def set_found(self, response: CrawlResponse, found: bytes | None) -> None:
+        """Records the digest of the capture that a known response gives."""
+        self._connection.change(f"update responses set found = ?5 where {_ONE}", (*self._key(response), found))
+
+    def remove(self, response: CrawlResponse) -> None:
+        """Removes a response, but leaves the revisits that refer to it."""
+        self._connection.change(f"delete from responses where {_ONE}", self._key(response))
+        keys = [(key, *self._key(response)[:3]) for key in response.keys]
+        self._connection.change_many("delete from payloads where (key, url, time, payload) = (?, ?, ?, ?)", keys)
+
+    def _key(self, response: CrawlResponse) -> tuple[SqlValue, ...]:
+        """A response's values for `_ONE`."""
+        return self._labels.find(response.id), response.time, response.payload, response.is_revisit
+
+    def revisits_of(self, id: str, payload: bytes) -> list[CrawlResponse]:
+        """The resolved revisits of a URL that repeat a payload."""
+        return self._select("url = ? and payload = ? and revisit", self._labels.find(id), payload)
 
     def add_revisit(self, revisit: Revisit) -> bool:
         """Adds an open revisit, marked as ready. Returns False if it was known."""
@@ -254,6 +280,10 @@ class CrawlRecords:
         """The revisits that have no original, as a source would give them; also the guessed ones, if asked."""
         for revisit, _, _ in self.all_revisit_rows("1" if with_guesses else "not settled"):
             yield revisit._replace(response=revisit.response._replace(found=None))
+
+    def open_revisit_times(self, id: str, start: int, stop: int) -> list[int]:
+        statement = "select time from revisits where url = ? and time between ? and ?"
+        return [time for (time,) in self._connection.rows(statement, (self._labels.find(id), start, stop))]
 
     def has_open_revisits(self) -> bool:
         return bool(self._connection.rows("select 1 from revisits limit 1"))

@@ -6,15 +6,18 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 from fragidx.catalog.captures import capture_key
-from fragidx.catalog.crawl import CrawlResponse, Revisit
+from fragidx.catalog.crawl import CrawledPage, CrawlResponse, Revisit
 from fragidx.catalog.source_state import printable
 from fragidx.catalog.spans import CaptureRow
 from fragidx.errors import NotFoundError, SourceError
+from fragidx.indexing.crawled_pages import CrawledPages
+from fragidx.indexing.page_report import PageReport
 from fragidx.indexing.protocol import IndexWriter
 from fragidx.indexing.rereads import apply_reread
 from fragidx.sources.context import Remote, SourceContext
 from fragidx.sources.entries import Entry, EntryRow
 from fragidx.sources.items import (
+    REREAD,
     Correction,
     DeferredItem,
     Entries,
@@ -31,7 +34,6 @@ from fragidx.sources.tiebreaker import Tiebreaker
 from fragidx.sources.workers import run_jobs
 from fragidx.values import EXAMPLES_KEPT, PROBLEMS_KEPT, Problem, Progress, Report, Warn
 
-REREAD = "read more fully than by the release that first added it; its text is replaced, with no new version"
 COMMIT_EVERY = 120  # seconds, or sooner when memory is full
 
 
@@ -143,13 +145,23 @@ def take_source(
         is_forgotten=writer.takedowns.covers,
         remote=remote,
     )
+    pages = CrawledPages(lambda entry: writer.add([entry], context.tiebreaker, True, commit_often))
+    page_report = PageReport(
+        context.report, lambda item: record_in_report(context.report, item, warn, options.list_all)
+    )
     due = time.monotonic() + COMMIT_EVERY
     with closing(read(context)) as given, closing(run_jobs(given)) as items:
         for number, item in enumerate(items):
-            _apply(writer, item, context, warn, commit_often)
+            if not isinstance(item, CrawledPage):
+                _apply(writer, item, context, warn, commit_often)
+            elif not writer.takedowns.covers(item.id, item.time):
+                page_report.count(item, pages.add(writer.owner(item.id), item))
+            elif item.digest is not None:
+                _apply(writer, Skipped("forgotten", item.id), context, warn, commit_often)
             if commit_often and (writer.is_full() or time.monotonic() > due):
                 writer.checkpoint()
                 due = time.monotonic() + COMMIT_EVERY
             if progress and (number % 16 == 0 or isinstance(item, Entries)):
                 progress(context.progress(), context.total, context.unit)
+    page_report.finish()
     return context.report

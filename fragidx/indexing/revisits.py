@@ -1,17 +1,18 @@
 """Makes captures of the revisits whose originals have been found."""
 
-import json
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Protocol
 
 from fragidx.catalog.captures import Captures
-from fragidx.catalog.crawl import NO_MATCH, CrawlResponse, OriginalMatch, Revisit
+from fragidx.catalog.crawl import NO_MATCH, RENDERINGS, CrawledPage, CrawlResponse, OriginalMatch, Revisit
 from fragidx.catalog.database import Catalog
 from fragidx.catalog.originals import OriginalFinder
-from fragidx.catalog.spans import GONE, CaptureRow
+from fragidx.catalog.spans import CaptureRow
+from fragidx.indexing.crawled_pages import CrawledPages, PageStore
+from fragidx.indexing.page_choice import stored_candidate, title_of
 from fragidx.segments.snapshot import Snapshot
-from fragidx.sources.entries import EntryRow, pack_details
+from fragidx.sources.entries import EntryRow
 
 
 class CaptureStore(Protocol):
@@ -25,13 +26,10 @@ class CaptureStore(Protocol):
     def captures(self) -> Captures: ...
 
 
-class CaptureSink(Protocol):
+class CaptureSink(PageStore, Protocol):
     """What resolving needs of the writer that has the revisits. See `PartitionWriter` for each method."""
 
-    @property
-    def catalog(self) -> Catalog: ...
     def add(self, entries: list[EntryRow]) -> int: ...
-    def remove_capture(self, id: str, capture_row: CaptureRow) -> None: ...
 
 
 def is_kept(store: CaptureStore, response: CrawlResponse) -> bool:
@@ -58,19 +56,24 @@ class RevisitResolver:
 
     def resolve(self, writer: CaptureSink) -> int:
         """Adds the captures of a writer's ready revisits. Returns how many got an original, or a better one."""
-        count = 0
+        count, pages = 0, CrawledPages(lambda entry: writer.add([entry]), rank=0)
         for revisit, original, previous_digest in writer.catalog.revisits.resolve(self.find_original):
             count += 1
             if previous_digest is not None and previous_digest != revisit.found:
-                writer.remove_capture(revisit.id, CaptureRow(revisit.time, 0, previous_digest, None))
-            if revisit.found == GONE:
-                writer.add([(revisit.id, revisit.time, None, None, 0, GONE)])
-            elif revisit.found:
-                store = self._owner(original.id)
-                rows = store.captures.between(original.id, original.time, original.time)
-                titles = (json.loads(row.details or "{}").get("title") for row in rows if row.digest == revisit.found)
-                url = revisit.address if revisit.address != revisit.id else None
-                details = pack_details({"title": next(titles, None), "url": url})
-                fetch = partial(store.snapshot.text_with, original.id, revisit.found, original.time)
-                writer.add([(revisit.id, revisit.time, fetch, details, 0, revisit.found)])
+                pages.remove_guess(writer, revisit, previous_digest)
+            pages.add_revisit(writer, self._repeated(original, revisit))
         return count
+
+    def _repeated(self, original: CrawlResponse, revisit: CrawlResponse) -> CrawledPage:
+        """What a revisit says of its page. It repeats a response, and never what a browser once made of that."""
+        page = CrawledPage(revisit.id, revisit.time, revisit.address, revisit)
+        if not revisit.found:
+            return page._replace(digest=revisit.found)
+        store = self._owner(original.id)
+        rows = store.captures.between(original.id, original.time, original.time)
+        row = next((row for row in rows if row.digest == revisit.found), CaptureRow(0, 0, revisit.found, None))
+        capture = stored_candidate(row)
+        if capture.basis in RENDERINGS:
+            return page
+        fetch = partial(store.snapshot.text_with, original.id, revisit.found, original.time)
+        return page._replace(digest=row.digest, text=fetch, title=title_of(row), basis=capture.basis, size=capture.size)

@@ -62,6 +62,7 @@ class PartitionWriter:
         self.catalog = catalog
         self._budget = budget
         self._pending: PendingCaptures | None = None
+        self._removed: dict[str, set[tuple[int, int, bytes]]] = {}  # captures that the snapshot still has, by id
         self._compacted = False
         self.broken = False
         self.resolves_revisits = True
@@ -114,6 +115,8 @@ class PartitionWriter:
 
     def last_capture(self, id: str, time: int) -> CaptureRow | None:
         """The last capture of a document up to a time, with those that are pending."""
+        if id in self._removed:
+            return next((row for row in reversed(self.captures_of(id)) if row.time <= time), None)
         found = [row for row in self._pending.capture_rows(id) if row.time <= time] if self._pending else []
         if row := self.captures.last(id, time):
             found.append(row)
@@ -121,9 +124,12 @@ class PartitionWriter:
 
     def captures_of(self, id: str) -> list[CaptureRow]:
         """All captures of a document in order, with those that are pending."""
-        return sorted(
-            (self._pending.capture_rows(id) if self._pending else []) + self.captures.between(id), key=capture_key
-        )
+        stored = self.captures.between(id)
+        if removed := self._removed.get(id):
+            # Until the next segment is written, a version that a removed capture began still implies one.
+            implied = {CaptureRow(time, 0, digest, None) for time, _, digest in removed}
+            stored = [row for row in stored if row not in implied]
+        return sorted((self._pending.capture_rows(id) if self._pending else []) + stored, key=capture_key)
 
     @property
     def captures(self) -> Captures:
@@ -171,14 +177,18 @@ class PartitionWriter:
     def remove_capture(self, id: str, capture_row: CaptureRow) -> None:
         """Removes one capture, whether it is pending or stored."""
         self._open_pending().retract(id, capture_row)
+        self._removed.setdefault(id, set()).add(capture_key(capture_row))
 
     def repeat(self, repeat: RepeatedCapture) -> None:
         """Adds a capture with the text and the details of an earlier one."""
         id, time, of = repeat
-        if self._pending and of in self._pending.capture_rows(id):
+        self.add([(id, time, self.text_of(id, of) if of.digest else None, of.details, 0, of.digest)])
+
+    def text_of(self, id: str, capture_row: CaptureRow) -> Callable[[], bytes]:
+        """A function that reads the text of a capture. If that is pending, a segment is written first."""
+        if self._pending and capture_row in self._pending.capture_rows(id):
             self._write_pending()
-        fetch = partial(self.snapshot.text_with, id, of.digest, of.time) if of.digest else None
-        self.add([(id, time, fetch, of.details, 0, of.digest)])
+        return partial(self.snapshot.text_with, id, capture_row.digest, capture_row.time)
 
     def _open_pending(self) -> PendingCaptures:
         if self._pending is None:
@@ -199,6 +209,7 @@ class PartitionWriter:
         if self._pending is None:
             return
         self._write(self._pending)
+        self._removed.clear()
         self._pending = None  # frees its memory before a merge needs as much
         weights = [segment.container.metadata["weight"] for segment in self.snapshot.segments]
         first = first_to_expunge(weights, list(map(_deleted_share, self.snapshot.segments)))

@@ -1,4 +1,4 @@
-"""The items that reading a source gives. The others are Entry, Problem, CrawlResponse and Revisit.
+"""The items that reading a source gives. The others are Entry, Problem, CrawledPage, CrawlResponse and Revisit.
 
 Items are taken into the index in their order. `workers.run_jobs` first replaces each ParseJob and Callback with the
 items that it gives.
@@ -7,7 +7,7 @@ items that it gives.
 from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import NamedTuple, TypeVar
 
-from fragidx.catalog.crawl import CrawlResponse, Revisit
+from fragidx.catalog.crawl import CrawledPage, CrawlResponse, Revisit
 from fragidx.catalog.spans import CaptureRow
 from fragidx.sources.entries import Entry, EntryRow
 from fragidx.values import Problem
@@ -30,6 +30,10 @@ class Skipped(NamedTuple):
 
 
 LEFT_OUT = "left out by --include or --exclude"
+REREAD = "read more fully than by the release that first added it; its text is replaced, with no new version"
+CUT_SHORT = "capture that is cut short (truncated)"
+NO_TEXT = "capture with no text of its own (an empty page, or a shell for scripts)"
+NOT_READY = "reply that says the page is not ready (HTTP status 202)"
 
 
 class Note(NamedTuple):
@@ -150,6 +154,7 @@ Item = (
     | RepeatedCapture
     | Reread
     | Correction
+    | CrawledPage
     | CrawlResponse
     | Revisit
     | DeferredItem

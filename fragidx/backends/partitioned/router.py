@@ -11,12 +11,12 @@ from functools import partial
 from typing import NamedTuple
 
 from fragidx.backends.partitioned.reader import PartitionedReader
-from fragidx.backends.partitioned.shuffle import RoutedItem, ShuffleFile, ShuffleWriter
+from fragidx.backends.partitioned.shuffle import DocumentItem, RoutedItem, ShuffleFile, ShuffleWriter
 from fragidx.backends.partitioned.staged import StagedPartition
 from fragidx.catalog.captures import capture_key
 from fragidx.catalog.commit import open_contents
 from fragidx.catalog.connection import Connection
-from fragidx.catalog.crawl import CrawlResponse, Revisit
+from fragidx.catalog.crawl import CrawledPage, CrawlResponse
 from fragidx.catalog.partitions import PartitionEntry, PartitionMap
 from fragidx.catalog.source_state import SourceState
 from fragidx.catalog.spans import GONE, CaptureRow
@@ -26,7 +26,7 @@ from fragidx.segments.snapshot import digest_of
 from fragidx.sources.context import SourceContext
 from fragidx.sources.entries import Entry
 from fragidx.sources.files.single_file import read_deferred
-from fragidx.sources.items import DeferredFile, DeferredItem, Entries, Items, RepeatedCapture, Reread
+from fragidx.sources.items import DeferredFile, Entries, Items, RepeatedCapture, Reread
 from fragidx.sources.options import Options
 from fragidx.sources.other_index import read_partition
 from fragidx.sources.source import read_source
@@ -107,14 +107,15 @@ class _Router:
                     if isinstance(item, DeferredFile):
                         self.prefer_sharing()
                         self.deferred.append(item)
-                    elif isinstance(
-                        item, Entries | Entry | DeferredItem | Revisit | CrawlResponse | RepeatedCapture | Reread
-                    ):
+                    elif isinstance(item, Entries | Entry | DocumentItem):
                         self.prefer_sharing()
                         routed: Sequence[RoutedItem] = item.rows if isinstance(item, Entries) else [item]
                         for each in routed:
                             self.shuffle.add(self.observe(each), context.tiebreaker)
-                            report.added += not isinstance(each, CrawlResponse | RepeatedCapture | Reread)
+                            if isinstance(each, CrawledPage):
+                                report.added += each.digest is not None
+                            else:
+                                report.added += not isinstance(each, CrawlResponse | RepeatedCapture | Reread)
                     else:
                         record_in_report(report, item, None, self._options.list_all)
             return report.added + report.unchanged

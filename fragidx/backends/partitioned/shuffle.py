@@ -14,7 +14,7 @@ from functools import partial
 from typing import NamedTuple
 
 from fragidx import files
-from fragidx.catalog.crawl import CrawlResponse, Revisit
+from fragidx.catalog.crawl import CrawledPage, CrawlResponse, Revisit
 from fragidx.compression import zstd
 from fragidx.errors import StorageError
 from fragidx.sources.context import SourceContext
@@ -27,7 +27,8 @@ _BUFFERED = 96 << 20
 _PER_ITEM = 400  # bytes, besides its text
 _PACKING: dict[int, int] = {zstd.CompressionParameter.compression_level: 1, zstd.CompressionParameter.checksum_flag: 1}
 
-RoutedItem = EntryRow | DeferredItem | Revisit | CrawlResponse | RepeatedCapture | Reread  # each of one document
+DocumentItem = DeferredItem | Revisit | CrawledPage | CrawlResponse | RepeatedCapture | Reread
+RoutedItem = EntryRow | DocumentItem  # each of one document
 
 
 class _Restart(NamedTuple):
@@ -62,8 +63,8 @@ class ShuffleWriter:
             id = item.response.id
         elif isinstance(item, CrawlResponse | RepeatedCapture):
             id = item.id
-        elif isinstance(item, Reread):
-            id, size = item.id, size + len(item.text)
+        elif isinstance(item, Reread | CrawledPage):
+            id, size = item.id, size + (len(item.text) if isinstance(item.text, bytes) else 0)
         elif isinstance(item, DeferredItem):
             id, size = item.id, size + item.size
         else:
@@ -119,7 +120,7 @@ def replay(paths: Iterable[str], number: int, context: SourceContext) -> Items:
                 for item in items:
                     if isinstance(item, _Restart):
                         yield Callback(partial(context.tiebreaker.restart, item.resumed))
-                    elif isinstance(item, DeferredItem | Revisit | CrawlResponse | RepeatedCapture | Reread):
+                    elif isinstance(item, DocumentItem):
                         yield item
                     else:
                         yield Entries([item], 0)

@@ -23,6 +23,7 @@ from fragidx.sources.items import LEFT_OUT, Callback, DeferredFile, Items, Note,
 from fragidx.sources.source_file import SourceFile, no_checkpoint
 from fragidx.sources.streams.decompression import StreamError
 from fragidx.sources.streams.stream import Stream
+from fragidx.sources.web import wacz
 from fragidx.values import Problem
 
 DEEPEST = 3  # archives in archives
@@ -109,6 +110,9 @@ def _read_archive(
                 notes=(),
                 checkpoint=no_checkpoint,
             )
+            if wacz.is_page_list(member) and not snapshot.has_had(full):
+                yield from wacz.read_page_list(member)
+                continue
             format = collection_format(member)
             if stays_a_document(format, member, partial(snapshot.has_had, full)):
                 format = None

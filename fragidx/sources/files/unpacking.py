@@ -14,6 +14,7 @@ from fragidx.sources.files.zip_files import zip_members
 from fragidx.sources.source_file import SourceFile
 from fragidx.sources.streams.decompression import StreamError
 from fragidx.sources.streams.stream import Stream
+from fragidx.sources.web import wacz
 
 LARGEST_SPOOL = 16 << 30  # of a zip or 7z file that comes from a pipe or from another archive
 
@@ -80,7 +81,7 @@ def _seekable(source: SourceFile, stack: ExitStack) -> IO[bytes]:
 def open_archive(source: SourceFile, stack: ExitStack) -> ArchiveMembers | None:
     """The members of an archive, or None for any other file.
 
-    Many formats are zip files inside, and are not archives to their users. Of a WACZ, only the WARC files are given.
+    Many formats are zip files inside, and are not archives to their users. Of a WACZ, only what has captures is given.
     """
     kind = archive_kind(source.stream.head)
     if kind is None or source.context.options.format == "document":
@@ -104,15 +105,11 @@ def open_archive(source: SourceFile, stack: ExitStack) -> ArchiveMembers | None:
     members = zip_members(archive, file, encoding)
     if not ("datapackage.json" in names or source.stream.name.lower().endswith(".wacz")):
         return members
-    if any(map(_is_warc_name, names)):
-        return (member for member in members if _is_warc_name(member.name))
+    if any(map(wacz.is_warc_name, names)):
+        return (member for member in members if wacz.has_captures(member.name))
     if source.stream.name.lower().endswith(".zip"):
         return members
     raise StreamError("this WACZ file has no WARC file inside")
-
-
-def _is_warc_name(name: str) -> bool:
-    return bool(re.search(r"\.(warc|wacz)\b[^/]*$", name.lower()))
 
 
 def _from_start(name: str, file: IO[bytes]) -> Stream:

@@ -8,7 +8,7 @@ from fragidx.sources.entries import LARGEST_TEXT
 from fragidx.sources.source_file import SourceFile, no_checkpoint
 from fragidx.sources.streams.decompression import StreamError
 from fragidx.sources.streams.stream import Location, Stream
-from fragidx.sources.web.http import LONGEST_HEADER
+from fragidx.sources.web.http import ends_as_a_page
 from fragidx.sources.web.records import ArchiveRecord, may_hold_document
 from fragidx.values import Problem
 
@@ -36,7 +36,7 @@ def framed_records(
                 raise UsageError("no record starts here")
             lost, location = False, stream.locate()
             record = read_header(stream, location)
-            yield from _read_block(record, stream, opening)
+            yield from _read_block(record, source, opening)
         except (StreamError, UsageError) as error:
             if source.context.options.watching and _is_at_end(stream):
                 source.checkpoint = no_checkpoint  # the next run must not resume in the middle of this record
@@ -64,11 +64,14 @@ def _find_header(stream: Stream, opening: re.Pattern[bytes], lost: bool) -> bool
     return False
 
 
-def _read_block(record: ArchiveRecord, stream: Stream, opening: re.Pattern[bytes]) -> Iterator[ArchiveRecord | Problem]:
+def _read_block(
+    record: ArchiveRecord, source: SourceFile, opening: re.Pattern[bytes]
+) -> Iterator[ArchiveRecord | Problem]:
     """Gives a record with its block, after checking that the block ends where the header says."""
+    stream = source.stream
     block = stream.read(min(record.size, _ALWAYS_READ))
     if len(block) == _ALWAYS_READ:
-        if record.size <= LARGEST_TEXT and may_hold_document(record.fields, block[:LONGEST_HEADER]):
+        if record.size <= LARGEST_TEXT and may_hold_document(record._replace(block=block), source):
             block += stream.read(record.size - len(block))
         elif stream.skip(record.size - len(block)):
             yield record._replace(block=block)
@@ -103,13 +106,9 @@ def _recover_block(
         stream.unread(block[found.end() :])
     elif found:
         stream.read(found.end() - len(block))
-    elif len(block) < record.size and not _is_whole_page(block):
+    elif len(block) < record.size and not ends_as_a_page(block):
         raise UsageError(f"it is cut short: {record.size - len(block):,} of its {record.size:,} bytes are missing")
     block = seen[: found.end()].removesuffix(b"\r\n\r\n") if found else block
     yield Problem(stream.name, record.place, f"it does not end after the {record.size:,} bytes that its header states")
-    if len(block) >= record.size or _is_whole_page(block):
+    if len(block) >= record.size or ends_as_a_page(block):
         yield record._replace(block=block, size=len(block))
-
-
-def _is_whole_page(block: bytes) -> bool:
-    return block[-200:].rstrip().lower().endswith(b"</html>")

@@ -7,17 +7,22 @@ from datetime import UTC, datetime, timedelta
 
 from fragidx.analysis import times
 from fragidx.analysis.urls import bare
+from fragidx.catalog.crawl import FileLocation
 from fragidx.errors import UsageError
-from fragidx.sources.items import Items, Skipped
+from fragidx.sources.entries import LARGEST_TEXT
+from fragidx.sources.items import Items, Note, Skipped
 from fragidx.sources.source_file import SourceFile
 from fragidx.sources.streams.stream import Location, Stream
 from fragidx.sources.web.frames import framed_records
 from fragidx.sources.web.http import LONGEST_HEADER, header_size, parse_fields
-from fragidx.sources.web.records import ArchiveRecord, record_items
+from fragidx.sources.web.records import NOT_A_GET, ArchiveRecord, address_of, record_items
+from fragidx.sources.web.reopening import UNREADABLE, reopened
+from fragidx.sources.web.segments import JOINED, SegmentJoiner, is_segment
 from fragidx.values import Problem
 
 _START = rb"WARC/[01]\.\d{1,2}\r*\n"
 _CAPTURES = ("response", "revisit", "resource", "conversion")
+_MOST_TIMES = 50_000  # of the responses that a conversion record may refer to
 _MOST_HELD, _MOST_HELD_BYTES = 16, 32 << 20  # of the records whose requests may yet come
 
 
@@ -115,34 +120,87 @@ class _RequestMatcher:
             if held.method in (None, "GET"):
                 yield from record_items(held.record, source)
             else:
-                yield Skipped("reply to POST or the like", held.record.url)
+                yield Skipped(NOT_A_GET, address_of(held.record.url))
 
     def is_settled(self) -> bool:
         """Whether reading could resume from here: no capture is held, and no request would change a later one."""
         return not self._held and all(method == "GET" for _, method in self._requests)
 
 
+def _read_back(location: FileLocation) -> ArchiveRecord | None:
+    """The record at a location, or None if its file has gone or changed."""
+    try:
+        with reopened(location) as stream:
+            stream.jump(start := Location(location.offset, location.skip))
+            record = read_header(stream, start)
+            block = stream.read(min(record.size, LARGEST_TEXT))
+    except UNREADABLE:
+        return None
+    return record._replace(block=block, file=location) if len(block) == min(record.size, LARGEST_TEXT) else None
+
+
+class _CaptureReader:
+    """Gives the items of one file's records."""
+
+    def __init__(self, source: SourceFile) -> None:
+        self._source = source
+        self._matcher, self._joiner = _RequestMatcher(), SegmentJoiner(source, _read_back)
+        self._times: dict[str, int] = {}  # by record id
+
+    def take(self, record: ArchiveRecord) -> Items:
+        source = self._source
+        try:
+            whole = self._joiner.add(record) if is_segment(record) else record
+        except UsageError as error:
+            yield Problem(source.stream.name, record.place, str(error))
+            return
+        if whole and whole is not record and self._joiner.spans_files:
+            yield Note(JOINED, address_of(whole.url))
+        if whole:
+            yield from self._take_whole(whole)
+        yield from self._matcher.release(source, all=False)
+        if self._matcher.is_settled() and self._joiner.is_settled():
+            yield from source.checkpoint()
+
+    def _take_whole(self, record: ArchiveRecord) -> Items:
+        name = self._source.stream.name
+        if record.kind == "request":
+            self._matcher.add_request(record)
+        elif record.kind not in _CAPTURES:
+            yield Skipped("about the crawl (warcinfo, metadata)", address_of(record.url) or name)
+        else:
+            try:
+                self._matcher.add_capture(self._timed(record))
+            except UsageError as error:
+                yield Problem(name, record.place, f"its WARC-Date is wrong: {error}")
+
+    def _timed(self, record: ArchiveRecord) -> ArchiveRecord:
+        """A record with its time. A conversion may have been made long after the response that it refers to."""
+        record = record._replace(time=time_of(record))
+        if record.kind == "conversion":
+            return record._replace(visit=self._times.get(bare(record.fields.get("warc-refers-to", ""))))
+        if len(self._times) >= _MOST_TIMES:
+            self._times.clear()
+        if id := record.fields.get("warc-record-id"):
+            self._times[bare(id)] = record.time
+        return record
+
+    def finish(self) -> Items:
+        for item in self._joiner.unfinished():
+            if isinstance(item, Skipped):
+                yield item
+            else:
+                yield from self._take_whole(item)
+        yield from self._matcher.release(self._source, all=True)
+        yield from self._source.checkpoint()
+
+
 def read(source: SourceFile) -> Items:
-    matcher = _RequestMatcher()
+    reader = _CaptureReader(source)
     for record in framed_records(source, _START, read_header):
         if isinstance(record, Problem):
             yield record
-            continue
-        if record.kind == "request":
-            matcher.add_request(record)
-        elif record.kind not in _CAPTURES:
-            yield Skipped(
-                "about the crawl (warcinfo, metadata)" if record.kind != "continuation" else "continuation",
-                record.url or source.stream.name,
-            )
         else:
-            try:
-                matcher.add_capture(record._replace(time=time_of(record)))
-            except UsageError as error:
-                yield Problem(source.stream.name, record.place, f"its WARC-Date is wrong: {error}")
-        yield from matcher.release(source, all=False)
-        if matcher.is_settled():
-            yield from source.checkpoint()
+            yield from reader.take(record)
     if not source.growing:
-        yield from matcher.release(source, all=True)
-        yield from source.checkpoint()
+        yield from reader.finish()

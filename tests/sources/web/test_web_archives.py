@@ -12,7 +12,6 @@ from warcio.archiveiterator import ArchiveIterator
 
 import fragidx
 from fragidx.compression import zstd
-from fragidx.sources import workers
 
 A, B, C = (f"https://example.org/{name}" for name in "abc")
 THREE = [response(A, 2001, "first"), response(B, 2001, "second"), response(C, 2001, "third")]
@@ -279,12 +278,6 @@ def test_a_wacz_with_no_warc_is_damaged(add):
 def test_a_wacz_from_a_pipe(index, ids):
     index.add_source(io.BytesIO(zipped({"datapackage.json": "{}", "archive/a.warc.gz": each_gzipped(*THREE)})))
     assert ids() == [A, B, C]
-
-
-@pytest.fixture
-def parse_in_process(monkeypatch):
-    """Starting a worker for each of a hundred tiny sources would take nearly all of a test's time."""
-    monkeypatch.setattr(workers._Pool, "run", lambda _, calls: [workers._Outcome(call.parse()) for call in calls])
 
 
 def in_every_order(tmp_path, records):
