@@ -92,8 +92,10 @@ def test_rtf_bodies_code_pages_and_the_header_that_it_arrived_with():
     }
     files = [file(Ansi("Я.docx".encode("cp1251")), docx("inside")), {outlook.METHOD: 2, outlook.FILE_NAME: "far.txt"}]
     document = extract_embedded(msg((properties, [], files)), ExtractOptions())
-    expected = "Subject: Да\nFrom: a@example.org\n\nOnly formatted words\n\n"
+    expected = (
+        "Subject: Да\nFrom: a@example.org\n\nOnly formatted words\n\n"
         "Attachment: Я.docx\n\ninside\n\nAttachment: far.txt\n"
+    )
     assert document.text.decode() == expected
     assert document.notes == ("attachment not read: its content is kept outside the message",)
 

@@ -72,6 +72,6 @@ def test_a_memo_or_a_saved_page_that_was_added_as_mail_stays_mail(index, tmp_pat
     }
     known = [add_as_format_1(index, raw) for raw in files.values()]
     root = fill(tmp_path / "root", files | {"new.txt": b"To: All staff\nFrom: a@example.org\n\nanother heron\n"})
-    report = index.add_source(root, name="r")
-    assert ids("heron") == sorted([*known, "r/new.txt"])
+    report = index.add_source(root)
+    assert ids("heron") == sorted([*known, "new.txt"])
     assert [count for note, count in report.notes.items() if "added as mail" in note] == [2]
