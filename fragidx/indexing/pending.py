@@ -1,6 +1,5 @@
 """The captures that are not yet in a segment."""
 
-import json
 from hashlib import sha256
 
 import cython
@@ -23,6 +22,7 @@ from fragidx.indexing.batch import Batch
 from fragidx.indexing.version_changes import plan_changes
 from fragidx.segments.snapshot import Snapshot
 from fragidx.sources.entries import EntryRow, EntryText
+from fragidx.sources.renames import without_renames
 
 # `newest` is the document's capture that was added last. `since` and `latest` are the least and the greatest time
 # among its changes. `known` is set if the index has the document already.
@@ -32,8 +32,10 @@ PendingCapture = cython.struct(document=u32, is_gone=u32, time=i64, rank=i64, di
 
 def _is_same_revision(known: CaptureRow, digest: bytes, details: str | None) -> bool:
     """A revision or a commit is one capture, even where another source, such as an export, ranks it otherwise."""
-    same = (known.digest, known.details) == (digest, details)
-    return same and not {"revision", "commit"}.isdisjoint(json.loads(details or "{}"))
+    if known.digest != digest or not (known.details and details):
+        return False
+    given = without_renames(details)  # not every source knows of them
+    return given == without_renames(known.details) and not {"revision", "commit"}.isdisjoint(given)
 
 
 @cython.final

@@ -9,7 +9,8 @@ from fragidx.backends.writable import WritableReader
 from fragidx.catalog.spans import GONE, CaptureRow
 from fragidx.errors import NotFoundError
 from fragidx.indexing.protocol import IndexWriter
-from fragidx.sources.entries import check_id
+from fragidx.sources.entries import Entry, check_id, pack_details
+from fragidx.sources.renames import renames_in, without_renames
 from fragidx.values import Forgotten
 
 _IDS_LISTED = 1000
@@ -64,9 +65,24 @@ def _histories(reader: WritableReader, scope: ForgetScope) -> Iterator[tuple[str
             yield id, reader.owner(id).captures.between(id)
 
 
+def _drop_renames(reader: WritableReader, writer: IndexWriter, id: str, time: int) -> None:
+    """Takes the ids that have been forgotten out of the details of a document's captures at one time."""
+    if writer.takedowns.covers(id, time):
+        return
+    partition = reader.owner(id)
+    for row in partition.captures.rows(id, time, time):
+        renames = renames_in(row.details)
+        kept = {name: other for name, other in renames.items() if not writer.takedowns.covers(other, time)}
+        if kept != renames:
+            text = partition.snapshot.text_with(id, row.digest, time) if row.digest else None
+            writer.owner(id).remove_capture(id, row)
+            writer.add([Entry(id, time, text, pack_details(without_renames(row.details) | kept), row.rank)])
+
+
 def forget(reader: WritableReader, scope: ForgetScope, writer: IndexWriter | None) -> Forgotten:
     """Counts what the reader has in the scope. If a writer is given, removes that and records a takedown."""
     ids: list[str] = []
+    other_ends: set[tuple[str, int]] = set()  # of the renames that go, by id and time
     documents = versions = captures = staying = 0
     for id, history in _histories(reader, scope):
         removed = [row for row in history if scope.start <= row.time <= scope.stop]
@@ -86,6 +102,7 @@ def forget(reader: WritableReader, scope: ForgetScope, writer: IndexWriter | Non
         if writer:  # the version before must not seem to have lasted through the gap
             gap = removed[0].time if earlier and earlier[-1].digest and not is_gap_already else None
             writer.owner(id).retract(id, removed, gap)
+            other_ends.update((other, row.time) for row in removed for other in renames_in(row.details).values())
     crawls = [partition.catalog.crawl for partition in reader.partitions()]
     others = sum(
         crawl.count_others(name, scope.is_prefix, scope.start, scope.stop)
@@ -98,6 +115,8 @@ def forget(reader: WritableReader, scope: ForgetScope, writer: IndexWriter | Non
             for number, crawl in enumerate(crawls):
                 if crawl.mentions(name, scope.is_prefix):
                     writer.partition(number).catalog.crawl.forget(name, scope.is_prefix, scope.start, scope.stop)
+        for id, time in sorted(other_ends):
+            _drop_renames(reader, writer, id, time)
         writer.flush()
         left = reader.moved_to(writer.state)
         for name in scope.names:

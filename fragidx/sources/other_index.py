@@ -6,11 +6,12 @@ from fragidx.analysis.times import now
 from fragidx.catalog.commit import IndexCommit, open_contents
 from fragidx.errors import DamagedError, UsageError
 from fragidx.sources.context import SourceContext
-from fragidx.sources.entries import check_id
+from fragidx.sources.entries import Entry, check_id
 from fragidx.sources.file_ids import has_folders
 from fragidx.sources.files.walk import is_index
 from fragidx.sources.items import DeferredFile, Entries, Items, Unchanged
 from fragidx.sources.options import Options
+from fragidx.sources.renames import renames_in, with_rename
 from fragidx.sources.web_ids import captures_under, crawl_records_under
 from fragidx.values import Problem
 
@@ -65,7 +66,9 @@ def read_partition(part: IndexCommit, context: SourceContext, keep_guessing: boo
         check_id(id := context.options.named(own_id))
         context.done += 1
         known = context.last_capture(id, capture.time)
-        if known and (known.time, known.rank, known.digest) == (capture.time, capture.rank, capture.digest):
+        known = known if known and known.time == capture.time else None
+        may_lack_rename = bool(known and known.details != capture.details and renames_in(capture.details))
+        if known and (known.rank, known.digest) == (capture.rank, capture.digest) and not may_lack_rename:
             yield Unchanged(1)
             continue
         try:
@@ -73,6 +76,7 @@ def read_partition(part: IndexCommit, context: SourceContext, keep_guessing: boo
         except DamagedError as error:
             yield Problem(part.snapshot.folder, id, str(error))
             continue
-        yield Entries([(id, capture.time, text, capture.details, capture.rank, capture.digest)], len(text or b""))
+        entry = Entry(id, capture.time, text, capture.details, capture.rank, capture.digest)
+        yield with_rename(entry) if may_lack_rename else Entries([entry], len(text or b""))
     if not context.options.name:
         yield from crawl_records_under(rules, part, keep_guessing)

@@ -100,7 +100,7 @@ def _push_through_temporary_index(
         (partition,) = writable(handle.committed()).partitions()
         # The files go first. If a push were cut before them, the server could never notice that one is gone.
         remote.send_new_files(partition.catalog.source_state)
-        Sender(client, settings, partition.commit, totals).send(progress)
+        Sender(client, settings, partition.commit, totals, resends_renames=True).send(progress)
         remote.send_bookmarks(partition.catalog.source_state)
     return totals
 

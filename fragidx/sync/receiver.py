@@ -22,6 +22,7 @@ from fragidx.indexing.revisits import is_kept
 from fragidx.json_types import Json
 from fragidx.segments.snapshot import digest_of
 from fragidx.sources.entries import LARGEST_TEXT, Entry, EntryRow, pack_details
+from fragidx.sources.renames import rename_correction, renames_in
 from fragidx.sync import protocol
 from fragidx.sync.messages import (
     BatchCapture,
@@ -162,7 +163,8 @@ class Receiver:
             allowed = writer.without_forgotten(entries)
             if writer.takedowns:
                 allowed = [entry for entry in allowed if not is_forgotten_page(writer, *entry[:2])]
-            added = writer.add(allowed, is_filtered=True)
+            new = [entry for entry in allowed if not _add_rename(writer, Entry._make(entry))]
+            added = writer.add(new, is_filtered=True)
         counts = BatchCounts(added=added, unchanged=len(allowed) - added, forgotten=len(entries) - len(allowed))
         _log.info("took a batch of %d captures, of which %d are new", len(entries), added)
         return SyncMessage(counts.to_json())
@@ -178,6 +180,19 @@ class Receiver:
                     source_state.set_member(source_state.collection(f"ids of {member.prefix}"), member.path)
         _log.info("took %d crawl records and %d paths of files", len(request.crawl_records), len(request.members))
         return SyncMessage(RevisitCounts(new_revisits, self._latest_reader().waiting_revisits()).to_json())
+
+
+def _add_rename(writer: IndexWriter, entry: Entry) -> bool:
+    """Gives a capture that the index has already the rename that the client has found since. Returns whether it did."""
+    if not renames_in(entry.details):
+        return False
+    owner = writer.owner(entry.id)
+    correction = rename_correction(entry, owner.captures_of(entry.id))
+    if not (correction and correction.entry):
+        return False
+    owner.remove_capture(entry.id, *correction.withdrawn)
+    writer.add([correction.entry], is_filtered=True)
+    return True
 
 
 def _add_crawl_record(writer: IndexWriter, record: CrawlResponse | Revisit) -> bool:

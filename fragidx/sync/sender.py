@@ -4,13 +4,14 @@ import json
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from itertools import compress, groupby
+from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple, TypeVar
 
 from fragidx.catalog.commit import IndexCommit
 from fragidx.catalog.settings import Settings
 from fragidx.indexing.batch import Batch
+from fragidx.sources.renames import renames_in
 from fragidx.sources.web_ids import RenamedCapture, captures_under, crawl_records_under
 from fragidx.sync import protocol
 from fragidx.sync.client import SyncClient
@@ -55,9 +56,15 @@ def in_chunks(items: Iterable[T], characters_in: Callable[[T], int]) -> Iterator
 
 
 class Sender:
-    """Sends one commit. `settings` are the server's, and what is sent is counted in `totals`."""
+    """Sends one commit. `settings` are the server's, and what is sent is counted in `totals`.
 
-    def __init__(self, client: SyncClient, settings: Settings, commit: IndexCommit, totals: Pushed) -> None:
+    An offer does not cover details. With `resends_renames`, a capture that has a rename is sent even if it is known.
+    """
+
+    def __init__(
+        self, client: SyncClient, settings: Settings, commit: IndexCommit, totals: Pushed, resends_renames: bool = False
+    ) -> None:
+        self._resends_renames = resends_renames
         self._client, self._settings, self._commit, self._totals = client, settings, commit, totals
 
     def send(self, progress: Progress) -> None:
@@ -94,7 +101,8 @@ class Sender:
         for id, group in groupby(captures, attrgetter("id")):
             times = [capture.row.time for capture in group]
             documents.append(OfferedDocument(id, len(times), min(times), max(times)))
-        return list(compress(captures, self._client.offer(documents, [capture.row for capture in captures])))
+        answers = zip(captures, self._client.offer(documents, [capture.row for capture in captures]), strict=True)
+        return [each for each, wanted in answers if wanted or (self._resends_renames and renames_in(each.row.details))]
 
     def _send_batch(self, remaining: Iterator[RenamedCapture]) -> bool:
         """Takes as many captures as fit into one batch, and sends them. Returns False if there were none left."""

@@ -86,6 +86,19 @@ def test_a_forgotten_file_is_not_followed(index, repository):
     index.add_source(repository.path)
     index.forget("b")
     assert [each.id for each in index.history("docs/é")] == ["docs/é"]
+    assert not [each for each in index.export() if "b" in (each.details or {}).values()]
+    assert index.text("docs/é") == prose("a") + "edited\nmoved\n"
+
+
+@pytest.mark.parametrize("source", ["index", "repository"])
+def test_a_copy_without_renames_gains_them_and_no_capture(index, repository, tmp_path, source):
+    with fragidx.open(tmp_path / "origin.fx", create=True) as origin:
+        origin.add_source(repository.path)
+        captures = list(origin.export())
+    index.add_source([each._replace(details={"commit": each.details["commit"]}) for each in captures])
+    index.commit()
+    assert not index.add_source(tmp_path / "origin.fx" if source == "index" else repository.path).added
+    assert list(index.export()) == captures
 
 
 def test_the_commands_and_json_lines(repository, run, tmp_path):
@@ -100,8 +113,10 @@ def test_the_commands_and_json_lines(repository, run, tmp_path):
 
 def test_a_push_and_the_server(repository, index, folder, monkeypatch):
     monkeypatch.setenv("FRAGIDX_TOKEN", "secret")
-    clone = repository.clone("clone")
+    clone = repository.clone("partial", "--filter=blob:none")
     with serving(folder) as server:
+        assert fragidx.push(server.url, clone.path, name="p").report.skipped
+        clone.git("fetch", "--refetch", "--no-filter")
         assert not fragidx.push(server.url, clone.path, name="p").report.skipped
         assert not fragidx.push(server.url, clone.path, name="p").report.added
         with pytest.raises(fragidx.Error, match="without --as-text"):

@@ -13,6 +13,10 @@ from fragidx.sources.notes import recall_string
 
 _MOST_OPEN = 32  # clones of submodules
 _NO_SUBMODULE = "submodule that is not checked out; run `git submodule update --init --recursive`, and add again"
+_NO_CLONE = (
+    "submodule of which no clone is here; check out a commit that has it, run `git submodule update --init`,"
+    " and add again"
+)
 _NO_COMMIT = "submodule whose clone lacks the commit that is named for it; fetch all its history, and add again"
 _OWN_SOURCE = "submodule that was added as a source of its own"
 
@@ -128,7 +132,11 @@ class ChangeFinder:
             repository = self._holder(path, commit)
             if repository and (tree := repository.tree(commit)) is not None:
                 return self._add_tree(found, repository, f"{path}/", tree)
-            reason = _NO_COMMIT if any(map(is_repository, self._usual_folders(path))) else _NO_SUBMODULE
+            folders = self._usual_folders(path)
+            if any(map(is_repository, folders)):
+                reason = _NO_COMMIT
+            else:
+                reason = _NO_SUBMODULE if any(map(os.path.isdir, folders)) else _NO_CLONE
             found.is_complete = False
         found.skipped.append(Skipped(reason, path))
         return [path]

@@ -8,6 +8,7 @@ from functools import partial
 from fragidx.errors import UsageError
 from fragidx.extract.documents import HEAD_SIZE, IMAGE, OFFICE, TEXT, extract, kind_of
 from fragidx.extract.extracted import BINARY, Extracted, ExtractOptions, NotIndexed
+from fragidx.segments.snapshot import digest_of
 from fragidx.sources.context import SourceContext
 from fragidx.sources.documents import remarks_on
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, make_entry
@@ -17,7 +18,8 @@ from fragidx.sources.git.corrections import restatement, withdrawal
 from fragidx.sources.git.large_files import LargeFileStore, parse_pointer
 from fragidx.sources.git.repository import LINK, Blob, Repository
 from fragidx.sources.items import LEFT_OUT, Callback, Item, Items, Note, ParseJob, Skipped, Unchanged
-from fragidx.text.charsets import evident_encoding, is_binary
+from fragidx.sources.renames import renames_in, with_rename
+from fragidx.text.charsets import decode, evident_encoding, is_binary
 from fragidx.values import Problem
 
 NOT_FETCHED = "that this partial clone has not fetched; run `git fetch --refetch --no-filter`, and add again"
@@ -36,6 +38,7 @@ class CommitReading:
     is_repeated: bool = False  # the index may have captures of it
     may_move: bool = False  # those then take this time and rank
     trusts_texts: bool = False  # their texts are right, so that a file which has one need not be read
+    only_renames: bool = False  # the texts are on a server, which cannot replace those that format 1 read wrongly
     captures: int = 0
     is_complete: bool = True  # nothing was left unread that a later run may be able to read
 
@@ -56,6 +59,8 @@ class ContentReader:
     def read(self, change: FileChange, reading: CommitReading) -> Items:
         """The items for one file. One that is no longer a document counts as deleted."""
         path, entry = change.path, change.entry
+        if reading.only_renames and not (change.renamed_from or change.renamed_to):
+            return
         if not self._context.options.wants(path):
             yield Skipped(LEFT_OUT, path)
             return
@@ -74,20 +79,22 @@ class ContentReader:
             else:
                 yield Problem(self._source, _place(change, reading), "the repository lacks its content")
         elif pointer := parse_pointer(blob, entry.kind == LINK):
+            if reading.only_renames:
+                return
             store = self._stores.setdefault(change.repository, LargeFileStore(change.repository))
             if (content := store.read(pointer)) is not None:
                 yield from self._read_content(change, reading, content)
             else:
-                yield from self._leave_unread(change, reading, Skipped(pointer.absence, _place(change, reading)))
+                yield from self._leave_unread(change, reading, blob, Skipped(pointer.absence, _place(change, reading)))
         elif entry.kind == LINK:
             yield from self._skip(change, reading, _LINK)
         else:
             yield from self._read_content(change, reading, blob)
 
-    def withdraw(self, path: str, reading: CommitReading) -> Items:
-        """Takes back what an earlier run made of a file in this commit."""
+    def withdraw(self, path: str, reading: CommitReading, digest: bytes | None = None) -> Items:
+        """Takes back what an earlier run made of a file in this commit, or only the text with a digest."""
         if reading.is_repeated and not self._context.remote and self._context.options.wants(path):
-            yield withdrawal(self._id(path), reading.commit)
+            yield withdrawal(self._id(path), reading.commit, digest)
 
     def _read_content(self, change: FileChange, reading: CommitReading, blob: Blob) -> Items:
         path, is_text = change.path, not _is_binary(blob)
@@ -107,7 +114,7 @@ class ContentReader:
         then = partial(self._take, change, reading)
         if kind and is_document and self._as_text:
             yield ParseJob(
-                partial(extract, blob.data, kind, options), then, partial(self._fail, change, reading), blob.size
+                partial(extract, blob.data, kind, options), then, partial(self._fail, change, reading, blob), blob.size
             )
             return
         if is_document:
@@ -129,21 +136,27 @@ class ContentReader:
             self._context.source_state.set_member(self._collection, change.path)
         yield capture
 
-    def _fail(self, change: FileChange, reading: CommitReading, cause: str) -> Items:
-        return self._leave_unread(change, reading, Problem(self._source, _place(change, reading), cause))
+    def _fail(self, change: FileChange, reading: CommitReading, blob: Blob, cause: str) -> Items:
+        return self._leave_unread(change, reading, blob, Problem(self._source, _place(change, reading), cause))
 
-    def _leave_unread(self, change: FileChange, reading: CommitReading, report: Skipped | Problem) -> Items:
+    def _leave_unread(self, change: FileChange, reading: CommitReading, blob: Blob, report: Skipped | Problem) -> Items:
+        """The `blob` is a pointer or markup, which an earlier run may have taken for the text."""
         reading.is_complete = False
         yield report
-        if not reading.trusts_texts:
-            yield from self.withdraw(change.path, reading)
+        if reading.is_repeated and not reading.trusts_texts and not _is_binary(blob):
+            source = decode(blob.data, [self._context.options.encoding]).text.encode("utf-8", "surrogatepass")
+            yield from self.withdraw(change.path, reading, digest_of(source))
 
     def _skip(self, change: FileChange, reading: CommitReading, reason: str) -> Items:
         yield Skipped(reason, change.path)
         yield Callback(partial(self._delete, change._replace(renamed_from=""), reading))
 
     def _delete(self, change: FileChange, reading: CommitReading) -> Items:
-        if self._context.source_state.member(self._collection, change.path):
+        if not self._context.source_state.member(self._collection, change.path):
+            return
+        last = None if reading.is_repeated else self._context.last_capture(self._id(change.path), reading.time)
+        is_gone_already = last and not last.digest and (last.time, last.rank) < (reading.time, reading.rank)
+        if change.renamed_to or not is_gone_already:
             yield self._capture(change, reading, None)
 
     def _capture(self, change: FileChange, reading: CommitReading, document: Extracted | None) -> Item:
@@ -154,7 +167,7 @@ class ContentReader:
         reading.captures += 1
         if reading.is_repeated and not self._context.remote:
             return restatement(entry, reading.commit, reading.may_move)
-        return entry
+        return with_rename(entry) if renames_in(entry.details) else entry  # an export may have brought the capture
 
     def _details(self, change: FileChange, reading: CommitReading) -> dict[str, str]:
         details = {"commit": reading.commit}

@@ -9,8 +9,9 @@ from functools import partial
 
 from fragidx.catalog.spans import GONE, CaptureRow
 from fragidx.segments.snapshot import digest_of
-from fragidx.sources.entries import RENAME_DETAILS, Entry, pack_details
+from fragidx.sources.entries import Entry, pack_details
 from fragidx.sources.items import CapturesOf, Correction, DeferredItem, Item, Unchanged
+from fragidx.sources.renames import renames_in
 
 
 def restatement(entry: Entry, commit: str, may_move: bool) -> DeferredItem:
@@ -22,9 +23,9 @@ def restatement(entry: Entry, commit: str, may_move: bool) -> DeferredItem:
     return DeferredItem(entry.id, partial(_restate, entry, commit, may_move), size)
 
 
-def withdrawal(id: str, commit: str) -> DeferredItem:
-    """The item that removes a file's captures of a commit."""
-    return DeferredItem(id, partial(_withdraw, id, commit), 0)
+def withdrawal(id: str, commit: str, digest: bytes | None) -> DeferredItem:
+    """The item that removes a file's captures of a commit, or only those with one digest."""
+    return DeferredItem(id, partial(_withdraw, id, commit, digest), 0)
 
 
 def _of_commit(rows: list[CaptureRow], commit: str) -> list[CaptureRow]:
@@ -32,8 +33,8 @@ def _of_commit(rows: list[CaptureRow], commit: str) -> list[CaptureRow]:
     return [row for row in mentions if json.loads(row.details or "{}").get("commit") == commit]
 
 
-def _withdraw(id: str, commit: str, captures_of: CapturesOf) -> Item:
-    return Correction(id, _of_commit(captures_of(id), commit), None)
+def _withdraw(id: str, commit: str, digest: bytes | None, captures_of: CapturesOf) -> Item:
+    return Correction(id, [row for row in _of_commit(captures_of(id), commit) if digest in (None, row.digest)], None)
 
 
 def _restate(entry: Entry, commit: str, may_move: bool, captures_of: CapturesOf) -> Item:
@@ -41,8 +42,7 @@ def _restate(entry: Entry, commit: str, may_move: bool, captures_of: CapturesOf)
     stored = _of_commit(rows, commit)
     if stored:
         # A clone that has lost objects since cannot tell a rename, which still stands.
-        known = {name: value for name, value in json.loads(stored[0].details or "{}").items() if name in RENAME_DETAILS}
-        entry = entry._replace(details=pack_details(known | json.loads(entry.details or "{}")))
+        entry = entry._replace(details=pack_details(renames_in(stored[0].details) | json.loads(entry.details or "{}")))
         if not may_move:
             entry = entry._replace(time=stored[0].time, rank=stored[0].rank)
     digest = digest_of(entry.text) if isinstance(entry.text, bytes) else GONE

@@ -3,7 +3,6 @@
 import os
 from contextlib import closing
 from functools import partial
-from typing import NamedTuple
 
 from fragidx.errors import SourceError
 from fragidx.sources.context import SourceContext
@@ -12,6 +11,7 @@ from fragidx.sources.git.bookmark import GitBookmark
 from fragidx.sources.git.changes import ChangeFinder, CommitChanges
 from fragidx.sources.git.contents import NOT_FETCHED, CommitReading, ContentReader
 from fragidx.sources.git.progress import AS_SOURCE, WITH_OCR, ReadingProgress, bookmark_key
+from fragidx.sources.git.replay import Replay, plan_replay
 from fragidx.sources.git.repository import Commit, Repository, TreeDiff
 from fragidx.sources.items import Callback, Items, Note, Skipped, Unchanged
 from fragidx.values import Problem
@@ -54,15 +54,6 @@ def _had_prefix(repository: Repository, context: SourceContext, prefix: str) -> 
     return bool(bookmark and repository.resolve(bookmark.commit))
 
 
-class _Replay(NamedTuple):
-    """Commits that have been read before, and are read again."""
-
-    start: GitBookmark  # the state before the first
-    commits: list[Commit]
-    may_move: bool = False  # the index has no other commits, so these alone decide the times and ranks
-    trusts_texts: bool = False
-
-
 class _HistoryReader:
     """Reads again the commits that were read in part, and then the new ones.
 
@@ -85,15 +76,19 @@ class _HistoryReader:
         self._last = last._replace(ref=ref)
         # With other options, or in a copy of another index, there are captures and no bookmark.
         self._is_unmarked = not progress.last and next(self._contents.known_paths(), None) is not None
-        self._replay = self._plan_replay()
+        self._replay = replay = plan_replay(repository, progress, self._last, tip, self._new, bool(context.remote))
         if progress.mode != progress.earlier_mode and (progress.last or self._is_unmarked):
             if context.remote:
                 raise progress.refusal_of_mode(repository.name, "a push cannot replace what the server has")
-            if progress.last and not self._replay.may_move:
+            if replay and not replay.may_move:
                 raise progress.refusal_of_mode(repository.name, "not all the commits that were read are in its history")
-        self._bookmark = self._replay.start  # of the last commit that has been read, which may not be indexed yet
+        self._bookmark = replay.start if replay else self._last  # reading runs ahead, so this may not be indexed yet
         self._base = self._bookmark.commit  # the last commit whose trees could be read
         self._captures, self._is_complete = self._bookmark.captures, True  # up to the last commit that is indexed
+        is_kept = not replay or replay.only is not None
+        self._complete = (progress.complete if is_kept else None) or self._bookmark
+        self._unfinished: dict[str, int] = {}
+        self._reported: set[Skipped] = set()  # so that a submodule is named once, and not for each commit
 
     def _commits_after(self, bookmark: GitBookmark) -> list[Commit]:
         if not bookmark.commit:
@@ -104,102 +99,82 @@ class _HistoryReader:
         commits = self._repository.commits(self._tip)
         return [commit for commit in commits if commit.time > (bookmark.time or 0)] or commits[-1:]
 
-    def _plan_replay(self) -> _Replay:
-        repository, progress, last = self._repository, self._progress, self._last
-        if not last.commit:
-            return _Replay(last, [])
-        is_deepened = any(repository.resolve(f"{cut}^") for cut in {last.root, *progress.cuts})
-        complete = progress.complete
-        if complete is None and self._context.remote:  # the server could only add to what format 1 has read
-            complete = last
-        if complete and complete.commit == last.commit and not is_deepened:
-            return _Replay(last, [])
-        if repository.resolve(last.commit):
-            commits = repository.commits(last.commit)
-        else:
-            new = set(self._new)
-            commits = [commit for commit in repository.commits(self._tip) if commit not in new]
-        ids = [commit.id for commit in commits]
-        since_root = len(ids) - ids.index(last.root) if last.root in ids else 0
-        is_linear = ids[-1:] == [last.commit] and (
-            since_root == last.rank or (bool(progress.cuts) and since_root > last.rank)
-        )
-        if complete and complete.commit in ids and not is_deepened:
-            return _Replay(complete, commits[ids.index(complete.commit) + 1 :], is_linear, trusts_texts=True)
-        return _Replay(GitBookmark(ref=last.ref), commits, is_linear, trusts_texts=complete is not None)
-
     def read(self) -> Items:
-        context, progress, replayed = self._context, self._progress, self._replay.commits
+        context, progress, replay, name = self._context, self._progress, self._replay, self._repository.name
         if progress.mode != AS_SOURCE and not context.options.as_text:
-            yield Note(
-                "repository that was first read with --as-text, and so is read with it again", self._repository.name
-            )
+            yield Note("repository that was first read with --as-text, and so is read with it again", name)
         progress.save_mode()
         yield Unchanged(self._bookmark.captures)
-        context.total, context.unit = len(replayed) + len(self._new), "commit"
+        context.total, context.unit = len(replay.commits if replay else ()) + len(self._new), "commit"
         with closing(self._finder):
-            yield from self._read_commits(replayed, is_replay=True)
-            if self._last.commit:
-                yield from self._end_replay()
-            yield from self._read_commits(self._new, is_replay=False)
-        cuts = (self._bookmark.root, *progress.cuts)
-        if any(map(self._repository.is_cut_at, cuts)):
-            yield Note(_SHALLOW, self._repository.name)
+            if replay:
+                yield from self._read_commits(replay.commits, replay)
+                self._end_replay(replay)
+                yield Callback(partial(self._save_replay, self._bookmark))
+            yield from self._read_commits(self._new, None)
+        yield Callback(lambda: progress.save_unfinished(self._bookmark.commit, self._unfinished))
+        if any(map(self._repository.is_cut_at, (self._bookmark.root, *progress.cuts))):
+            yield Note(_SHALLOW, name)
 
-    def _end_replay(self) -> Items:
+    def _end_replay(self, replay: Replay) -> None:
         """Goes on from the last commit that was read before. It keeps its place if the history was rewritten."""
-        if not self._replay.may_move:
+        if not replay.may_move:
             if self._bookmark.commit != self._last.commit:
                 self._base = self._last.commit
-            root = self._bookmark.root if self._replay.commits and not self._replay.start.commit else self._last.root
+            root = self._bookmark.root or self._last.root
             self._bookmark = self._last._replace(root=root, rank=max(self._last.rank, self._bookmark.rank))
         self._bookmark = self._bookmark._replace(ref=self._last.ref)
-        if self._replay.start != self._last:
-            yield Callback(
-                partial(self._save_replay, self._bookmark, {each.id for each in self._replay.commits if each.parent})
-            )
 
-    def _save_replay(self, bookmark: GitBookmark, with_parents: set[str]) -> None:
-        """The cuts stay until now, so that a replay which is interrupted starts again."""
-        self._progress.cuts[:] = [cut for cut in self._progress.cuts if cut not in with_parents]
+    def _save_replay(self, bookmark: GitBookmark) -> None:
+        """The cuts that have gone stay on record until now, so that a replay which is interrupted starts again."""
+        self._progress.cuts[:] = [cut for cut in self._progress.cuts if not self._repository.has_parent(cut)]
         self._progress.save_cuts_and_gaps()
-        self._save(bookmark, is_replay=False)
+        if self._is_complete:
+            self._complete = bookmark._replace(captures=self._captures)
+        self._save(bookmark)
 
-    def _read_commits(self, commits: list[Commit], is_replay: bool) -> Items:
-        if not commits:
-            return
-        self._repository.note_missing(commits[-1].id, *([f"^{commits[0].parent}"] if commits[0].parent else []))
-        with closing(self._repository.diffs(commits)) as diffs:
-            for commit, diff in zip(commits, diffs, strict=True):
-                yield from self._read_commit(commit, diff, is_replay)
+    def _read_commits(self, commits: list[Commit], replay: Replay | None) -> Items:
+        only = replay.only if replay else None
+        wanted = commits if only is None else [commit for commit in commits if commit.id in only]
+        if wanted:
+            self._repository.note_missing(wanted[-1].id, *([f"^{wanted[0].parent}"] if wanted[0].parent else []))
+        with closing(self._repository.diffs(wanted)) as diffs:
+            for commit in commits:
+                if only is None or commit.id in only:
+                    yield from self._read_commit(commit, next(diffs), replay)
+                else:
+                    self._bookmark = self._bookmark.moved_to(commit, self._bookmark.time_for(commit))
+                    self._base = commit.id
                 self._context.done += 1
 
-    def _read_commit(self, commit: Commit, diff: TreeDiff | None, is_replay: bool) -> Items:
+    def _read_commit(self, commit: Commit, diff: TreeDiff | None, replay: Replay | None) -> Items:
+        repository = self._repository
         is_break = self._bookmark.commit not in ("", commit.parent)
-        is_cut = not commit.parent and self._repository.is_cut_at(commit.id)
+        is_cut = not commit.parent and repository.is_cut_at(commit.id)
         if is_break and not is_cut:
             yield Note(_REWRITTEN, commit.id)
         changes = self._changes(commit, diff, is_break)
         time = self._bookmark.time_for(commit)
         self._bookmark = self._bookmark.moved_to(commit, time)
-        reading = CommitReading(commit.id, time, self._bookmark.rank, is_repeated=is_replay or self._is_unmarked)
-        if is_replay:
-            reading.may_move, reading.trusts_texts = self._replay.may_move, self._replay.trusts_texts
+        reading = CommitReading(commit.id, time, self._bookmark.rank, is_repeated=bool(replay) or self._is_unmarked)
+        if replay:
+            reading.may_move, reading.trusts_texts = replay.may_move, replay.trusts_texts
+            reading.only_renames = replay.only_renames
         if changes is None:
             reading.is_complete = False
-            if self._repository.is_partial:
+            if repository.is_partial:
                 yield Skipped(f"commit with folders {NOT_FETCHED}", commit.id)
             else:
-                yield Problem(
-                    self._repository.name, f"commit {commit.id[:12]}", "the repository lacks one of its trees"
-                )
+                yield Problem(repository.name, f"commit {commit.id[:12]}", "the repository lacks one of its trees")
         else:
             self._base, reading.is_complete = commit.id, changes.is_complete
-            yield from changes.skipped
+            yield from (skipped for skipped in changes.skipped if skipped not in self._reported)
+            self._reported.update(changes.skipped)
             for change in changes.files.values():
                 yield from self._contents.read(change, reading)
             yield from self._track_whole_trees(changes, reading, is_cut, is_break)
-        yield Callback(partial(self._finish, reading, self._bookmark, is_replay))
+        if not reading.only_renames:
+            yield Callback(partial(self._finish, reading, self._bookmark, replay))
 
     def _changes(self, commit: Commit, diff: TreeDiff | None, is_break: bool) -> CommitChanges | None:
         """What has changed since the last commit that could be read, or None if this one cannot."""
@@ -227,17 +202,17 @@ class _HistoryReader:
         progress.gaps[:] = [gap for gap in progress.gaps if gap != commit]
         progress.save_cuts_and_gaps()
 
-    def _finish(self, reading: CommitReading, bookmark: GitBookmark, is_replay: bool) -> None:
+    def _finish(self, reading: CommitReading, bookmark: GitBookmark, replay: Replay | None) -> None:
         """Records a commit whose items are all in the index."""
-        if self._is_complete and not reading.is_complete and bookmark.rank == 1:
-            self._progress.save_complete(GitBookmark(ref=bookmark.ref))
+        if not reading.is_complete or reading.commit in self._progress.gaps:
+            self._unfinished[reading.commit] = reading.captures
         self._captures += reading.captures
         self._is_complete &= reading.is_complete
-        self._save(bookmark, is_replay)
+        if self._is_complete and not (replay and replay.only is not None):  # or the captures so far are not known
+            self._complete = bookmark._replace(captures=self._captures)
+        if not replay:  # one that is interrupted starts again
+            self._save(bookmark)
 
-    def _save(self, bookmark: GitBookmark, is_replay: bool) -> None:
-        bookmark = bookmark._replace(captures=self._captures)
-        if self._is_complete:
-            self._progress.save_complete(bookmark)
-        if not is_replay:
-            self._progress.save_last(bookmark)
+    def _save(self, bookmark: GitBookmark) -> None:
+        self._progress.save_complete(self._complete)
+        self._progress.save_last(bookmark._replace(captures=self._captures))

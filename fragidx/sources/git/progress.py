@@ -7,7 +7,7 @@ from fragidx.errors import SourceError
 from fragidx.json_types import Json
 from fragidx.sources.context import SourceContext
 from fragidx.sources.git.bookmark import GitBookmark
-from fragidx.sources.notes import malformed_note
+from fragidx.sources.notes import are_counts, malformed_note
 
 AS_SOURCE, AS_TEXT, WITH_OCR = MODES = ("as source", "as text", "with ocr")  # each reads more than the one before
 
@@ -22,7 +22,8 @@ class ReadingProgress:
     `last` is the last commit that was read. `complete` is the last one up to which nothing was left unread in this
     `mode`; an index of format 1 has none. Both are bookmarks, which is all that a server keeps for a push.
     `cuts` are the commits whose parents a shallow clone lacked, and `gaps` the others that were read as whole trees
-    for want of the state before.
+    for want of the state before. `unfinished` has the commits that are worth another look, if those are known, with
+    the number of captures that each gave.
     """
 
     def __init__(self, context: SourceContext, prefix: str) -> None:
@@ -35,6 +36,7 @@ class ReadingProgress:
         self.mode = max(asked, self.earlier_mode, key=MODES.index)
         self.complete = self._recall(self._complete_key)
         self.cuts, self.gaps = self._recall_commits("cuts"), self._recall_commits("gaps")
+        self.unfinished = self._recall_unfinished()
 
     @property
     def _complete_key(self) -> str:
@@ -61,6 +63,17 @@ class ReadingProgress:
             raise malformed_note(key)
         return commits
 
+    def _recall_unfinished(self) -> dict[str, int] | None:
+        """The list is written once, at the end of a run, so that of an interrupted run is out of date."""
+        match self._context.source_state.recall(key := f"{self._complete_key} unfinished"):
+            case None:
+                return None
+            case {"last": str(last), "commits": {**commits}}:
+                counts = {str(commit): count for commit, count in commits.items() if isinstance(count, int)}
+                if len(counts) == len(commits) and are_counts(*counts.values()):
+                    return counts if self.last and last == self.last.commit else None
+        raise malformed_note(key)
+
     def refusal_of_mode(self, source: str, obstacle: str) -> SourceError:
         option = "--as-text" if self.earlier_mode == AS_SOURCE else "--ocr"
         fact = f"was added without {option}, and {obstacle}; add it to a new index, or with another --name"
@@ -75,6 +88,10 @@ class ReadingProgress:
 
     def save_complete(self, bookmark: GitBookmark) -> None:
         self._context.source_state.remember(self._complete_key, bookmark.to_json())
+
+    def save_unfinished(self, last: str, commits: dict[str, int]) -> None:
+        note: Json = {"last": last, "commits": commits} if commits else None
+        self._context.source_state.remember(f"{self._complete_key} unfinished", note)
 
     def save_cuts_and_gaps(self) -> None:
         for kind, commits in (("cuts", self.cuts), ("gaps", self.gaps)):

@@ -147,10 +147,14 @@ class Repository:
         rows = (line.split() for line in lines.decode().splitlines())
         return [Commit(id, parents[0] if parents else "", int(time) * 10**6) for time, id, *parents in rows]
 
+    def has_parent(self, commit: str) -> bool:
+        """Whether this clone has a commit and its first parent."""
+        return self.read(f"{commit}^") is not None
+
     def is_cut_at(self, commit: str) -> bool:
         """Whether a commit has a parent that this clone lacks."""
         found = self.read(commit)
-        return bool(found and b"\nparent " in found.data.partition(b"\n\n")[0] and not self.resolve(f"{commit}^"))
+        return bool(found and b"\nparent " in found.data.partition(b"\n\n")[0] and not self.has_parent(commit))
 
     def note_missing(self, *revisions: str) -> None:
         """Lists what a partial clone lacks of these commits. git exits when it is asked for any, which is slow."""

@@ -35,6 +35,9 @@ def test_an_lfs_pointer_is_never_text(index, repository, story, ids):
     put(places["one"], "one")
     assert not index.add_source(repository.path).skipped
     assert story("big") == [(2001, 2002, "one"), (2002, None, "two")]
+    places["one"].unlink()  # as `git lfs prune` does
+    index.add_source(repository.path, as_text=True)
+    assert story("big") == [(2001, 2002, "one"), (2002, None, "two")]
 
 
 def test_links_and_annexed_files(index, repository, ids):
@@ -93,18 +96,13 @@ def test_what_format_1_read_is_corrected_in_place(folder, repository, partitions
     """Format 1 recorded no renames, and took a pointer for the text."""
     key = sha256(b"kayak").hexdigest()
     pointer = f"version https://git-lfs.github.com/spec/v1\noid sha256:{key}\nsize 5\n"
-    first = {
-        "commit": repository.commit(2001, {"a": prose("a"), "big": pointer, "lost": pointer.replace(key, "0" * 64)})
-    }
-    second = {"commit": repository.move(2002, "a", "b")}
+    files = {"a": prose("a"), "big": pointer, "lost": pointer.replace(key, "0" * 64)}
+    first, second = repository.commit(2001, files), repository.move(2002, "a", "b")
     put(repository.path / ".git/lfs/objects" / key[:2] / key[2:4] / key, "kayak")
-    rows = [("a", 2001, prose("a"), first), ("big", 2001, pointer, first), ("lost", 2001, pointer, first)]
-    rows += [("a", 2002, None, second), ("b", 2002, prose("a"), second)]
+    rows = [(2001, first, "big", pointer), (2001, first, "lost", files["lost"]), (2002, second, "b", prose("a"))]
     with fragidx.open(folder, create=True, partitions=partitions) as index:
         index.add_source(repository.path, include=["a"])  # so that the index knows whose ids these are
-        index.add_source(
-            [(id, f"{year}-06-01T12:00:00Z", text, None, details) for id, year, text, details in rows[1:3] + rows[4:]]
-        )
+        index.add_source([(id, f"{year}-06-01T12:00Z", text, "", {"commit": name}) for year, name, id, text in rows])
         index.commit()
         assert index.add_source(repository.path).added == 0
         assert captures(index) == fresh_captures(repository)

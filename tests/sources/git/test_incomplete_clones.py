@@ -68,6 +68,16 @@ def test_a_partial_clone_is_never_fetched_from_and_is_completed_later(index, ori
     assert captures(index) == fresh_captures(origin)
 
 
+def test_only_the_commits_that_lacked_something_are_read_again(index, origin):
+    origin.commit(2000, {"lost": "lost"})
+    origin.commit(2001, {"logo": b"\0\1"})
+    fill(origin)
+    name = origin.git("rev-parse", "HEAD:lost")
+    (origin.path / ".git/objects" / name[:2] / name[2:]).unlink()
+    first, second = index.add_source(origin.path), index.add_source(origin.path)
+    assert first.skipped and second == fragidx.Report(unchanged=first.added, damaged=1, problems=first.problems)
+
+
 @pytest.mark.parametrize("lost", ["HEAD~2:b", "HEAD~3:docs/c", "HEAD~3:docs"])
 def test_a_lost_object_is_damage_until_it_is_back(index, origin, lost):
     fill(origin)
