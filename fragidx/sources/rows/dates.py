@@ -111,8 +111,8 @@ def read_spelling(text: str) -> Spelling | None:
 
 
 def _with_usual_signs(text: str) -> str:
-    """Rewrites the signs between a date's numbers, and drops a remark in brackets."""
-    text = re.sub(r"(?<=\w) ?\([^\d()]*\)", " ", text).replace("\u2212", "-")
+    """Rewrites the signs between a date's numbers, and drops a weekday or an offset's name in brackets."""
+    text = re.sub(r"\(\w\)|(?<=[-+]\d{4}) \([^()]*\)", " ", text).replace("\u2212", "-")
     text = re.sub(r"(?<![a-z])([ap])\. ?m\b\.?", r"\1m", text)
     text = re.sub(r"^(\d{4}):(\d\d):(\d\d)\b", r"\1-\2-\3", text)  # Exif
     text = re.sub(r"(?<=\d)[ t_-](\d\d?)([.-])(\d\d)\2(\d\d)(?=$|[ .z])", _as_clock, text)

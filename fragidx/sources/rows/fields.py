@@ -45,9 +45,11 @@ def missing_fields(found: Collection[str], options: Options) -> list[str]:
 
 
 def nearly_qualifies(names: Iterable[str]) -> bool:
-    """Whether there are names like those of an id, a time and a text."""
+    """Whether there are two of id, time and text, or names like all three."""
     folds = [folded(name) for name in names]
-    return all(any(map(usual.fullmatch, folds)) for usual in _USUAL_NAMES.values())
+    return len(_USUAL_NAMES.keys() & folds) > 1 or all(
+        any(map(usual.fullmatch, folds)) for usual in _USUAL_NAMES.values()
+    )
 
 
 def are_no_dates(values: Collection[Json]) -> bool:

@@ -17,7 +17,7 @@ from fragidx.sources.rows.plain_rows import plain_rows
 from fragidx.sources.rows.row_reader import RowReader, row_reader
 from fragidx.sources.source_file import SourceFile
 from fragidx.sources.streams.decompression import StreamError
-from fragidx.sources.streams.stream import Stream
+from fragidx.sources.streams.stream import HEAD_SIZE, Stream
 from fragidx.sources.streams.transcoder import transcoded
 from fragidx.text.charsets import evident_encoding
 from fragidx.values import Problem
@@ -42,17 +42,23 @@ def recognises(source: SourceFile) -> bool:
     rows = re.findall(r'^\{[ \t]*".*[^\s{\[]', text.replace("\r", "\n"), re.MULTILINE)[:_SAMPLED_LINES]
     if not rows or text.find(rows[0][:200]) >= 200:
         return False
-    keys = _keys(rows[0])
+    keys, first_line = _keys(rows[0]), re.split(r"[\r\n]", text, maxsplit=1)[0].rstrip()
+    if not text.startswith(rows[0]):  # a stray line comes first, unless these are the elements of an array
+        return _has_fields(keys, options) and not first_line.endswith(("[", "{"))
     if _has_fields(keys, options):
         return True
-    if not text.startswith(rows[0]):
+    is_cut = len(head) == HEAD_SIZE and first_line == text.rstrip()
+    if first_line.endswith(("[", "{", ",")) and not is_cut:
         return False
-    # A first row that is broken may hide its fields.
-    if _has_fields(re.findall(r'"(\w+)"', rows[0]), options) and any(_has_fields(_keys(r), options) for r in rows):
+    has_rows = any(_has_fields(_keys(row), options) for row in rows)
+    if has_rows and _has_fields(re.findall(r'"(\w+)"', rows[0]), options):  # a broken row can hide its fields
         return True
     if source.explicit and not re.search(r"\.(txt|md|rst|html?|xml|eml|js|py)\b", name):
-        is_one_row = not source.path and not options.name and text.rstrip() == rows[0] and "cells" not in keys
-        if are_asked_for(options) or (not re.search(r"\.json\b", name) and (len(rows) > 1 or is_one_row)):
+        is_json = bool(re.search(r"\.json\b", name))
+        known = [field for field in ("id", "time", "text", "html") if options.fields.get(field, field) in keys]
+        if are_asked_for(options) and (is_json or len(rows) > 1 or not source.path):
+            return True
+        if not is_json and (len(rows) > 1 or len(known) > 1 or (is_cut and ("text" in known or "html" in known))):
             return True
     if len(rows) > 1 and nearly_qualifies(keys):
         source.notes += (NEARLY_ROWS,)

@@ -13,6 +13,8 @@ from fragidx.text.charsets import decode, evident_encoding
 UNDECODABLE = "has bytes that are not valid in its encoding; --encoding sets it"
 
 _BLOCK = 1 << 16
+_CELL_END = re.compile(rb'[\r\n\t;"]|,(?! )')
+_NOT_LATIN = "[\u0370-\u1dff\u2200-\ufffc]"
 
 
 def _fixed_encoding(head: bytes, label: str | None) -> str | None:
@@ -83,7 +85,7 @@ class TextBlocks:
             text = _as_utf8(data) if not self._label else None
             if text is None:
                 data = data.removeprefix(codecs.BOM_UTF8)
-                guess = guess or decode(_cells_beyond_ascii(data), [self._label]).guess
+                guess = guess or _guess(data, self._label)
                 text, guessed = decode(data, [self._label, guess])
                 if guess := guessed or guess:
                     self.remarks |= dict.fromkeys(Extracted("", b"", guess).remarks())
@@ -104,9 +106,13 @@ class TextBlocks:
             self.error = StreamError(f"it is not in {name}: {error}")
 
 
-def _cells_beyond_ascii(data: bytes) -> bytes:
-    """What a guess should rest on. Ids, dates and keys would drown it."""
-    return b" ".join(cell for cell in re.split(rb'[\r\n\t;"]|,(?! )', data) if not cell.isascii())
+def _guess(data: bytes, label: str | None) -> str | None:
+    """The encoding, if it has to be guessed. Only cells beyond ASCII count, since ids and dates would drown them."""
+    text, guess = decode(b" ".join(cell for cell in _CELL_END.split(data) if not cell.isascii()), [label])
+    foreign = len(re.findall(_NOT_LATIN, text))
+    within_latin = len(re.findall(f"(?<=[A-Za-z]){_NOT_LATIN}|{_NOT_LATIN}(?=[a-z])", text))
+    # A few accented letters are easily taken for another script, but no script is written amid Latin letters.
+    return "cp1252" if guess and within_latin > 0.7 * foreign else guess
 
 
 def _as_utf8(data: bytes) -> str | None:

@@ -56,13 +56,13 @@ class TimeColumn:
 
     def read(self, value: Json) -> int:
         """Raises UsageError for what is no time or is ambiguous, and Unsettled."""
-        if type(value) is int and not self._format:  # the usual numbers, from 2001 to 2027
-            if 1_000_000_000 <= value < 1_800_000_000:
-                return value * SECOND
-            if 1_000_000_000_000 <= value < 1_800_000_000_000:
-                return value * 1000
         if isinstance(value, str):
             return self._text(value.strip())
+        if isinstance(value, int | float) and not self._format:  # the usual numbers, which look like no date
+            if 100_000_000 <= value < 1_900_000_000:
+                return round(value * SECOND)
+            if 10**12 <= value < 10**13 or 10**14 <= value < 10**16 or 10**17 <= value < 10**19:
+                return epoch_time(value)
         if isinstance(value, dict) and len(value) == 1 and value.keys() <= {"$date", "$numberLong"}:  # MongoDB
             (inner,) = value.values()
             return self.read(inner)

@@ -71,6 +71,11 @@ def test_a_code_page_that_shows_late_is_guessed_and_said(index, add):
     assert list(report.notes) == ["read as cp1251, which is a guess; --encoding sets it"]
 
 
+def test_a_few_accents_are_not_taken_for_another_script(index, add):
+    add("id,time,text\na,2005,Noël à Mâcôn-Fuçümî\n".encode("cp1252"))
+    assert index.text("a", "2005") == "Noël à Mâcôn-Fuçümî"
+
+
 def test_options(index):
     data = "Имя;Page Body\nа;<title>T</title><p>б\n".encode("koi8-r")
     options = {"fields": {"id": "имя", "html": "page_body"}, "time": "2001", "encoding": "koi8-r", "name": "site"}

@@ -112,3 +112,22 @@ def test_rows_with_other_fields(index):
         io.BytesIO(rows), fields={"id": "page.url", "html": "body"}, time="2001", encoding="cp1252", name="site"
     )
     assert list(index.export()) == [fragidx.Capture("site/a", index.history("a")[0].begin, "T\né\n", "T")]
+
+
+def test_a_first_row_that_is_longer_than_the_head(add):
+    row = json.dumps({"text": "words, " * 20_000, "id": "a", "time": "2005"}) + "\n"
+    assert add((row + ROWS).encode()) == fragidx.Report(added=3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"nodes": [\n{"name": "a"},\n{"name": "b"}\n]}',
+        '{"channel": "general", "messages": [\n{"id": 1, "time": "2005", "text": "a"}\n]}',
+        '[\n{"id": 1, "time": "00:01", "text": "a"}\n]',
+        '{"name": "a", "items": {"id": 1, "time": "2005", "text": "a"}}',
+    ],
+)
+def test_other_json_on_a_pipe_is_no_damage(index, text):
+    report = index.add_source(io.BytesIO(text.encode()), name="a")
+    assert (report.damaged, index.text("a")) == (0, text)

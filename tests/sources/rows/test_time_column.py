@@ -75,6 +75,7 @@ def test_a_column_that_strftime_wrote(pattern):
         (["14/03/05"], "day-first or year-first"),
         (["30/02/2024"], "not a real time"),
         (["2005-03-14 09:00 IST"], "cannot read the time"),
+        (["14/03/2005 09:00 (EST)"], "2005-03-14T14:00"),
         (["Mar-05"], "cannot read the time"),
         (["2005"], "2005-01-01T"),
         (["20050314"], "2005-03-14T"),
