@@ -49,7 +49,7 @@ _CLOCK = re.compile(
 _PLACE = re.compile(r"[ \[]((?:[A-Z][A-Za-z_]+/)+[A-Z][\w+-]+)\]?$")
 
 
-class Spelling(NamedTuple):
+class DateReadings(NamedTuple):
     """The times that a date can mean."""
 
     readings: dict[str, int]  # by each of ORDERS in which it is a real date
@@ -64,7 +64,7 @@ class _Date(NamedTuple):
     day: str = "1"
 
 
-def read_spelling(text: str) -> Spelling | None:
+def read_spelling(text: str) -> DateReadings | None:
     """None for a text that is no date. Raises UsageError for one that has the form of a date and cannot be one."""
     if len(text) > _LONGEST:
         return None
@@ -107,7 +107,7 @@ def read_spelling(text: str) -> Spelling | None:
         raise UsageError(f"{text!r} is not a real time")
     has_order = len(dates) > 1
     has_dots = bool(re.search(r"\d\. ?\d\d?\. ?\d", rest))
-    return Spelling(readings, has_order, any(len(date.year) == 2 for date in dates.values()), has_dots)
+    return DateReadings(readings, has_order, any(len(date.year) == 2 for date in dates.values()), has_dots)
 
 
 def _with_usual_signs(text: str) -> str:

@@ -9,7 +9,7 @@ from decimal import Decimal
 from fragidx.analysis import times
 from fragidx.errors import UsageError
 from fragidx.json_types import Json
-from fragidx.sources.rows.dates import Spelling, read_spelling
+from fragidx.sources.rows.dates import DateReadings, read_spelling
 from fragidx.sources.time_formats import DAY, DAY_FIRST, MONTH_FIRST, ORDERS, SECOND, UNITS
 
 SHORT_YEARS = "has years of two digits, which are taken to be from 1969 to 2068"
@@ -155,7 +155,7 @@ class TimeColumn:
             doubt = doubt.replace("; ", f'; write a date in quotes, as "{digits}", or ', 1)
         raise UsageError(f"the time {number} {doubt}")
 
-    def _spelled(self, text: str, spelling: Spelling) -> int:
+    def _spelled(self, text: str, spelling: DateReadings) -> int:
         readings = spelling.readings
         if spelling.has_short_year:
             self.remarks[SHORT_YEARS] = None
