@@ -157,6 +157,7 @@ class Upgraded(NamedTuple):
     merged: int  # those of them that joined another document
     redirects: int  # deletions that are gone, since they were only redirects to another spelling of the same page
     forgotten: int  # captures that are gone, since they turned out to be of a page that was forgotten
+    incomplete: int  # cut or textless captures that are gone, since their page now has a better one
     ids: dict[str, str]  # the new id by the old, for the first 1,000
 
 

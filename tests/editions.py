@@ -33,6 +33,7 @@ CRAWL = b"".join(
         response(f"{SITE}/fares", 2007, "Fares are rising"),
         revisit(f"{SITE}/fares?utm_source=feed", 2008, "Fares are frozen, зелёный"),
         record(f"{SITE}/fares?utm_source=mail", 2009, http(status=301, Location="/fares")),
+        record(f"{SITE}/story?sid=5", 2006, http(status=301, Location=f"/story?sid=5&PHPSESSID={A}")),
         response(f"{SITE}/gone;jsessionid={A}", 2005, "Soon gone"),
         record(f"{SITE}/gone;jsessionid={B}", 2006, http(status=404)),
         response(f"{SITE}/story?sid=5", 2005, "Fifth story"),

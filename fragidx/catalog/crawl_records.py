@@ -192,18 +192,6 @@ class CrawlRecords:
         values = (url, time, revisit.key or b"", target, revisit.target_time, revisit.guessing, *rest)
         return bool(self._connection.change(f"insert or ignore into revisits values ({'?, ' * 12}1, 0, null)", values))
 
-    def remove(self, response: CrawlResponse) -> None:
-        """Removes a response that is no guess, as `all_responses` gave it. Call `remove_unused` after the last."""
-        url = self._labels.find(response.id)
-        kind = ResponseKind.REVISIT if response.is_revisit else ResponseKind.ORIGINAL
-        self._connection.change(
-            "delete from responses where (url, time, payload, revisit) = (?, ?, ?, ?)",
-            (url, response.time, response.payload, kind.value),
-        )
-        self._connection.change_many(
-            "delete from payloads where key = ? and url = ?", [(key, url) for key in response.keys]
-        )
-
     def remove_revisit(self, key: RevisitKey) -> None:
         """Removes an open revisit, and the response that was guessed for it."""
         self._connection.change("delete from revisits where (url, time, key) = (?, ?, ?)", key)

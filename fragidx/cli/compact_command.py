@@ -69,6 +69,8 @@ def _print_upgrade(upgraded: fragidx.Upgraded) -> None:
             print_line(f"  and {upgraded.renamed - _IDS_SHOWN:,} more")
     if upgraded.redirects:
         print_line(f"Removed {count(upgraded.redirects, 'deletion')} that only a redirect within one page had made.")
+    if upgraded.incomplete:
+        print_line(f"Removed {count(upgraded.incomplete, 'cut or textless capture')} of pages that now have better.")
     if upgraded.forgotten:
         print_line(f"Removed {count(upgraded.forgotten, 'capture')} of pages that were forgotten under their new id.")
 

@@ -154,7 +154,7 @@ def take_source(
         for number, item in enumerate(items):
             if not isinstance(item, CrawledPage):
                 _apply(writer, item, context, warn, commit_often)
-            elif not writer.takedowns.covers(item.id, item.time):
+            elif not writer.takedowns.covers(item.id, item.time, item.address):
                 page_report.count(item, pages.add(writer.owner(item.id), item))
             elif item.digest is not None:
                 _apply(writer, Skipped("forgotten", item.id), context, warn, commit_often)

@@ -11,11 +11,13 @@ from itertools import groupby
 from operator import attrgetter
 
 from fragidx.analysis.times import LATEST
+from fragidx.analysis.urls import id_under
 from fragidx.backends.handle import IndexHandle
-from fragidx.catalog.crawl import CrawlResponse, Revisit
+from fragidx.catalog.crawl import STAND_INS, CrawlResponse, Revisit
 from fragidx.catalog.partitions import PartitionMap
 from fragidx.catalog.settings import NEWEST_RULES, Settings
 from fragidx.catalog.spans import GONE, CaptureRow
+from fragidx.indexing.page_choice import choose, stored_candidate
 from fragidx.indexing.protocol import IndexWriter
 from fragidx.sources.entries import Entry, EntryRow
 from fragidx.sources.web_ids import renamed_response, renamed_revisit, renamed_rows
@@ -30,7 +32,8 @@ class PageMover:
 
     def __init__(self, writer: IndexWriter, rules: int) -> None:
         self._writer, self._rules = writer, rules
-        self.renamed = self.merged = self.redirects = self.forgotten = 0
+        self.renamed = self.merged = self.redirects = self.forgotten = self.incomplete = 0
+        self._joined: set[str] = set()  # the pages that have gained captures
         self.ids: dict[str, str] = {}
 
     def move(self, id: str, rows: Sequence[CaptureRow], responses: Sequence[CrawlResponse]) -> None:
@@ -53,13 +56,27 @@ class PageMover:
                 entries[new_id].append(Entry(new_id, row.time, text, row.details, row.rank, row.digest))
         if entries:
             self.renamed += 1
-            self.merged += any(writer.last_capture(new_id, LATEST) for new_id in entries)
+            joined = [new_id for new_id in entries if writer.last_capture(new_id, LATEST)]
+            self.merged += bool(joined)
+            self._joined.update(joined)
             if len(self.ids) < _IDS_LISTED:
                 self.ids[id] = next(iter(entries))
         for moved in entries.values():
             writer.add(moved, is_filtered=True)
         if leaving:
             writer.owner(id).retract(id, leaving, None)
+
+    def remove_stand_ins(self) -> None:
+        """Removes the cut and textless captures of merged pages that now have something better. Flush before this."""
+        for id in sorted(self._joined):
+            owner = self._writer.owner(id)
+            stored = [stored_candidate(row) for row in owner.captures_of(id) if row.digest]
+            stand_ins = {each for each in stored if each.basis in STAND_INS}
+            for each in stand_ins and stand_ins - choose(stored, {each.time for each in stored}):
+                assert each.row
+                owner.remove_capture(id, each.row)
+                owner.catalog.crawl.replace_found(id, each.time, each.digest, None)
+                self.incomplete += 1
 
 
 def _withdraw_revisits(writer: IndexWriter, number: int) -> list[Revisit]:
@@ -76,12 +93,15 @@ def _withdraw_revisits(writer: IndexWriter, number: int) -> list[Revisit]:
 
 
 def _move_pages(writer: IndexWriter, number: int, mover: PageMover) -> None:
-    """Moves the responses of a partition that get another id, with their captures."""
+    """Moves the responses of a partition that the newest rules read otherwise, with their captures."""
     partition = writer.partition(number)
     crawl = partition.catalog.crawl
+    for id in partition.catalog.ids():  # a page that a browser rendered may have no response at all
+        if id_under(NEWEST_RULES, id, id) != id and not crawl.responses(id):
+            mover.move(id, partition.captures.between(id), [])
     for id, group in groupby(crawl.all_responses(with_guesses=False), attrgetter("id")):
         responses = list(group)
-        moving = [(old, new) for old in responses if (new := renamed_response(old, NEWEST_RULES)).id != id]
+        moving = [(old, new) for old in responses if (new := renamed_response(old, NEWEST_RULES)) != old]
         if moving:
             mover.move(id, partition.captures.between(id), responses)
         for old, new in moving:
@@ -100,19 +120,23 @@ def _upgrade(writer: IndexWriter, settings: Settings, progress: Progress) -> Upg
         writer.flush()
         for number in range(partitions):
             _move_pages(writer, number, mover)
+        writer.flush()
+        mover.remove_stand_ins()
         for revisit in revisits:  # the flush finds their originals among the moved pages
             if not writer.takedowns.covers(revisit.response.id, revisit.response.time):
                 writer.owner(revisit.response.id).catalog.crawl.add_revisit(revisit)
     writer.compact(settings._replace(rules=NEWEST_RULES), progress)
-    return Upgraded(before, NEWEST_RULES, mover.renamed, mover.merged, mover.redirects, mover.forgotten, mover.ids)
+    return Upgraded(
+        before, NEWEST_RULES, mover.renamed, mover.merged, mover.redirects, mover.forgotten, mover.incomplete, mover.ids
+    )
 
 
-def upgrade_index(handle: IndexHandle, choose: Callable[[Settings], Settings], progress: Progress) -> Upgraded:
-    """Compacts an index under the newest rules, and the settings that `choose` makes of its own, and commits."""
+def upgrade_index(handle: IndexHandle, settings_for: Callable[[Settings], Settings], progress: Progress) -> Upgraded:
+    """Compacts an index under the newest rules, and the settings that `settings_for` makes of its own, and commits."""
     handle.commit()
     try:
         with handle.writing() as writer:
-            upgraded = _upgrade(writer, choose(writer.settings), progress)
+            upgraded = _upgrade(writer, settings_for(writer.settings), progress)
         handle.commit()
     except BaseException:
         handle.rollback()  # or closing the index would commit new ids under the old rules

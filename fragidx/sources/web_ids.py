@@ -13,9 +13,9 @@ from fragidx.catalog.commit import IndexCommit
 from fragidx.catalog.crawl import CrawlResponse, Revisit
 from fragidx.catalog.spans import GONE, CaptureRow
 from fragidx.segments.snapshot import VersionRef
-from fragidx.sources.entries import pack_details
 
 PERMANENT_REDIRECTS = (301, 308)
+_SCHEMES = ("https://", "ftp://")  # of the ids that the rules make
 
 
 class RenamedCapture(NamedTuple):
@@ -29,13 +29,15 @@ class RenamedCapture(NamedTuple):
 def _redirects_to_itself(response: CrawlResponse, id: str, rules: int) -> bool:
     """Whether a permanent redirect led to another spelling of the page that now has this id.
 
-    If its file has gone, that is assumed: it is by far the commonest reason to redirect from such an address.
+    If its file has gone, that is assumed of an address that gets a new id: it is why most of those redirect.
     """
     from fragidx.sources.web.replay import replay
 
     archived = replay(response) if response.location.path else None
+    if archived is None:
+        return id != response.id
     try:
-        return not archived or canonical_url(urljoin(response.address, archived.headers["location"]), rules) == id
+        return canonical_url(urljoin(response.address, archived.headers["location"]), rules) == id
     except (KeyError, ValueError):
         return False
 
@@ -43,8 +45,6 @@ def _redirects_to_itself(response: CrawlResponse, id: str, rules: int) -> bool:
 def renamed_response(response: CrawlResponse, rules: int) -> CrawlResponse:
     """A response with its id under these rules. A redirect that now stays on its page no longer ends that page."""
     id = id_under(rules, response.id, response.address)
-    if id == response.id:
-        return response
     is_redirect = rules > 1 and response.found == GONE and response.status in PERMANENT_REDIRECTS
     found = None if is_redirect and _redirects_to_itself(response, id, rules) else response.found
     return response._replace(id=id, found=found)
@@ -61,8 +61,10 @@ def _with_address(row: CaptureRow, id: str, address: str) -> CaptureRow:
     """A capture with the detail `url` that a crawl gives it under this id."""
     if not row.digest:
         return row
-    details = json.loads(row.details or "{}") | {"url": address if address != id else None}
-    return row._replace(details=pack_details(details))
+    details = json.loads(row.details or "{}") | {"url": address}
+    if address == id:
+        del details["url"]
+    return row._replace(details=json.dumps(details, ensure_ascii=False, separators=(",", ":")) if details else None)
 
 
 def renamed_rows(
@@ -77,21 +79,26 @@ def renamed_rows(
     common = ids.pop() if len(ids) == 1 else id
     for row in rows:
         response = renamed.get((row.time, row.digest))
-        if response is None:
+        if response is None and "basis" in (details := json.loads(row.details or "{}")):  # a browser's rendering
+            address = details.get("url", id)
+            new_id = id_under(rules, id, address)
+            yield new_id, row if new_id == id else _with_address(row, new_id, address)
+        elif response is None:
             yield common, row
+        elif response.found is None:
+            yield None, row
         elif response.id == id:
             yield id, row
         else:
-            yield None if response.found is None else response.id, _with_address(row, response.id, response.address)
+            yield response.id, _with_address(row, response.id, response.address)
 
 
 def captures_under(rules: int, commit: IndexCommit) -> Iterator[RenamedCapture]:
     """Every capture of a commit, as an index with these rules would have it. They come in order of their own ids."""
     settings = commit.manifest.settings
     for id, rows, holders in commit.captures.histories(settings.keep):
-        responses = commit.catalog.crawl.responses(id) if rules != settings.rules else []
-        if responses:
-            renamed = renamed_rows(id, rows, responses, rules)
+        if rules != settings.rules and id.startswith(_SCHEMES):
+            renamed = renamed_rows(id, rows, commit.catalog.crawl.responses(id), rules)
             yield from (RenamedCapture(new_id, row, holders.get(row.digest)) for new_id, row in renamed if new_id)
         else:
             yield from (RenamedCapture(id, row, holders.get(row.digest)) for row in rows)

@@ -19,9 +19,13 @@ from fragidx.catalog.settings import Settings
 from fragidx.catalog.source_state import SourceState
 from fragidx.catalog.spans import CaptureRow
 from fragidx.indexing.ingest import take_source
+from fragidx.segments.snapshot import digest_of
+from fragidx.sources.context import SourceContext
+from fragidx.sources.items import Items, Reread
 from fragidx.sources.options import Options
 from fragidx.sources.other_index import check_index_options, is_index_source
 from fragidx.sources.source import read_source
+from fragidx.sources.workers import run_jobs
 from fragidx.sync.client import SyncClient
 from fragidx.sync.messages import BookmarkRequest, FilesRequest, FolderFile, RecordsRequest
 from fragidx.sync.sender import Sender, in_chunks
@@ -42,6 +46,19 @@ class _RemoteSourceState:
         self._known_paths: dict[str, set[str]] = {}  # by the prefix of their ids
         self._last_captures: dict[str, CaptureRow] = {}  # by id
         self._bookmark_keys: list[str] = []
+        self.format_1_digests: dict[tuple[str, bytes], bytes] = {}  # by the id and the digest of today's text
+
+    def read(self, source: Source, context: SourceContext) -> Items:
+        """The items of a source. A text that the server may have from format 1 is noted, so that it is no edit."""
+        with closing(read_source(source, context)) as given, closing(run_jobs(given)) as items:
+            for item in items:
+                if isinstance(item, Reread):
+                    digest, last = digest_of(item.text), self._last_captures.get(item.id)
+                    self.format_1_digests[item.id, digest] = item.format_1_digest
+                    if last and last.digest == item.format_1_digest:
+                        self._last_captures[item.id] = last._replace(digest=digest)
+                else:
+                    yield item
 
     def recall_folder(self, prefix: str, time: int, source_state: SourceState) -> None:
         paths, after = self._known_paths.setdefault(prefix, set()), ""
@@ -91,16 +108,21 @@ def _push_through_temporary_index(
     client: SyncClient, settings: Settings, source: Source, options: Options, progress: Progress, warn: Warn | None
 ) -> Pushed:
     remote = _RemoteSourceState(client)
-    empty = Manifest(Settings(rules=settings.rules), sharing_is_chosen=False)  # it makes ids as the server does
+    # It reads the source as the server's index would.
+    empty = Manifest(
+        Settings(rules=settings.rules, has_format_1_text=settings.has_format_1_text), sharing_is_chosen=False
+    )
     with tempfile.TemporaryDirectory() as scratch, IndexHandle(open_local(scratch, empty), DEFAULT_MEMORY) as handle:
         with handle.writing() as writer:
-            totals = Pushed(take_source(writer, partial(read_source, source), options, progress, warn, False, remote))
+            totals = Pushed(take_source(writer, partial(remote.read, source), options, progress, warn, False, remote))
         handle.commit()
         totals.report.added = 0  # only the server can say what is new
         (partition,) = writable(handle.committed()).partitions()
         # The files go first. If a push were cut before them, the server could never notice that one is gone.
         remote.send_new_files(partition.catalog.source_state)
-        Sender(client, settings, partition.commit, totals, resends_renames=True).send(progress)
+        Sender(
+            client, settings, partition.commit, totals, resends_renames=True, format_1_digests=remote.format_1_digests
+        ).send(progress)
         remote.send_bookmarks(partition.catalog.source_state)
     return totals
 

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from itertools import groupby
 from operator import attrgetter
@@ -59,11 +59,19 @@ class Sender:
     """Sends one commit. `settings` are the server's, and what is sent is counted in `totals`.
 
     An offer does not cover details. With `resends_renames`, a capture that has a rename is sent even if it is known.
+    `format_1_digests` has, by an id and a digest, that of the text which format 1 took from the same bytes.
     """
 
     def __init__(
-        self, client: SyncClient, settings: Settings, commit: IndexCommit, totals: Pushed, resends_renames: bool = False
+        self,
+        client: SyncClient,
+        settings: Settings,
+        commit: IndexCommit,
+        totals: Pushed,
+        resends_renames: bool = False,
+        format_1_digests: Mapping[tuple[str, bytes], bytes] | None = None,
     ) -> None:
+        self._format_1_digests = format_1_digests or {}
         self._resends_renames = resends_renames
         self._client, self._settings, self._commit, self._totals = client, settings, commit, totals
 
@@ -76,7 +84,7 @@ class Sender:
         captures = captures_under(self._settings.rules, self._commit)
         done = 0
         for offered in in_chunks(captures, lambda capture: len(capture.id) + len(capture.row.details or "")):
-            wanted = self._offer(offered)
+            wanted = self._without_rereads(self._offer(offered))
             _log.info("the server wants %d of %d captures", len(wanted), len(offered))
             self._totals.report.unchanged += len(offered) - len(wanted)
             remaining = iter(wanted)
@@ -103,6 +111,19 @@ class Sender:
             documents.append(OfferedDocument(id, len(times), min(times), max(times)))
         answers = zip(captures, self._client.offer(documents, [capture.row for capture in captures]), strict=True)
         return [each for each, wanted in answers if wanted or (self._resends_renames and renames_in(each.row.details))]
+
+    def _without_rereads(self, captures: list[RenamedCapture]) -> list[RenamedCapture]:
+        """The captures, but for those that the server has with the text of format 1."""
+        former = {
+            capture._replace(row=capture.row._replace(digest=digest)): capture
+            for capture in captures
+            if (digest := self._format_1_digests.get((capture.id, capture.row.digest)))
+        }
+        if not former:
+            return captures
+        wanted = set(self._offer(list(former)))
+        held = {capture for old, capture in former.items() if old not in wanted}
+        return [capture for capture in captures if capture not in held]
 
     def _send_batch(self, remaining: Iterator[RenamedCapture]) -> bool:
         """Takes as many captures as fit into one batch, and sends them. Returns False if there were none left."""

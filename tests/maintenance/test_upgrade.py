@@ -34,7 +34,7 @@ def test_an_upgraded_index_equals_a_new_one(tmp_path, warc, partitions):
         assert index.search("зелёный").hits[0].highlights and index.text(f"{SITE}/fares?PHPSESSID={A}")
         upgraded = index.compact(upgrade=True)
         assert index.stats().rules == 2 and index.search("مكتبة don").total == 1
-    assert upgraded[:2] == (1, 2) and (upgraded.redirects, upgraded.forgotten) == (1, 0)
+    assert upgraded[:2] == (1, 2) and (upgraded.redirects, upgraded.forgotten) == (2, 0)
     assert upgraded.ids[f"{FARES}?PHPSESSID={A}"] == FARES
     assert contents(old) == contents(new)
     for folder in (old, new):
@@ -42,7 +42,7 @@ def test_an_upgraded_index_equals_a_new_one(tmp_path, warc, partitions):
     assert contents(old) == contents(new) and contents(old)[1] == 0
     assert (upgraded.renamed, upgraded.merged) == (6, 4)
     assert contents(filled(old, warc(name="again.warc"))) == contents(new)
-    assert upgrade(old) == (2, 2, 0, 0, 0, 0, {})
+    assert upgrade(old) == (2, 2, 0, 0, 0, 0, 0, {})
 
 
 @pytest.mark.parametrize("partitions", [None, 2])
@@ -62,6 +62,17 @@ def test_of_merged_pages_only_the_latest_is_kept_where_that_is_the_setting(folde
     crawl = [response(f"{SITE}/a?gclid={year % 2}", year, f"in {year}") for year in range(2001, 2006)]
     upgrade(filled(create(folder, 1, keep="latest"), warc(b"".join(crawl))))
     assert [(id, text.strip()) for id, _, text, _ in contents(folder)[0]] == [("https://example.org/a", "in 2005")]
+
+
+def test_renderings_move_and_a_cut_capture_gives_way_to_the_whole_page(tmp_path, warc):
+    source = warc(
+        response(f"{SITE}/a", 2001, "The whole page, to its end")
+        + response(f"{SITE}/a?gclid=1", 2002, "The whole", Truncated="length")
+        + record(f"urn:text:{SITE}/b?gclid=1", 2002, b"As a browser showed it", "resource", media="text/plain")
+    )
+    old, new = (filled(create(tmp_path / f"{rules}", rules), source) for rules in (1, 2))
+    assert upgrade(old).incomplete == 1
+    assert contents(old) == contents(new) and len(contents(old)[0]) == 2
 
 
 def test_a_redirect_to_another_page_still_ends_its_own(folder, warc):

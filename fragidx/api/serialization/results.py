@@ -350,6 +350,7 @@ UPGRADED: Schema[Upgraded] = Schema(
     Property("merged", INTEGER, lambda u: u.merged, "Those of them that joined another document."),
     Property("redirects", INTEGER, lambda u: u.redirects, "Removed deletions, which were redirects within one page."),
     Property("forgotten", INTEGER, lambda u: u.forgotten, "Removed captures, which were of a forgotten page."),
+    Property("incomplete", INTEGER, lambda u: u.incomplete, "Removed captures, which were cut or had no text."),
     Property("ids", MapOf(STRING), lambda u: u.ids, "The new id by the old, for the first 1,000."),
 )
 
