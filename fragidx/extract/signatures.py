@@ -64,7 +64,8 @@ def is_zip(head: bytes, media: str, name: str) -> bool:
 
 def is_epub(head: bytes, media: str, name: str) -> bool:
     claimed = media == "application/epub+zip" or name.lower().endswith(".epub")
-    return is_zip(head, media, name) and (claimed or b"application/epub+zip" in head[:200])
+    is_packed_as_one = head.startswith(b"mimetype", 30) and b"META-INF/container.xml" in head
+    return is_zip(head, media, name) and (claimed or is_packed_as_one)
 
 
 def is_compound_file(head: bytes, media: str, name: str) -> bool:

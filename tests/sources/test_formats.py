@@ -1,13 +1,22 @@
+import json
 import re
+from datetime import UTC, datetime
 from graphlib import TopologicalSorter
 
 import pytest
+from outlook_samples import BODY, MESSAGE_ID, SENT, msg, pst
 from samples import dump, http, mbox, message, page, response, revision
 from test_structure import imports
 
 from fragidx.sources.formats import COLLECTION_FORMATS
 
 BLOCK = http(page("words"))
+OUTLOOK = ({MESSAGE_ID: "<one@example.org>", SENT: datetime(2001, 1, 1, tzinfo=UTC), BODY: "words"}, [], [])
+HAR_ENTRY = {
+    "startedDateTime": "2001-06-01T12:00:00Z",
+    "request": {"method": "GET", "url": "https://example.org/"},
+    "response": {"status": 200, "content": {"mimeType": "text/html", "text": "<p>words"}},
+}
 SAMPLES = {
     "warc": response("https://example.org/", 2001, "words"),
     "arc": b"filedesc://x 0.0.0.0 20010101000000 text/plain 4\n1 0\n\n"
@@ -15,6 +24,12 @@ SAMPLES = {
     "mediawiki": dump(A=[revision(1, "2001-01-01T00:00:00Z", "words")]).encode(),
     "mbox": mbox(message("words")),
     "eml": message("words"),
+    "emlx": b"%d\n%s" % (len(message("words")), message("words")),
+    "msg": msg(OUTLOOK),
+    "pst": pst(OUTLOOK),
+    "har": json.dumps({"log": {"version": "1.2", "entries": [HAR_ENTRY]}}).encode(),
+    "json": b'[{"id": "a", "time": "2001", "text": "words"}]',
+    "csv": b"id,time,text\na,2001,words\n",
     "jsonl": b'{"id": "a", "time": "2001", "text": "words"}\n',
 }
 

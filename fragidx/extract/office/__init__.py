@@ -52,4 +52,8 @@ def extract(data: bytes, options: ExtractOptions) -> Extracted | NotIndexed:
         return PASSWORD if package.is_encrypted else open_xml.write_package(package, DocumentText(options))
     if _is_iwork(names):
         return IWORK
+    if "meta-inf/container.xml" in names:  # a book that its first bytes did not give away
+        from fragidx.extract import epub
+
+        return epub.extract(data, options)
     return JAVA_ARCHIVE if "meta-inf/manifest.mf" in names else ZIP_ARCHIVE
