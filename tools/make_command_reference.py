@@ -48,7 +48,7 @@ VARIABLES = {
     "`crawl` and `capture` send to it.",
     "`HTTP_PROXY`, `HTTPS_PROXY`, `ALL_PROXY`, `NO_PROXY`": "The proxy through which `push` reaches the server, and "
     "the hosts that it reaches directly.",
-    "`FRAGIDX_OCR_LANGUAGES`": "The languages in which `--ocr` [reads scans](documents.md#scans-and-ocr), as `deu+eng`.",
+    "`FRAGIDX_OCR_LANGUAGES`": "The languages of [scans](documents.md#scans-and-ocr), such as `deu+eng`.",
     "`SSL_CERT_FILE`": "A file of certificates that `push` trusts instead of the system's.",
     "`XDG_CACHE_HOME`": "The cache for published copies is the folder `fragidx` in here. The default is `~/.cache`.",
     "`AWS_REGION`, `AWS_ENDPOINT_URL`, `AWS_ACCESS_KEY_ID`, `AWS_SECRET_ACCESS_KEY`, `AWS_SKIP_SIGNATURE`": "How to "
