@@ -10,7 +10,7 @@ from fragidx.analysis.times import from_datetime
 from fragidx.extract.extracted import ExtractOptions
 from fragidx.extract.mail_headers import parse_date, separator_date
 from fragidx.extract.mail_mime import MimePart
-from fragidx.extract.mail_text import MessageReader, Passage, Remark, Role, joined
+from fragidx.extract.mail_text import MailPassage, MessageReader, Remark, Role, joined
 
 _NO_DATE = "with no usable Date header, dated by"
 _NOT_IN_WORDS = (string.punctuation + string.whitespace).encode()
@@ -79,14 +79,14 @@ def read_mail(
     return Mail(id[:1000], subject, time, joined(passages), fingerprint, plain_fingerprint, body_hash, remarks, gaps)
 
 
-def _fingerprint(message: MimePart, dates: list[str], passages: list[Passage]) -> Fingerprint:
+def _fingerprint(message: MimePart, dates: list[str], passages: list[MailPassage]) -> Fingerprint:
     if message.is_cut and passages[-1].role in (Role.CONTENT, Role.ADDITION):  # so that the whole message continues it
         passages = passages[:-1]
     pieces = (passage.digest or passage.text.encode("utf-8", "replace") for passage in passages)
     return Fingerprint.of(b"".join(("".join(dates).encode("utf-8", "replace"), *pieces)))
 
 
-def _body_hash(subject: str, passages: list[Passage]) -> str:
+def _body_hash(subject: str, passages: list[MailPassage]) -> str:
     names = sorted(passage.text for passage in passages if passage.role == Role.NAME)
     bodies = [passage.text for passage in passages if passage.role == Role.BODY]
     text = "".join((subject, *bodies, *names)).replace("\xa0", "").encode("utf-8", "replace")
@@ -99,7 +99,9 @@ def _time(message: MimePart, dates: list[str], arrival: ContainerDate | None, re
     received = next(filter(None, stamps), None)
     date = next(filter(None, map(parse_date, dates)), None)
     if date and (not received or -timedelta(10 * 366) < date.moment - received.moment < timedelta(366)):
-        if not date.has_zone:
+        if message.has_stand_in_date:
+            remarks.append(Remark(f"{_NO_DATE} when Outlook received or made it"))
+        elif not date.has_zone:
             remarks.append(Remark("whose Date header has no known time zone, taken as UTC"))
         return from_datetime(date.moment)
     if received:

@@ -14,6 +14,7 @@ from typing import IO, NamedTuple
 LARGEST_UNPACKED = 64 << 20  # bytes, of all the archives in one message together
 TOO_LARGE = f"the message's archives unpack to more than {LARGEST_UNPACKED >> 20} MiB"
 
+_DAMAGED, _ENCRYPTED = "the archive is damaged", "it is encrypted"
 _COMPRESSED = re.compile(rb"\x1f\x8b\x08|BZh[1-9]1AY&SY|\xfd7zXZ\0")
 _DOCUMENT_MEMBERS = ("[Content_Types].xml", "mimetype", "META-INF/manifest.xml", "META-INF/container.xml")
 
@@ -31,13 +32,16 @@ class Unpacker:
         self._room = LARGEST_UNPACKED
 
     def files(self, data: bytes) -> Iterator[PackedFile] | None:
-        """The files in zip, tar, gzip, bzip2 or xz data. None for other data, such as an office document."""
+        """The files in zip, 7z, tar, gzip, bzip2 or xz data. None for other data, such as an office document."""
         if data.startswith(b"PK\x03\x04"):
             try:
                 archive = zipfile.ZipFile(io.BytesIO(data))
             except Exception:  # the libraries for archives raise all sorts
-                return None
+                is_document = any(name.encode() in data[:4096] for name in _DOCUMENT_MEMBERS)
+                return None if is_document else iter([PackedFile(b"", unread=_DAMAGED)])
             return None if set(archive.namelist()).intersection(_DOCUMENT_MEMBERS) else self._zip_files(archive)
+        if data.startswith(b"7z\xbc\xaf\x27\x1c"):
+            return iter(self._7z_files(data))
         if data[257:262] == b"ustar":
             return self._tar_files(data)
         return self._content(data) if _COMPRESSED.match(data) else None
@@ -58,14 +62,35 @@ class Unpacker:
                 with suppress(UnicodeError):
                     name = member.filename.encode("cp437").decode().encode()
             if member.flag_bits & 1:
-                yield PackedFile(name, unread="it is encrypted")
+                yield PackedFile(name, unread=_ENCRYPTED)
                 continue
             try:
                 yield self._read(name, archive.open(member))
             except NotImplementedError:
                 yield PackedFile(name, unread="it is compressed by a method that fragidx does not read")
             except Exception:
-                yield PackedFile(name, unread="the archive is damaged")
+                yield PackedFile(name, unread=_DAMAGED)
+
+    def _7z_files(self, data: bytes) -> list[PackedFile]:
+        import py7zr
+        from py7zr.io import BytesIOFactory
+
+        try:
+            with py7zr.SevenZipFile(io.BytesIO(data)) as archive:
+                size = sum(member.uncompressed for member in archive.list())
+                if size > self._room:
+                    return [PackedFile(b"", unread=TOO_LARGE)]
+                self._room -= size
+                archive.extractall(factory=(files := BytesIOFactory(size + 1)))
+        except py7zr.PasswordRequired:
+            return [PackedFile(b"", unread=_ENCRYPTED)]
+        except Exception:
+            return [PackedFile(b"", unread=_DAMAGED)]
+        for file in files.products.values():
+            file.seek(0)
+        return [
+            PackedFile(name.encode("utf-8", "replace"), file.read()) for name, file in sorted(files.products.items())
+        ]
 
     def _tar_files(self, data: bytes) -> Iterator[PackedFile]:
         try:
@@ -74,7 +99,7 @@ class Unpacker:
                     if member.isfile() and (file := archive.extractfile(member)):
                         yield self._read(member.name.encode("utf-8", "surrogateescape"), file)
         except Exception:
-            yield PackedFile(b"", unread="the archive is damaged")
+            yield PackedFile(b"", unread=_DAMAGED)
 
     def _content(self, data: bytes) -> Iterator[PackedFile]:
         file = io.BytesIO(data)
@@ -84,4 +109,4 @@ class Unpacker:
             else:
                 yield self._read(b"", gzip.GzipFile(fileobj=file) if data[0] == 0x1F else lzma.LZMAFile(file))
         except Exception:
-            yield PackedFile(b"", unread="the archive is damaged")
+            yield PackedFile(b"", unread=_DAMAGED)

@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
 from enum import IntEnum
 
-from fragidx.extract.mail_headers import STRAY_LINE, Fields, is_credible, split_message
+from fragidx.extract.mail_headers import STRAY_LINE, Fields, is_credible, parse_date, split_message
 from fragidx.extract.mail_mime import KEPT_ELSEWHERE, MimePart
 from fragidx.text.charsets import decode
 
@@ -140,9 +140,9 @@ def _person(properties: Properties, name_tag: int, *address_tags: int) -> bytes:
     return b"%s <%s>" % (name, address) if name and address and name != address else address or name
 
 
-def _date(properties: Properties) -> bytes:
-    """When a message was sent or, if it never was, when it arrived or was made."""
-    for tag in (Tag.SUBMIT_TIME, Tag.DELIVERY_TIME, Tag.CREATION_TIME):
+def _date(properties: Properties, *tags: int) -> bytes:
+    """The first credible one of these times, as a Date field has it."""
+    for tag in tags:
         if isinstance(ticks := properties.get(tag), int) and ticks < 2 * 10**18:
             moment = datetime(1601, 1, 1, tzinfo=UTC) + timedelta(seconds=ticks // 10**7)
             if is_credible(moment):
@@ -155,11 +155,13 @@ def _fields(message: MapiMessage) -> Fields:
     properties = message.properties
     fields = split_message(_first(properties, Tag.TRANSPORT_HEADERS)).fields
     fields.pop(STRAY_LINE, None)
+    if not any(parse_date(date.decode("latin-1")) for date in fields.get("date", ())):
+        fields.pop("date", None)
     if subject := re.sub(rb"(?s)^\x01.", b"", _first(properties, Tag.SUBJECT)):  # PST marks the length of "Re: "
         fields["subject"] = [subject]
     made = {
         "from": _person(properties, Tag.AUTHOR_NAME, Tag.AUTHOR_SMTP_ADDRESS, Tag.AUTHOR_ADDRESS),
-        "date": _date(properties),
+        "date": _date(properties, Tag.SUBMIT_TIME),
         "message-id": _first(properties, Tag.MESSAGE_ID),
     }
     sender = _person(properties, Tag.SENDER_NAME, Tag.SENDER_SMTP_ADDRESS, Tag.SENDER_ADDRESS)
@@ -227,4 +229,7 @@ def to_mime(message: MapiMessage, outer_charset: str | None = None) -> MimePart:
     if bodies := _bodies(properties, charset):
         parts.append(MimePart("multipart/alternative", children=bodies))
     parts += [_attachment(attachment, charset) for attachment in message.attachments]
-    return MimePart("multipart/mixed", charset=charset, children=parts, fields=fields)
+    converted = MimePart("multipart/mixed", charset=charset, children=parts, fields=fields)
+    if "date" not in fields and (date := _date(properties, Tag.DELIVERY_TIME, Tag.CREATION_TIME)):
+        fields["date"], converted.has_stand_in_date = [date], True
+    return converted

@@ -42,6 +42,7 @@ class MimePart:
     preamble: bytes = b""
     epilogue: bytes = b""
     is_cut: bool = False  # a multipart that lacks its last boundary
+    has_stand_in_date: bool = False  # its Date field is no time of sending
     unread: str = ""  # why the content is not at hand
 
 

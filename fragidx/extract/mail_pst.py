@@ -86,7 +86,7 @@ def list_folders(path: str, with_sizes: bool) -> list[PstFolder]:
             if folder.identifier in seen or folder.identifier & _NODE_TYPE == _SEARCH_FOLDER:
                 continue
             seen.add(folder.identifier)
-            listed = listed._replace(name=f"{listed.name}/{folder.name or ''}".lstrip("/"))
+            listed = listed._replace(name=f"{listed.name}/{_name(folder)}".lstrip("/"))
             numbers = reversed(range(folder.number_of_sub_folders))
             pending += [PstFolder(listed.name, (*listed.route, number), []) for number in numbers]
             sizes = [_size(folder, number) if with_sizes else 0 for number in range(folder.number_of_sub_messages)]
@@ -94,6 +94,13 @@ def list_folders(path: str, with_sizes: bool) -> list[PstFolder]:
         except OSError:
             folders.append(listed._replace(is_damaged=True))
     return folders
+
+
+def _name(folder: pypff.folder) -> str:
+    try:
+        return str(folder.name or "")
+    except (OSError, UnicodeError):  # it only serves to name a place, and must not cost the messages
+        return "?"
 
 
 def _size(folder: pypff.folder, number: int) -> int:

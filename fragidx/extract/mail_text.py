@@ -45,7 +45,7 @@ class Role(Enum):
 _BODY_ROLES = (Role.BODY, Role.ADDITION)
 
 
-class Passage(NamedTuple):
+class MailPassage(NamedTuple):
     """A stretch of a message's text."""
 
     role: Role
@@ -66,7 +66,7 @@ def _digest(data: bytes) -> bytes:
     return hashlib.sha256(data.translate(None, b"> \t\r\n")).hexdigest()[:16].encode()
 
 
-def joined(passages: Iterable[Passage]) -> bytes:
+def joined(passages: Iterable[MailPassage]) -> bytes:
     return ("\n\n".join(passage.text for passage in passages if passage.text) + "\n").encode("utf-8", "replace")
 
 
@@ -90,11 +90,11 @@ class MessageReader:
         """The decoded values of all the fields with this name."""
         return [self._field(value, message) for value in message.fields.get(name, ())]
 
-    def read(self, message: MimePart) -> list[Passage]:
+    def read(self, message: MimePart) -> list[MailPassage]:
         """The chief fields of a message, and then its parts."""
         lines = [f"{name}: {value}" for name in _SHOWN_FIELDS for value in self.values(message, name.lower()) if value]
         lines = [re.sub(r"^(From: \S+) at (\S+ \()", r"\1@\2", line) for line in lines]  # as Pipermail hides them
-        return [Passage(Role.HEADER, "\n".join(lines + self.values(message, STRAY_LINE))), *self._part(message)]
+        return [MailPassage(Role.HEADER, "\n".join(lines + self.values(message, STRAY_LINE))), *self._part(message)]
 
     def _field(self, value: bytes, part: MimePart) -> str:
         while part.children and not part.charset:  # raw bytes in a header are mostly in the charset of the body
@@ -116,19 +116,19 @@ class MessageReader:
     def _note(self, text: str, is_unread: bool = False) -> None:
         self.remarks.append(Remark(text, "/".join(self._within), is_unread))
 
-    def _unread(self, part: MimePart, reason: str) -> list[Passage]:
+    def _unread(self, part: MimePart, reason: str) -> list[MailPassage]:
         self._note(reason, is_unread=True)
-        return [Passage(Role.CONTENT, "", _digest(part.data + b"".join(child.data for child in part.children)))]
+        return [MailPassage(Role.CONTENT, "", _digest(part.data + b"".join(child.data for child in part.children)))]
 
-    def _part(self, part: MimePart) -> list[Passage]:
+    def _part(self, part: MimePart) -> list[MailPassage]:
         name = self._field(part.name, part) if part.name else ""
         within = self._within
         self._within, self._depth = [*within, name] if name else within, self._depth + 1
         passages = self._unread(part, TOO_DEEP) if self._depth > DEEPEST else self._content(part, name)
         self._within, self._depth = within, self._depth - 1
-        return [Passage(Role.NAME, f"Attachment: {name}"), *passages] if name else passages
+        return [MailPassage(Role.NAME, f"Attachment: {name}"), *passages] if name else passages
 
-    def _content(self, part: MimePart, name: str) -> list[Passage]:
+    def _content(self, part: MimePart, name: str) -> list[MailPassage]:
         media = part.media.replace("/x-", "/")
         if reason := part.unread or _UNREAD_TYPES.get(media):
             return self._unread(part, reason)
@@ -142,7 +142,7 @@ class MessageReader:
             return self._attachment(part, name)
         return self._body(part)
 
-    def _attached_message(self, part: MimePart, name: str) -> list[Passage]:
+    def _attached_message(self, part: MimePart, name: str) -> list[MailPassage]:
         if part.media == "message/partial":
             self._note("that is one piece of a message sent in several, which are not joined")
             if part.parameters.get("number") != "1":
@@ -153,10 +153,10 @@ class MessageReader:
             return self._attachment(part, name)  # mailers give these the type of a message
         return self.read(parse_message(part.data))
 
-    def _multipart(self, part: MimePart) -> list[Passage]:
+    def _multipart(self, part: MimePart) -> list[MailPassage]:
         passages = []
         if part.preamble.strip() and not re.search(rb"(?i)MIME|multi-?part|OpenPGP", part.preamble):
-            passages.append(Passage(Role.BODY, self._decode(part.preamble).strip()))
+            passages.append(MailPassage(Role.BODY, self._decode(part.preamble).strip()))
         for child in part.children:
             if part.media == "multipart/related" and child.media in _PAGE_RESOURCES and not child.is_attachment:
                 continue
@@ -165,10 +165,10 @@ class MessageReader:
             is_alternative = part.media == "multipart/alternative" or signatures.is_tnef(child.data, "", "")
             passages += _without_repeats(passages, found) if is_alternative else found
         if part.epilogue.strip():
-            passages.append(Passage(Role.BODY, self._decode(part.epilogue).strip()))
+            passages.append(MailPassage(Role.BODY, self._decode(part.epilogue).strip()))
         return passages
 
-    def _smime(self, part: MimePart) -> list[Passage]:
+    def _smime(self, part: MimePart) -> list[MailPassage]:
         """S/MIME that is no multipart: it is encrypted, or it has the content inside its signature."""
         from asn1crypto.cms import ContentInfo
 
@@ -186,16 +186,16 @@ class MessageReader:
             return self._part(parse_message(content))
         return self._part(MimePart("application/octet-stream", content))
 
-    def _body(self, part: MimePart) -> list[Passage]:
+    def _body(self, part: MimePart) -> list[MailPassage]:
         kind = kind_of(part.data[:HEAD_SIZE], part.media)
         if kind == HTML and part.media != "text/html" and "content-type" in part.fields:
             kind = TEXT  # the reader is shown the markup
         if kind in (HTML, "calendar", "rtf"):
-            return [Passage(Role.BODY, self._document(part, ""))]
+            return [MailPassage(Role.BODY, self._document(part, ""))]
         if kind not in (None, TEXT, "mhtml", "notebook", "subtitles", "flat office"):
             return self._attachment(part, "")
         if part.media in ("text/enriched", "text/richtext"):
-            return [Passage(Role.BODY, strip_enriched(self._decode(part.data, part.charset)).strip())]
+            return [MailPassage(Role.BODY, strip_enriched(self._decode(part.data, part.charset)).strip())]
         data, files = part.data, []
         if b"begin " in data:
             pieces = UUENCODED.split(data.replace(b"\r\n", b"\n"))
@@ -207,9 +207,9 @@ class MessageReader:
             text, files = _PGP_MESSAGE.sub("", text), files + self._unread(part, _ENCRYPTED)
         if part.parameters.get("format") == "flowed":
             text = unflow(text, part.parameters.get("delsp") == "yes")
-        return [Passage(Role.BODY, text.strip("\n").rstrip()), *files]
+        return [MailPassage(Role.BODY, text.strip("\n").rstrip()), *files]
 
-    def _attachment(self, part: MimePart, name: str) -> list[Passage]:
+    def _attachment(self, part: MimePart, name: str) -> list[MailPassage]:
         data, head = part.data, part.data[:HEAD_SIZE]
         if not data.strip():
             return self._unread(part, "it is empty") if name else []
@@ -221,10 +221,10 @@ class MessageReader:
             return passages
         if part.parameters.get("format") == "flowed":
             text = unflow(self._decode(data, part.charset), part.parameters.get("delsp") == "yes")
-            return [Passage(Role.CONTENT, text.strip("\n").rstrip(), _digest(data))]
-        return [Passage(Role.CONTENT, self._document(part, name), _digest(data))]
+            return [MailPassage(Role.CONTENT, text.strip("\n").rstrip(), _digest(data))]
+        return [MailPassage(Role.CONTENT, self._document(part, name), _digest(data))]
 
-    def _container(self, part: MimePart, name: str) -> list[Passage] | None:
+    def _container(self, part: MimePart, name: str) -> list[MailPassage] | None:
         """The passages of a winmail.dat, an Outlook message or an archive. None for anything else."""
         if signatures.is_tnef(part.data, "", "") or signatures.is_compound_file(part.data, "", ""):
             from fragidx.extract import mail_msg, mail_tnef
@@ -242,7 +242,7 @@ class MessageReader:
         for file in files:
             member = MimePart("application/octet-stream", file.data, name=file.name, unread=file.unread)
             passages += self._part(member)
-        return [Passage(Role.CONTENT, joined(passages).decode().rstrip(), _digest(part.data))]
+        return [MailPassage(Role.CONTENT, joined(passages).decode().rstrip(), _digest(part.data))]
 
     def _document(self, part: MimePart, name: str) -> str:
         """The same text that the part would have as a file."""
@@ -276,13 +276,13 @@ def _messages_in(part: MimePart, name: str) -> list[bytes]:
     return [part.data] if is_message(head, name) and not signatures.is_mhtml(head, part.media, name) else []
 
 
-def _without_repeats(earlier: list[Passage], later: list[Passage]) -> list[Passage]:
+def _without_repeats(earlier: list[MailPassage], later: list[MailPassage]) -> list[MailPassage]:
     """A later alternative's attachments, and what its body adds to the earlier ones."""
     known = "\n".join(passage.text for passage in earlier if passage.role in _BODY_ROLES)
     if not known.strip():
         return later
     return [
-        Passage(Role.ADDITION, additions(known, passage.text)) if passage.role in _BODY_ROLES else passage
+        MailPassage(Role.ADDITION, additions(known, passage.text)) if passage.role in _BODY_ROLES else passage
         for passage in later
     ]
 

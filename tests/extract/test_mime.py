@@ -9,6 +9,7 @@ import tarfile
 import zipfile
 from datetime import UTC, datetime
 
+import py7zr
 import pytest
 from asn1crypto import cms
 from samples import docx, message
@@ -162,6 +163,14 @@ def test_archives(monkeypatch):
     assert mail.remarks == [(mail_archives.TOO_LARGE, "all.zip/large.txt", True)]
 
 
+@pytest.mark.parametrize(("password", "text", "reasons"), [(None, "heron", []), ("secret", "", ["it is encrypted"])])
+def test_7z_archives(password, text, reasons):
+    with py7zr.SevenZipFile(buffer := io.BytesIO(), "w", password=password) as archive:
+        archive.writestr("heron", "a.txt")
+    entity = encoded("application/octet-stream", buffer.getvalue())
+    assert (body(entity)[-5:], [remark.text for remark in read(entity).remarks]) == (text, reasons)
+
+
 def test_a_message_inside_its_signature():
     content = {"content_type": "data", "content": part("text/plain", "signed words")}
     signed = {"version": "v1", "digest_algorithms": [], "encap_content_info": content, "signer_infos": []}
@@ -182,9 +191,10 @@ ENVELOPED = bytes.fromhex("300f06092a864886f70d010703a0023000")
         (multipart("signed", b"\nHello", part("application/pgp-signature", "gibberish")), "Hello", "signature"),
         (encoded("image/png", b"\x89PNG\r\n\x1a\n\0\0\0"), "", "--ocr"),
         (encoded("application/pdf", b"%PDF-1.4 broken"), "", "damaged"),
+        (encoded("application/zip", zipped({"a": "b"})[:-30]), "", "archive is damaged"),
         (part("message/external-body; access-type=URL", "Content-Type: text/plain\n"), "", "kept outside"),
     ],
-    ids="pgp inline-pgp smime signed picture damaged external".split(),
+    ids="pgp inline-pgp smime signed picture damaged cut-zip external".split(),
 )
 def test_what_is_not_read_has_its_reason(entity, text, reason):
     (remark,) = read(entity).remarks

@@ -29,7 +29,6 @@ def _is_mime(head: bytes) -> bool:
 
 def _is_mail(source: SourceFile) -> bool:
     head, name = _in_utf8(source.stream.head).lstrip(), source.stream.name
-    head = head if b"\n" in head else head.replace(b"\r", b"\n")
     if not HEADER.match(head):
         return False
     if re.search(r"(?i)\.eml\b[^/]*$|(^|/)(cur|new)/\d{9,}\.[^/]*$", name):

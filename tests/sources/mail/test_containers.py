@@ -100,6 +100,12 @@ def test_rtf_bodies_code_pages_and_the_header_that_it_arrived_with():
     assert document.notes == ("attachment not read: its content is kept outside the message",)
 
 
+def test_a_draft_is_dated_by_when_it_was_made(index, add):
+    report = add(msg(({outlook.BODY: "draft", 0x3007: SENT}, [], [])))
+    assert list(report.notes) == ["message with no usable Date header, dated by when Outlook received or made it"]
+    assert index.search("draft").hits[0].begin == SENT
+
+
 def test_a_contact_has_its_fields():
     contact = {outlook.CLASS: "IPM.Contact", outlook.NAME: "Front Desk", 0x3A08: "555 0100", 0x3A4D: 1}
     assert extract_embedded(msg((contact, [], [])), ExtractOptions()).text == b"Front Desk\n555 0100\n"
