@@ -172,7 +172,7 @@ class CrawlRecords:
     def remove(self, response: CrawlResponse) -> None:
         """Removes a response, but leaves the revisits that refer to it."""
         self._connection.change(f"delete from responses where {_ONE}", self._key(response))
-        keys = [(key, *self._key(response)[:3]) for key in response.keys]
+        keys = [(key, self._labels.find(response.id), response.time, response.payload) for key in response.keys]
         self._connection.change_many("delete from payloads where (key, url, time, payload) = (?, ?, ?, ?)", keys)
 
     def _key(self, response: CrawlResponse) -> tuple[SqlValue, ...]:

@@ -29,6 +29,14 @@ class Candidate(NamedTuple):
     saved_at: int  # the time in its own record, which differs from `time` only for a rendering
     row: CaptureRow | None = None  # set if the index has it
 
+    @property
+    def key(self) -> tuple[int, bytes]:
+        """What the crawl records know a capture by."""
+        return self.time, self.digest
+
+    def is_like(self, other: "Candidate") -> bool:
+        return (self.key, self.basis, self.size) == (other.key, other.basis, other.size)
+
 
 def stored_candidate(row: CaptureRow) -> Candidate:
     found = _STORED_BASIS.search(row.details[-100:]) if row.details else None

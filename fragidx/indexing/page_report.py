@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from fragidx.catalog.crawl import RENDERINGS, STAND_INS, Basis, CrawledPage
-from fragidx.indexing.crawled_pages import PageOutcome
+from fragidx.indexing.page_update import PageOutcome
 from fragidx.sources.items import CUT_SHORT, NO_TEXT, NOT_READY, REREAD, Note, Skipped
 from fragidx.values import Report
 

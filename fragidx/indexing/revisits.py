@@ -9,8 +9,9 @@ from fragidx.catalog.crawl import NO_MATCH, RENDERINGS, CrawledPage, CrawlRespon
 from fragidx.catalog.database import Catalog
 from fragidx.catalog.originals import OriginalFinder
 from fragidx.catalog.spans import CaptureRow
-from fragidx.indexing.crawled_pages import CrawledPages, PageStore
+from fragidx.indexing.crawled_pages import CrawledPages
 from fragidx.indexing.page_choice import stored_candidate, title_of
+from fragidx.indexing.page_update import PageStore
 from fragidx.segments.snapshot import Snapshot
 from fragidx.sources.entries import EntryRow
 

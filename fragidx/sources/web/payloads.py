@@ -28,6 +28,8 @@ EMPTY = NotIndexed("empty response")
 _LITTLE_TEXT = 4096  # bytes; HTML with more is never replaced by what a browser rendered
 _LONGEST_PLACEHOLDER = 600  # bytes
 _SITE_ASSET = re.compile(r"https://[^/]+/robots\.txt|[^?]*\.(js|mjs|css|map|json)(\?.*)?")
+_ASSET_TYPE = re.compile(r"^(image|audio|video|font)/|^text/css|javascript")
+_DOCUMENT_START = re.compile(rb"(\xef\xbb\xbf)?\s*(%PDF|PK\x03|\xd0\xcf|\{\\rtf|bplist|BEGIN:|<(?!svg))")
 _PICTURE_OR_FONT = re.compile(r"[^?]*\.(png|jpe?g|gif|webp|avif|svg|ico|woff2?|[ot]tf|eot)(\?.*)?", re.IGNORECASE)
 _TEXT_FILE = re.compile(r"[^?]*\.(txt|text|md|markdown|rst|csv|tsv)(\?.*)?", re.IGNORECASE)
 _OFFICE_MEMBER = re.compile(rb"\[Content_Types\]\.xml|_rels/|docProps/|word/|xl/|ppt/|mimetypeapplication/")
@@ -67,6 +69,8 @@ def is_worth_reading(id: str, headers: dict[str, str], start: bytes, ocr: bool) 
     if may_be_document(media) and not is_asset:
         return True
     head = body_start(start, headers)
+    if _ASSET_TYPE.search(media) and not ocr and not _DOCUMENT_START.match(head):  # most of a crawl, so it is quick
+        return False
     kind = kind_of(head, name=_file_name(id), ocr=ocr)
     if kind == HTML:  # many servers answer for a missing script or picture with some page
         return not (is_asset or _PICTURE_OR_FONT.fullmatch(id) or "javascript" in media)

@@ -54,7 +54,8 @@ class ArchiveRecord(NamedTuple):
 
 def address_of(url: str) -> str:
     """A URL as it is stored and shown: in valid Unicode, and without a password."""
-    return re.sub(r"(?<=//)[^/?#]*@", "", url.encode("utf-8", "replace").decode(), count=1)
+    address = url.encode("utf-8", "replace").decode()
+    return re.sub(r"(?<=//)[^/?#]*@", "", address, count=1) if "@" in address else address
 
 
 def _body_headers(record: ArchiveRecord, head: ResponseHead | None) -> dict[str, str]:
@@ -81,7 +82,7 @@ def _document_id(url: str, rules: int) -> str | None:
     return canonical_url(url, rules)
 
 
-def checked_id(url: str, source: SourceFile, place: str) -> str | Skipped | Problem:
+def checked_id(url: str, source: SourceFile, place: str = "") -> str | Skipped | Problem:
     """The id for a URL, or else the item that says why it has none."""
     id = _document_id(url, source.context.settings.rules)
     if id is None:
@@ -98,9 +99,9 @@ def checked_id(url: str, source: SourceFile, place: str) -> str | Skipped | Prob
 def record_items(record: ArchiveRecord, source: SourceFile, head: ResponseHead | None = None) -> Items:
     """The items of a response, revisit, resource or conversion record. Give `head` if the block is only the body."""
     rules, (url, rendered) = source.context.settings.rules, rendered_url(record.url)
-    id, address = checked_id(url, source, record.place), address_of(url)
+    id, address = checked_id(url, source), address_of(url)
     if not isinstance(id, str):
-        yield id
+        yield id._replace(place=record.place) if isinstance(id, Problem) else id
         return
     if rendered:
         yield _rendering_item(record, id, address, rendered, source)

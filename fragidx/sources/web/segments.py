@@ -117,7 +117,7 @@ class SegmentJoiner:
                 return None
             segments.append(segment)
         self._close(origin)
-        self.spans_files = len({part.location[:2] for part in whole.parts.values()}) > 1
+        self.spans_files = len({(part.location.path, part.location.member) for part in whole.parts.values()}) > 1
         first, stated = segments[0], _number(segments[-1], "warc-segment-total-length")
         if size > LARGEST_TEXT or any(len(segment.block) < segment.size for segment in segments):
             return first._replace(size=size)  # too large, or no document

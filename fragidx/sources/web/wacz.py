@@ -1,5 +1,6 @@
 """WACZ files: zip files with WARC files inside, and lists of pages that may have each page's rendered text."""
 
+import json
 import re
 
 from fragidx.analysis import times
@@ -35,8 +36,6 @@ def is_page_list(member: SourceFile) -> bool:
 
 def read_page_list(source: SourceFile) -> Items:
     """The rendered texts in a list of pages. A page that is listed without text says nothing new."""
-    import json
-
     stream, number = source.stream, 0
     try:
         while line := stream.readline(LARGEST_TEXT):

@@ -176,14 +176,14 @@ class _CaptureReader:
 
     def _timed(self, record: ArchiveRecord) -> ArchiveRecord:
         """A record with its time. A conversion may have been made long after the response that it refers to."""
-        record = record._replace(time=time_of(record))
+        time = time_of(record)
         if record.kind == "conversion":
-            return record._replace(visit=self._times.get(bare(record.fields.get("warc-refers-to", ""))))
+            return record._replace(time=time, visit=self._times.get(record.fields.get("warc-refers-to", "")))
         if len(self._times) >= _MOST_TIMES:
             self._times.clear()
         if id := record.fields.get("warc-record-id"):
-            self._times[bare(id)] = record.time
-        return record
+            self._times[id] = time
+        return record._replace(time=time)
 
     def finish(self) -> Items:
         for item in self._joiner.unfinished():
