@@ -169,8 +169,8 @@ class CrawlRecords:
         """Records the digest of the capture that a known response gives."""
         self._connection.change(f"update responses set found = ?5 where {_ONE}", (*self._key(response), found))
 
-    def remove(self, response: CrawlResponse) -> None:
-        """Removes a response, but leaves the revisits that refer to it."""
+    def discard(self, response: CrawlResponse) -> None:
+        """Removes a response whose record is now read otherwise. The payload keys that it lists go with it."""
         self._connection.change(f"delete from responses where {_ONE}", self._key(response))
         keys = [(key, self._labels.find(response.id), response.time, response.payload) for key in response.keys]
         self._connection.change_many("delete from payloads where (key, url, time, payload) = (?, ?, ?, ?)", keys)

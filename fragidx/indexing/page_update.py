@@ -75,14 +75,14 @@ class PageUpdate:
         if page.response:
             for known in earlier:
                 if known.payload != page.response.payload:
-                    crawl.remove(known)
+                    crawl.discard(known)
             if page.basis != Basis.CONVERSION:
                 crawl.add(page.response._replace(found=GONE if page.digest == GONE else None))
         outcome = self._settle()
         if page.response and outcome.capture and outcome.capture.time == page.time:
             crawl.add(page.response._replace(found=page.digest))
         elif page.response and page.basis == Basis.CONVERSION:
-            crawl.remove(page.response)
+            crawl.discard(page.response)
         return outcome
 
     def add_revisit(self, siblings: list[CrawlResponse]) -> None:
@@ -263,7 +263,7 @@ class PageUpdate:
         if capture.basis == Basis.CONVERSION and capture.time == capture.saved_at:
             for response in self._crawl.responses(self._page.id, capture.time, capture.time):
                 if response.found == capture.digest and response.media == "text/plain":
-                    self._crawl.remove(response)
+                    self._crawl.discard(response)
         self._crawl.replace_found(self._page.id, capture.time, capture.digest, None)
 
     def _link(self, rendering: Candidate) -> None:
