@@ -116,6 +116,7 @@ class ChangeFinder:
         found.has_whole_tree |= path == old_path and bool(after) and path not in unread
         listed = CommitChanges()
         if self._add_whole_submodule(listed, old_path, before):
+            found.is_complete &= listed.is_complete
             self._delete_known(found, f"{old_path}/", unread)
             return
         for gone in listed.files:

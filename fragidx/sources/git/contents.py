@@ -23,6 +23,7 @@ from fragidx.text.charsets import decode, evident_encoding, is_binary
 from fragidx.values import Problem
 
 NOT_FETCHED = "that this partial clone has not fetched; run `git fetch --refetch --no-filter`, and add again"
+_PUSHED_POINTER = "large file whose pointer an earlier release pushed as its text; push with another --name to read it"
 _LINK = "symbolic link"
 _NEEDS_AS_TEXT = "document in a repository; --as-text reads it"
 _READ_AS_SOURCE = "indexed as source, with its markup; --as-text reads it as a reader sees it"
@@ -38,7 +39,7 @@ class CommitReading:
     is_repeated: bool = False  # the index may have captures of it
     may_move: bool = False  # those then take this time and rank
     trusts_texts: bool = False  # their texts are right, so that a file which has one need not be read
-    only_renames: bool = False  # the texts are on a server, which cannot replace those that format 1 read wrongly
+    keeps_pointers: bool = False  # format 1 pushed them as texts, and a server cannot replace those
     captures: int = 0
     is_complete: bool = True  # nothing was left unread that a later run may be able to read
 
@@ -51,16 +52,20 @@ class ContentReader:
         self._collection = context.source_state.collection(f"ids of {prefix}")
         self._stores: dict[Repository, LargeFileStore] = {}
         self._seen: set[str] = set()  # the paths that this run has read a document from
+        self._unread: set[str] = set()  # those at which it has lacked a content
+        self._exists: dict[str, bool] = {}  # whether a path has a version after the items so far, if this run can tell
 
     def known_paths(self) -> Iterator[str]:
         """The paths that the index has, or will have once the items so far are in it."""
         return iter(sorted(self._seen.union(self._context.source_state.members(self._collection))))
 
+    def forget_states(self) -> None:
+        """For a commit that is passed over, and may have changed any file."""
+        self._exists.clear()
+
     def read(self, change: FileChange, reading: CommitReading) -> Items:
         """The items for one file. One that is no longer a document counts as deleted."""
         path, entry = change.path, change.entry
-        if reading.only_renames and not (change.renamed_from or change.renamed_to):
-            return
         if not self._context.options.wants(path):
             yield Skipped(LEFT_OUT, path)
             return
@@ -70,16 +75,19 @@ class ContentReader:
         if reading.trusts_texts and self._has_capture(change, reading):
             reading.captures += 1
             yield Unchanged(1)
+            yield Callback(partial(self._exists.update, {path: True}))
             return
         blob = change.repository.read(entry.name)
         if blob is None:
             reading.is_complete = False
+            self._unread.add(path)
             if change.repository.is_partial:
                 yield Skipped(f"file {NOT_FETCHED}", _place(change, reading))
             else:
                 yield Problem(self._source, _place(change, reading), "the repository lacks its content")
         elif pointer := parse_pointer(blob, entry.kind == LINK):
-            if reading.only_renames:
+            if reading.keeps_pointers and entry.kind != LINK:
+                yield Skipped(_PUSHED_POINTER, _place(change, reading))
                 return
             store = self._stores.setdefault(change.repository, LargeFileStore(change.repository))
             if (content := store.read(pointer)) is not None:
@@ -123,8 +131,10 @@ class ContentReader:
 
     def _take(self, change: FileChange, reading: CommitReading, document: Extracted | NotIndexed) -> Items:
         if isinstance(document, NotIndexed):
-            reading.is_complete &= document == BINARY  # any other may only lack an extra
             yield from self._skip(change, reading, document.reason)
+            if document != BINARY:  # it may only lack an extra
+                reading.is_complete = False
+                self._unread.add(change.path)
             return
         try:
             capture = self._capture(change, reading, document)
@@ -142,6 +152,7 @@ class ContentReader:
     def _leave_unread(self, change: FileChange, reading: CommitReading, blob: Blob, report: Skipped | Problem) -> Items:
         """The `blob` is a pointer or markup, which an earlier run may have taken for the text."""
         reading.is_complete = False
+        self._unread.add(change.path)
         yield report
         if reading.is_repeated and not reading.trusts_texts and not _is_binary(blob):
             source = decode(blob.data, [self._context.options.encoding]).text.encode("utf-8", "surrogatepass")
@@ -152,7 +163,11 @@ class ContentReader:
         yield Callback(partial(self._delete, change._replace(renamed_from=""), reading))
 
     def _delete(self, change: FileChange, reading: CommitReading) -> Items:
+        reading.is_complete &= change.path not in self._unread  # the version that it ends may yet arrive
         if not self._context.source_state.member(self._collection, change.path):
+            return
+        if self._exists.get(change.path) is False and change.path not in self._unread:
+            yield from self.withdraw(change.path, reading)
             return
         last = None if reading.is_repeated else self._context.last_capture(self._id(change.path), reading.time)
         is_gone_already = last and not last.digest and (last.time, last.rank) < (reading.time, reading.rank)
@@ -165,8 +180,9 @@ class ContentReader:
             self._id(change.path), reading.time, document.text if document else None, details, reading.rank
         )
         reading.captures += 1
+        existed, self._exists[change.path] = self._exists.get(change.path, False), document is not None
         if reading.is_repeated and not self._context.remote:
-            return restatement(entry, reading.commit, reading.may_move)
+            return restatement(entry, reading.commit, reading.may_move, existed)
         return with_rename(entry) if renames_in(entry.details) else entry  # an export may have brought the capture
 
     def _details(self, change: FileChange, reading: CommitReading) -> dict[str, str]:

@@ -14,13 +14,14 @@ from fragidx.sources.items import CapturesOf, Correction, DeferredItem, Item, Un
 from fragidx.sources.renames import renames_in
 
 
-def restatement(entry: Entry, commit: str, may_move: bool) -> DeferredItem:
+def restatement(entry: Entry, commit: str, may_move: bool, follows_version: bool) -> DeferredItem:
     """The item that makes `entry` the file's only capture of a commit.
 
-    Unless it `may_move`, a capture that is there keeps its time and its rank.
+    Unless it `may_move`, a capture that is there keeps its time and its rank. A deletion is left out if there is no
+    version for it to end, which is looked up unless it is known that it `follows_version`.
     """
     size = len(entry.text) if isinstance(entry.text, bytes) else 0
-    return DeferredItem(entry.id, partial(_restate, entry, commit, may_move), size)
+    return DeferredItem(entry.id, partial(_restate, entry, commit, may_move, follows_version), size)
 
 
 def withdrawal(id: str, commit: str, digest: bytes | None) -> DeferredItem:
@@ -37,7 +38,7 @@ def _withdraw(id: str, commit: str, digest: bytes | None, captures_of: CapturesO
     return Correction(id, [row for row in _of_commit(captures_of(id), commit) if digest in (None, row.digest)], None)
 
 
-def _restate(entry: Entry, commit: str, may_move: bool, captures_of: CapturesOf) -> Item:
+def _restate(entry: Entry, commit: str, may_move: bool, follows_version: bool, captures_of: CapturesOf) -> Item:
     rows = captures_of(entry.id)
     stored = _of_commit(rows, commit)
     if stored:
@@ -49,7 +50,9 @@ def _restate(entry: Entry, commit: str, may_move: bool, captures_of: CapturesOf)
     row = CaptureRow(entry.time, entry.rank or 0, digest, entry.details)
     if stored == [row]:
         return Unchanged(1)
-    if digest == GONE:
+    if may_move:  # a later commit that has yet to be moved may be in the very place, and would pass for this one
+        stored += [other for other in rows if other[:3] == row[:3] and other not in stored]
+    if digest == GONE and not follows_version:
         earlier = [other for other in rows if other[:2] < row[:2] and other.details and other not in stored]
         if not earlier or (earlier[-1].digest == GONE and not stored):  # there is no version that it would end
             return Correction(entry.id, stored, None)

@@ -76,11 +76,11 @@ class _HistoryReader:
         self._last = last._replace(ref=ref)
         # With other options, or in a copy of another index, there are captures and no bookmark.
         self._is_unmarked = not progress.last and next(self._contents.known_paths(), None) is not None
-        self._replay = replay = plan_replay(repository, progress, self._last, tip, self._new, bool(context.remote))
+        self._replay = replay = plan_replay(repository, progress, self._last, tip, self._new)
         if progress.mode != progress.earlier_mode and (progress.last or self._is_unmarked):
             if context.remote:
                 raise progress.refusal_of_mode(repository.name, "a push cannot replace what the server has")
-            if replay and not replay.may_move:
+            if replay and (replay.start.root or not replay.may_move):
                 raise progress.refusal_of_mode(repository.name, "not all the commits that were read are in its history")
         self._bookmark = replay.start if replay else self._last  # reading runs ahead, so this may not be indexed yet
         self._base = self._bookmark.commit  # the last commit whose trees could be read
@@ -103,6 +103,8 @@ class _HistoryReader:
         context, progress, replay, name = self._context, self._progress, self._replay, self._repository.name
         if progress.mode != AS_SOURCE and not context.options.as_text:
             yield Note("repository that was first read with --as-text, and so is read with it again", name)
+        if progress.mode != progress.earlier_mode and replay:
+            yield Note("repository whose documents are read again as text, which replaces what the index had", name)
         progress.save_mode()
         yield Unchanged(self._bookmark.captures)
         context.total, context.unit = len(replay.commits if replay else ()) + len(self._new), "commit"
@@ -110,7 +112,8 @@ class _HistoryReader:
             if replay:
                 yield from self._read_commits(replay.commits, replay)
                 self._end_replay(replay)
-                yield Callback(partial(self._save_replay, self._bookmark))
+                yield Callback(self._contents.forget_states)  # a rewritten history may have left other files
+                yield Callback(partial(self._save_replay, self._bookmark, replay))
             yield from self._read_commits(self._new, None)
         yield Callback(lambda: progress.save_unfinished(self._bookmark.commit, self._unfinished))
         if any(map(self._repository.is_cut_at, (self._bookmark.root, *progress.cuts))):
@@ -125,10 +128,11 @@ class _HistoryReader:
             self._bookmark = self._last._replace(root=root, rank=max(self._last.rank, self._bookmark.rank))
         self._bookmark = self._bookmark._replace(ref=self._last.ref)
 
-    def _save_replay(self, bookmark: GitBookmark) -> None:
+    def _save_replay(self, bookmark: GitBookmark, replay: Replay) -> None:
         """The cuts that have gone stay on record until now, so that a replay which is interrupted starts again."""
-        self._progress.cuts[:] = [cut for cut in self._progress.cuts if not self._repository.has_parent(cut)]
-        self._progress.save_cuts_and_gaps()
+        joined = {commit.id for commit in replay.commits if commit.parent}
+        self._progress.cuts[:] = [cut for cut in self._progress.cuts if cut not in joined]
+        self._progress.save_breaks()
         if self._is_complete:
             self._complete = bookmark._replace(captures=self._captures)
         self._save(bookmark)
@@ -145,6 +149,7 @@ class _HistoryReader:
                 else:
                     self._bookmark = self._bookmark.moved_to(commit, self._bookmark.time_for(commit))
                     self._base = commit.id
+                    yield Callback(self._contents.forget_states)
                 self._context.done += 1
 
     def _read_commit(self, commit: Commit, diff: TreeDiff | None, replay: Replay | None) -> Items:
@@ -153,13 +158,14 @@ class _HistoryReader:
         is_cut = not commit.parent and repository.is_cut_at(commit.id)
         if is_break and not is_cut:
             yield Note(_REWRITTEN, commit.id)
-        changes = self._changes(commit, diff, is_break)
+        changes = self._changes(commit, diff, is_break or (is_cut and bool(replay and replay.start.root)))
         time = self._bookmark.time_for(commit)
         self._bookmark = self._bookmark.moved_to(commit, time)
         reading = CommitReading(commit.id, time, self._bookmark.rank, is_repeated=bool(replay) or self._is_unmarked)
         if replay:
             reading.may_move, reading.trusts_texts = replay.may_move, replay.trusts_texts
-            reading.only_renames = replay.only_renames
+            pushed = self._progress.pushed_in_format_1
+            reading.keeps_pointers = bool(pushed and time <= (pushed.time or 0))
         if changes is None:
             reading.is_complete = False
             if repository.is_partial:
@@ -173,8 +179,7 @@ class _HistoryReader:
             for change in changes.files.values():
                 yield from self._contents.read(change, reading)
             yield from self._track_whole_trees(changes, reading, is_cut, is_break)
-        if not reading.only_renames:
-            yield Callback(partial(self._finish, reading, self._bookmark, replay))
+        yield Callback(partial(self._finish, reading, self._bookmark, replay))
 
     def _changes(self, commit: Commit, diff: TreeDiff | None, is_break: bool) -> CommitChanges | None:
         """What has changed since the last commit that could be read, or None if this one cannot."""
@@ -186,12 +191,12 @@ class _HistoryReader:
     def _track_whole_trees(self, changes: CommitChanges, reading: CommitReading, is_cut: bool, is_break: bool) -> Items:
         """Notes a commit that gives captures of files it did not change, and takes those back once that is known."""
         progress, commit = self._progress, reading.commit
-        if is_cut or (changes.has_whole_tree and not is_break):
-            commits = progress.cuts if is_cut else progress.gaps
-            if commit not in commits and (is_break or not is_cut):  # the bookmark has the first cut, as its root
+        if is_cut or changes.has_whole_tree:
+            commits = progress.cuts if is_cut else progress.rewrites if is_break else progress.gaps
+            if commit not in commits:
                 commits.append(commit)
-                yield Callback(progress.save_cuts_and_gaps)
-        elif reading.is_repeated and not is_break and commit in (self._last.root, *progress.cuts, *progress.gaps):
+                yield Callback(progress.save_breaks)
+        elif reading.is_repeated and commit in (self._last.root, *progress.cuts, *progress.gaps):
             for path in self._contents.known_paths():
                 if path not in changes.files:
                     yield from self._contents.withdraw(path, reading)
@@ -200,7 +205,7 @@ class _HistoryReader:
     def _close_gap(self, commit: str) -> None:
         progress = self._progress
         progress.gaps[:] = [gap for gap in progress.gaps if gap != commit]
-        progress.save_cuts_and_gaps()
+        progress.save_breaks()
 
     def _finish(self, reading: CommitReading, bookmark: GitBookmark, replay: Replay | None) -> None:
         """Records a commit whose items are all in the index."""

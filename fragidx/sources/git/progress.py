@@ -21,9 +21,10 @@ class ReadingProgress:
 
     `last` is the last commit that was read. `complete` is the last one up to which nothing was left unread in this
     `mode`; an index of format 1 has none. Both are bookmarks, which is all that a server keeps for a push.
-    `cuts` are the commits whose parents a shallow clone lacked, and `gaps` the others that were read as whole trees
-    for want of the state before. `unfinished` has the commits that are worth another look, if those are known, with
-    the number of captures that each gave.
+
+    Three kinds of commit were read as whole trees: `cuts`, whose parents a shallow clone lacked; `gaps`, where a tree
+    before them was missing; and `rewrites`, which do not follow the commit that was read before. `unfinished` has the
+    commits that are worth another look, if those are known, with the number of captures that each gave.
     """
 
     def __init__(self, context: SourceContext, prefix: str) -> None:
@@ -35,8 +36,16 @@ class ReadingProgress:
             asked = WITH_OCR
         self.mode = max(asked, self.earlier_mode, key=MODES.index)
         self.complete = self._recall(self._complete_key)
-        self.cuts, self.gaps = self._recall_commits("cuts"), self._recall_commits("gaps")
+        self.cuts, self.gaps, self.rewrites = map(self._recall_commits, ("cuts", "gaps", "rewrites"))
         self.unfinished = self._recall_unfinished()
+        self.pushed_in_format_1 = self._recall_format_1() if context.remote else None
+
+    def _recall_format_1(self) -> GitBookmark | None:
+        """The last commit that format 1 pushed. A server cannot replace what that read wrongly."""
+        bookmark = self._recall(key := f"{self._key} in format 1")
+        if not bookmark and self.last and not self.complete:
+            self._context.source_state.remember(key, (bookmark := self.last).to_json())
+        return bookmark
 
     @property
     def _complete_key(self) -> str:
@@ -93,7 +102,7 @@ class ReadingProgress:
         note: Json = {"last": last, "commits": commits} if commits else None
         self._context.source_state.remember(f"{self._complete_key} unfinished", note)
 
-    def save_cuts_and_gaps(self) -> None:
-        for kind, commits in (("cuts", self.cuts), ("gaps", self.gaps)):
+    def save_breaks(self) -> None:
+        for kind, commits in (("cuts", self.cuts), ("gaps", self.gaps), ("rewrites", self.rewrites)):
             note: Json = list(commits) or None
             self._context.source_state.remember(f"{self._key} {kind}", note)

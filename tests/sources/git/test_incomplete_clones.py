@@ -68,6 +68,16 @@ def test_a_partial_clone_is_never_fetched_from_and_is_completed_later(index, ori
     assert captures(index) == fresh_captures(origin)
 
 
+def test_a_deletion_waits_for_the_version_that_it_ends(index, origin):
+    for year, files in enumerate([{"a": "one", "b": "two"}, {"a": None}, {"b": b"\0\0\0\1"}], 2001):
+        origin.commit(year, files)
+    clone = origin.clone("clone", "--filter=blob:none")
+    index.add_source(clone.path)
+    clone.git("fetch", "--refetch", "--no-filter")
+    index.add_source(clone.path)
+    assert captures(index) == fresh_captures(origin)
+
+
 def test_only_the_commits_that_lacked_something_are_read_again(index, origin):
     origin.commit(2000, {"lost": "lost"})
     origin.commit(2001, {"logo": b"\0\1"})
