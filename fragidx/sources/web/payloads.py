@@ -29,7 +29,9 @@ _LITTLE_TEXT = 4096  # bytes; HTML with more is never replaced by what a browser
 _LONGEST_PLACEHOLDER = 600  # bytes
 _SITE_ASSET = re.compile(r"https://[^/]+/robots\.txt|[^?]*\.(js|mjs|css|map|json)(\?.*)?")
 _ASSET_TYPE = re.compile(r"^(image|audio|video|font)/|^text/css|javascript")
-_DOCUMENT_START = re.compile(rb"(\xef\xbb\xbf)?\s*(%PDF|PK\x03|\xd0\xcf|\{\\rtf|bplist|BEGIN:|<(?!svg))")
+_DOCUMENT_START = re.compile(
+    rb'(\xef\xbb\xbf)?\s*(%PDF|PK\x03|\xd0\xcf|x\x9f|\{\\rtf|\{\s*"|bplist|WEBVTT|\d+\r?\n|[A-Z][\w-]+:|<(?!svg))'
+)
 _PICTURE_OR_FONT = re.compile(r"[^?]*\.(png|jpe?g|gif|webp|avif|svg|ico|woff2?|[ot]tf|eot)(\?.*)?", re.IGNORECASE)
 _TEXT_FILE = re.compile(r"[^?]*\.(txt|text|md|markdown|rst|csv|tsv)(\?.*)?", re.IGNORECASE)
 _OFFICE_MEMBER = re.compile(rb"\[Content_Types\]\.xml|_rels/|docProps/|word/|xl/|ppt/|mimetypeapplication/")
