@@ -105,7 +105,7 @@ def _move_pages(writer: IndexWriter, number: int, mover: PageMover) -> None:
         if moving:
             mover.move(id, partition.captures.between(id), responses)
         for old, new in moving:
-            crawl.remove(old)
+            crawl.discard(old)
             if not writer.takedowns.covers(new.id, new.time):
                 writer.owner(new.id).catalog.crawl.add(new)
     crawl.remove_unused()
