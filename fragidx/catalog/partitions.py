@@ -61,6 +61,9 @@ class PartitionMap(NamedTuple):
         settings = self.settings._replace(sharing=sharing or self.settings.sharing)
         return self._replace(settings=settings, sharing_is_chosen=True)
 
+    def with_format_1_text(self) -> Self:
+        return self._replace(settings=self.settings._replace(has_format_1_text=True))
+
     def with_partitions(self, changed: dict[int, PartitionEntry]) -> Self:
         """This map, with the partitions of these numbers replaced."""
         return self._replace(partitions=tuple(changed.get(n, entry) for n, entry in enumerate(self.partitions)))

@@ -14,8 +14,8 @@ from urllib.parse import unquote
 from selectolax.lexbor import LexborHTMLParser, LexborNode
 
 from fragidx.extract.documents import extract_embedded
-from fragidx.extract.extracted import Extracted, ExtractOptions, NotIndexed
-from fragidx.extract.html import NO_TEXT, as_utf8, join_bodies, read_body
+from fragidx.extract.extracted import BLANK_PAGE, Extracted, ExtractOptions, NotIndexed
+from fragidx.extract.html import as_utf8, join_bodies, read_body
 from fragidx.extract.html_xhtml import as_html
 from fragidx.text.charsets import is_binary
 
@@ -145,7 +145,7 @@ def extract(data: bytes, options: ExtractOptions) -> Extracted | NotIndexed:
             if item.media == "application/x-dtbncx+xml" and book.find(item.path) not in encrypted:
                 parts.append(_table_of_contents(book, item.path))
     whole = join_bodies(title, parts)
-    return whole._replace(notes=tuple(dict.fromkeys(note for note in (*notes, *whole.notes) if note != NO_TEXT)))
+    return whole._replace(notes=tuple(dict.fromkeys(note for note in (*notes, *whole.notes) if note != BLANK_PAGE)))
 
 
 def _cipher_references(book: _Container, top: str) -> list[LexborNode]:

@@ -38,3 +38,4 @@ class NotIndexed(NamedTuple):
 
 
 BINARY = NotIndexed("not a document (binary)")
+BLANK_PAGE = "a page with no text of its own; a script, a frame or a picture may supply it"

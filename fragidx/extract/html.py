@@ -7,13 +7,12 @@ from itertools import chain
 import cython
 from cython.cimports.fragidx.native.bits import EACH_BYTE, load64, u8, u8p, usize
 
-from fragidx.extract.extracted import Extracted, ExtractOptions
+from fragidx.extract.extracted import BLANK_PAGE, Extracted, ExtractOptions
 from fragidx.extract.html_text import PageText
 from fragidx.extract.html_xhtml import as_html
 from fragidx.text.charsets import decode, evident_encoding
 
 # The note on a page that shows no more than a title and a request to turn scripts on.
-NO_TEXT = "a page with no text of its own; a script, a frame or a picture may supply it"
 _TOO_DEEP = "frames or fallbacks that are nested too deeply were not read"
 
 _LONGEST_NOTICE = 400  # bytes
@@ -75,7 +74,7 @@ def _read(html: bytes, is_xml: bool, style_sheets: Sequence[str]) -> Extracted:
         if mended != html:
             page = PageText(mended, style_sheets)
     is_notice = page.noscript_size == len(page.text) <= _LONGEST_NOTICE and re.search(rb"(?i)script|\bjs\b", page.text)
-    notes = [NO_TEXT] if is_notice or _is_blank(page.text) else []
+    notes = [BLANK_PAGE] if is_notice or _is_blank(page.text) else []
     if page.is_cut:
         notes.append(_TOO_DEEP)
     return Extracted(page.title, b"" if _is_blank(page.text) else page.text, notes=tuple(notes))
@@ -92,9 +91,9 @@ def read_body(data: bytes, options: ExtractOptions, style_sheets: Sequence[str] 
 
 def join_bodies(title: str, bodies: Sequence[Extracted]) -> Extracted:
     """One document from the frames of a page or the chapters of a book, with the title as its first line."""
-    notes = [note for body in bodies for note in body.notes if note != NO_TEXT]
-    if all(NO_TEXT in body.notes or not body.text for body in bodies):
-        notes.append(NO_TEXT)
+    notes = [note for body in bodies for note in body.notes if note != BLANK_PAGE]
+    if all(BLANK_PAGE in body.notes or not body.text for body in bodies):
+        notes.append(BLANK_PAGE)
     heading = f"{title}\n".encode("utf-8", "replace") if title else b""
     guess = next((body.guessed_encoding for body in bodies if body.guessed_encoding), None)
     return Extracted(title, b"".join([heading, *[body.text for body in bodies]]), guess, tuple(dict.fromkeys(notes)))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fragidx.extract import signatures
 from fragidx.extract.documents import HEAD_SIZE, HTML, TEXT, extract_embedded, kind_of
-from fragidx.extract.extracted import Extracted, ExtractOptions, NotIndexed
+from fragidx.extract.extracted import BLANK_PAGE, Extracted, ExtractOptions, NotIndexed
 from fragidx.extract.mail_archives import Unpacker
 from fragidx.extract.mail_bodies import additions, strip_enriched, unflow
 from fragidx.extract.mail_headers import HEADER, STRAY_LINE, decode_field, is_message, starts_with_header
@@ -261,7 +261,8 @@ class MessageReader:
             self._note(document.notes[0] if document.notes else "it has no text", is_unread=True)
         else:
             for note in document.notes:
-                self._note(note if self._within else f"body: {note}")
+                if note != BLANK_PAGE:  # an empty HTML part is common between attachments, and hides nothing
+                    self._note(note if self._within else f"body: {note}")
         return document.text.decode("utf-8", "replace").replace("\r\n", "\n").strip("\n").rstrip()
 
 

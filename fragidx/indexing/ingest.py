@@ -143,6 +143,7 @@ def take_source(
         writer.prefer_sharing,
         is_new_index=writer.may_choose_sharing,
         is_forgotten=writer.takedowns.covers,
+        note_format_1_text=writer.note_format_1_text,
         remote=remote,
     )
     pages = CrawledPages(lambda entry: writer.add([entry], context.tiebreaker, True, commit_often))

@@ -107,6 +107,10 @@ class PartitionWriter:
         """Whether the index is still empty, and was created with no sharing policy."""
         return not (self.manifest.sharing_is_chosen or self.manifest.captures or self._pending)
 
+    def note_format_1_text(self) -> None:
+        """Records that some of the text that is added came from the extractors of format 1."""
+        self.manifest = self.manifest._replace(settings=self.settings._replace(has_format_1_text=True))
+
     def prefer_sharing(self, sharing: str) -> None:
         """Sets the sharing policy that suits a source, unless it is fixed already."""
         if self.may_choose_sharing:

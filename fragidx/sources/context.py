@@ -47,6 +47,7 @@ class SourceContext:
     prefer_sharing: Callable[[str], None]  # suggests a sharing policy, which only a new index takes
     is_new_index: bool  # its sharing policy is still open
     is_forgotten: Callable[[str, int], bool] = lambda *_: False  # if so, the file's path is not stored either
+    note_format_1_text: Callable[[], None] = lambda: None  # sets that setting, for text from an older index
     remote: Remote | None = None
     defers_files: bool = False  # a file that depends on no other is not read, but given as a DeferredFile
     # For the progress bar.

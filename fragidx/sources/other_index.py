@@ -31,6 +31,8 @@ def read_index(path: str, context: SourceContext) -> Items:
     """The items of an index's last commit, one partition after another."""
     check_index_options(path, context.options)
     with open_contents(path) as contents:
+        if contents.settings.has_format_1_text:
+            context.note_format_1_text()
         context.prefer_sharing(contents.settings.sharing)
         context.unit, context.total = "capture", sum(part.manifest.captures for part in contents.partitions)
         for part in contents.partitions:

@@ -5,8 +5,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from fragidx.extract.documents import extract
-from fragidx.extract.extracted import ExtractOptions
-from fragidx.extract.html import NO_TEXT
+from fragidx.extract.extracted import BLANK_PAGE, ExtractOptions
 
 
 def read(html, **options):
@@ -200,7 +199,7 @@ def test_xhtml(start, options):
 )
 def test_a_page_without_text_has_a_note(html, text, is_shell):
     page = read(html)
-    assert (page.text.decode(), page.notes) == (text, (NO_TEXT,) if is_shell else ())
+    assert (page.text.decode(), page.notes) == (text, (BLANK_PAGE,) if is_shell else ())
 
 
 def test_fallbacks_that_are_too_deep_have_a_note():

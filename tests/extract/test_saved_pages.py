@@ -7,8 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from fragidx.extract.documents import extract, kind_of
-from fragidx.extract.extracted import ExtractOptions, NotIndexed
-from fragidx.extract.html import NO_TEXT
+from fragidx.extract.extracted import BLANK_PAGE, ExtractOptions, NotIndexed
 
 RUSSIAN = "Привет, это проверка"
 
@@ -112,7 +111,7 @@ def test_odd_webarchives():
     archive = {"WebMainResource": resource(b"<div id=app></div>")}
     archive["WebSubframeArchives"] = [archive, "junk"]
     data = plistlib.dumps(archive, fmt=plistlib.FMT_BINARY)
-    assert read(data, "a.webarchive").notes == (NO_TEXT,)
+    assert read(data, "a.webarchive").notes == (BLANK_PAGE,)
     assert isinstance(read(plistlib.dumps([1], fmt=plistlib.FMT_BINARY), "a.webarchive"), NotIndexed)
     with pytest.raises(ValueError, match="damaged or cut short"):
         read(data[:-40], "a.webarchive")

@@ -95,3 +95,20 @@ def test_a_book_that_format_1_took_for_an_archive_stays_one(index, tmp_path, ids
     report = index.add_source(book)
     assert (report.added, len(report.notes), ids("kayak", at="now")) == (0, 1, before)
     assert before[0].endswith("one.txt")
+
+
+@pytest.mark.parametrize("partitions", [None, 2])
+@pytest.mark.parametrize("is_new", [True, False])
+def test_a_copy_of_the_index_is_read_again_as_the_index_would_be(index, folder, tmp_path, partitions, is_new):
+    root = fill(tmp_path / "root", {"a.rtf": RTF % ("meadow", "Writer")})
+    with format_1_readers():
+        index.add_source(root, name="r")
+    index.commit()
+    with fragidx.open(tmp_path / "copy.fx", create=True, partitions=partitions) as copy:
+        for number in range(0 if is_new else 9):
+            copy.add(f"other {number}", "words", "2001")
+        copy.commit()
+        copy.add_source(folder)
+    with fragidx.open(tmp_path / "copy.fx") as copy:
+        assert copy.add_source(root, name="r").added == 0
+        assert copy.text("r/a.rtf").strip() == "meadow"

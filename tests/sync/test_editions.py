@@ -4,12 +4,13 @@ import re
 
 import pytest
 from editions import CRAWL, ROWS, SITE, contents, create, filled
-from samples import http, record
+from samples import http, message, record
 
 import fragidx
 from fragidx.backends.local.reader import open_local
 from fragidx.catalog.manifest import Manifest
 from fragidx.catalog.settings import FORMAT_1_SETTINGS
+from fragidx.extract.legacy import mail as legacy_mail
 from fragidx.sync.client import SyncClient
 
 
@@ -65,3 +66,13 @@ def test_pushing_what_format_1_read_otherwise_is_no_edit(tmp_path, folder, serve
     assert push(seen) == [1, 1]  # which is all that format 1 took from the next
     assert push(seen + b"<div><template shadowrootmode=open>Ring twice.</template></div>") == [0, 0]
     assert push(b"<p>Closed.</p>") == [1, 1]
+
+
+def test_pushing_mail_that_format_1_read_otherwise_is_no_edit(tmp_path, folder, serve):
+    flowed = message("The kayak is \nready.", extra="Content-Type: text/plain; format=flowed\n")
+    (tmp_path / "a.eml").write_bytes(flowed)
+    open_local(str(folder), Manifest(FORMAT_1_SETTINGS)).close()
+    old = legacy_mail.read_mail(flowed)
+    with fragidx.open(folder) as index:
+        index.add("one@example.org", old.text.decode(), "2005-03-14T09:00Z")
+    assert fragidx.push(serve(folder).url, tmp_path / "a.eml").report.added == 0

@@ -84,6 +84,9 @@ class _Router:
         self.shuffle = ShuffleWriter(spec.scratch, lambda id: self.partition_map.owner_of(id))
         self._options = spec.options
 
+    def note_format_1_text(self) -> None:
+        self.partition_map = self.partition_map.with_format_1_text()
+
     def prefer_sharing(self, sharing: str | None = None) -> None:
         if not self.partition_map.sharing_is_chosen:
             self.partition_map = self.partition_map.with_sharing(sharing)
@@ -133,6 +136,7 @@ class _Router:
             self.last_capture,
             self.prefer_sharing,
             is_new,
+            note_format_1_text=self.note_format_1_text,
         )
 
     def close(self) -> None:

@@ -73,6 +73,9 @@ class RoutingWriter:
     def may_choose_sharing(self) -> bool:
         return not self.state.sharing_is_chosen
 
+    def note_format_1_text(self) -> None:
+        self.state = self.state.with_format_1_text()
+
     def prefer_sharing(self, sharing: str | None) -> None:
         if self.may_choose_sharing:
             self.state = self.state.with_sharing(sharing)

@@ -11,7 +11,7 @@ from fragidx.extract.mail_mime import MimePart
 from fragidx.extract.mail_text import Remark
 from fragidx.segments.snapshot import digest_of
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE
-from fragidx.sources.items import DeferredItem, Item, Items, Note, ParseJob, Skipped
+from fragidx.sources.items import DeferredItem, Item, Items, Note, ParseJob, Reread, Skipped
 from fragidx.sources.mail.copies import Format1Reading, MessageCopy, MessageForm
 from fragidx.sources.source_file import SourceFile
 from fragidx.sources.streams.decompression import StreamError
@@ -85,7 +85,11 @@ def message_job(message: StoredMessage, source: SourceFile, place: str = "") -> 
         label = f"{mail.id} in {name}" if mail.id else f"{place} in {name}" if place else name
         yield from (_told(remark, label) for remark in mail.remarks)
         if copy.format_1 and copy.format_1.digest != digest_of(mail.text):
-            yield DeferredItem(ids[0], partial(copy.reread, ids), len(mail.text))
+            if source.context.remote:  # only the server has the old text
+                time = modified if mail.time is None else mail.time
+                yield from (Reread(id, time, copy.format_1.digest, mail.text, {}) for id in ids)
+            else:
+                yield DeferredItem(ids[0], partial(copy.reread, ids), len(mail.text))
         yield DeferredItem(ids[0], partial(copy.resolve, ids, modified, Problem(name, place, "")), len(mail.text))
 
     def job(failures: int) -> ParseJob:

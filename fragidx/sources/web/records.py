@@ -11,11 +11,11 @@ from fragidx.catalog.crawl import GOOD, STAND_INS, Basis, CrawledPage, CrawlResp
 from fragidx.catalog.spans import GONE
 from fragidx.errors import UsageError
 from fragidx.extract.documents import may_be_document, media_type
-from fragidx.extract.extracted import Extracted, NotIndexed
+from fragidx.extract.extracted import BLANK_PAGE, Extracted, NotIndexed
 from fragidx.segments.snapshot import digest_of
 from fragidx.sources.documents import extract_options, remarks_on, reread_of
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, check_id
-from fragidx.sources.items import CUT_SHORT, NO_TEXT, NOT_READY, Callback, Item, Items, ParseJob, Skipped
+from fragidx.sources.items import CUT_SHORT, NO_TEXT, NOT_READY, Callback, Item, Items, Note, ParseJob, Skipped
 from fragidx.sources.source_file import SourceFile
 from fragidx.sources.streams.stream import Location
 from fragidx.sources.web.digests import EMPTY_PAYLOAD_KEYS, digest_key, payload_key
@@ -262,7 +262,9 @@ def _page_items(page: CrawledPage, document: Extracted, is_pushed: bool) -> Item
         return
     if page.basis in (Basis.WHOLE, Basis.SCRIPTED):
         yield from reread_of(document, page.id, page.time)
-    if page.basis != Basis.SHELL or document.notes:
+    if page.basis == Basis.SHELL:  # that it has no text is said once it is known whether the capture is kept
+        yield from (Note(remark, page.address) for remark in document.remarks() if remark != BLANK_PAGE)
+    else:
         yield from remarks_on(document, page.address)
     yield page._replace(
         digest=digest_of(document.text),
