@@ -61,11 +61,19 @@ class ChangeFinder:
         self._add_diff(found, self._top, "", diff)
         return found
 
-    def of_tree(self, tree: dict[str, TreeEntry]) -> CommitChanges:
-        """Every file of a commit as a change, and every other file that the index knows as a deletion."""
+    def of_tree(self, tree: dict[str, TreeEntry], diff: TreeDiff | None) -> CommitChanges:
+        """Every file of a commit as a change, and every other file that the index knows as a deletion.
+
+        The commit's own `diff` tells which of those are renames.
+        """
         found = CommitChanges(has_whole_tree=True)
         unread = self._add_tree(found, self._top, "", tree)
         self._delete_known(found, "", unread)
+        for change in diff.changes if diff else ():
+            old, new = found.files.get(change.old_path), found.files.get(change.path)
+            if old and new and not old.entry and new.entry:
+                found.files[old.path] = old._replace(renamed_to=new.path)
+                found.files[new.path] = new._replace(renamed_from=old.path)
         return found
 
     def _add_diff(self, found: CommitChanges, repository: Repository, folder: str, diff: TreeDiff) -> None:

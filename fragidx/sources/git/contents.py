@@ -22,7 +22,6 @@ from fragidx.sources.renames import renames_in, with_rename
 from fragidx.text.charsets import decode, evident_encoding, is_binary
 from fragidx.values import Problem
 
-NOT_FETCHED = "that this partial clone has not fetched; run `git fetch --refetch --no-filter`, and add again"
 _PUSHED_POINTER = "large file whose pointer an earlier release pushed as its text; push with another --name to read it"
 _LINK = "symbolic link"
 _NEEDS_AS_TEXT = "document in a repository; --as-text reads it"
@@ -82,7 +81,7 @@ class ContentReader:
             reading.is_complete = False
             self._unread.add(path)
             if change.repository.is_partial:
-                yield Skipped(f"file {NOT_FETCHED}", _place(change, reading))
+                yield Skipped(f"file {not_fetched(change.repository)}", _place(change, reading))
             else:
                 yield Problem(self._source, _place(change, reading), "the repository lacks its content")
         elif pointer := parse_pointer(blob, entry.kind == LINK):
@@ -203,6 +202,13 @@ class ContentReader:
 
     def _id(self, path: str) -> str:
         return id_in(self._context, self._prefix, path)
+
+
+def not_fetched(repository: Repository) -> str:
+    """How the reason ends for which an object is skipped that a filter has kept out."""
+    if repository.name != repository.path:
+        return "that a filter has kept out of this bundle; make one with no --filter, and add again"
+    return "that this partial clone has not fetched; run `git fetch --refetch --no-filter`, and add again"
 
 
 def _place(change: FileChange, reading: CommitReading) -> str:

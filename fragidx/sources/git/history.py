@@ -9,7 +9,7 @@ from fragidx.sources.context import SourceContext
 from fragidx.sources.file_ids import prefix_for
 from fragidx.sources.git.bookmark import GitBookmark
 from fragidx.sources.git.changes import ChangeFinder, CommitChanges
-from fragidx.sources.git.contents import NOT_FETCHED, CommitReading, ContentReader
+from fragidx.sources.git.contents import CommitReading, ContentReader, not_fetched
 from fragidx.sources.git.progress import AS_SOURCE, WITH_OCR, ReadingProgress, bookmark_key
 from fragidx.sources.git.replay import Replay, plan_replay
 from fragidx.sources.git.repository import Commit, Repository, TreeDiff
@@ -169,7 +169,7 @@ class _HistoryReader:
         if changes is None:
             reading.is_complete = False
             if repository.is_partial:
-                yield Skipped(f"commit with folders {NOT_FETCHED}", commit.id)
+                yield Skipped(f"commit with folders {not_fetched(repository)}", commit.id)
             else:
                 yield Problem(repository.name, f"commit {commit.id[:12]}", "the repository lacks one of its trees")
         else:
@@ -186,7 +186,7 @@ class _HistoryReader:
         if diff and not is_break and self._base == commit.parent:
             return self._finder.of_diff(diff)
         tree = self._repository.tree(commit.id)
-        return None if tree is None else self._finder.of_tree(tree)
+        return None if tree is None else self._finder.of_tree(tree, diff)
 
     def _track_whole_trees(self, changes: CommitChanges, reading: CommitReading, is_cut: bool, is_break: bool) -> Items:
         """Notes a commit that gives captures of files it did not change, and takes those back once that is known."""

@@ -69,6 +69,16 @@ def test_rewritten_history_ends_at_the_new_tip(index, repository):
     assert {capture.id: capture.text for capture in index.export("now")} == {"a": "one", "b": "kept", "d": "new"}
 
 
+def test_a_rename_in_the_first_rewritten_commit(index, repository):
+    repository.commit(2001, {"a": "one"})
+    repository.commit(2002, {"dropped": "two"})
+    index.add_source(repository.path)
+    repository.git("reset", "--hard", "HEAD^")
+    repository.move(2003, "a", "b")
+    index.add_source(repository.path)
+    assert [version.id for version in index.history("b")] == ["a", "b"]
+
+
 def test_two_repositories_stay_apart(index, repository, tmp_path, ids):
     other = Repository(tmp_path / "other")
     for each in (repository, other):
