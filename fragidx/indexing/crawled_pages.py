@@ -78,17 +78,17 @@ class CrawledPages:
         return PageOutcome(own, bool(own and self._add_entry(entry_of(page, own, self._rank))))
 
     def _is_plain(self, store: PageStore, page: CrawledPage) -> bool:
-        """Whether this is a whole response or an error, and the page has no stand-in nor a rendering of that visit."""
+        """Whether this is a whole response or an error, and no stand-in or rendering of the page bears on it."""
         if page.basis not in (Basis.WHOLE, Basis.SCRIPTED):
             return False
-        if page.time > self._plain_after.get(page.id, LATEST):
+        # A rendering of any time may show that HTML with scripts is only a frame.
+        time = EARLIEST if page.basis == Basis.SCRIPTED else page.time
+        if time > self._plain_after.get(page.id, LATEST):
             return True
         last = store.last_capture(page.id, LATEST)
         if last is None:
             after = EARLIEST - 1
-        elif (
-            last.digest and page.time > last.time + 2 * LONGEST_VISIT and stored_candidate(last).basis not in STAND_INS
-        ):
+        elif last.digest and time > last.time + 2 * LONGEST_VISIT and stored_candidate(last).basis not in STAND_INS:
             after = last.time + 2 * LONGEST_VISIT
         else:
             stored = [stored_candidate(row) for row in store.captures_of(page.id)]
@@ -100,4 +100,4 @@ class CrawledPages:
             if len(self._plain_after) >= _MOST_REMEMBERED:
                 self._plain_after.clear()
             self._plain_after[page.id] = after
-        return page.time > after
+        return time > after

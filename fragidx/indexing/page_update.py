@@ -191,8 +191,19 @@ class PageUpdate:
         repeats = {own._replace(time=each.time, saved_at=each.time, row=None): each for each in self._repeats if own}
         doubtful = self._doubtful([*candidates, *repeats])
         chosen = choose([each for each in (*candidates, *repeats) if each not in doubtful], visits) | doubtful
+        chosen -= self._frames(chosen)
         outcome = self._write(chosen, own if own in chosen else None, repeats)
         return gone._replace(removed=outcome.removed) if gone else outcome
+
+    def _frames(self, chosen: set[Candidate]) -> set[Candidate]:
+        """The captures whose very HTML gave way to a rendering on another visit, and so is known not to be the page."""
+        rendered = {each.time for each in chosen if each.basis in RENDERINGS}
+        scripted = [each for each in chosen if each.basis == Basis.SCRIPTED] if rendered else []
+        responses = self._crawl.responses(self._page.id) if scripted else []
+        responses = [response for response in responses if response.media != "text/plain"]  # not the conversions
+        payloads = {response.payload for response in responses if response.time in rendered and response.payload}
+        times = {response.time for response in responses if response.payload in payloads}
+        return {each for each in scripted if each.time in times}
 
     def _doubtful(self, candidates: list[Candidate]) -> set[Candidate]:
         """The later captures of format 1 that may turn out to be stand-ins, and so must not replace a longer one."""

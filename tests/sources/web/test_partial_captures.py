@@ -242,6 +242,13 @@ def test_one_visit_gives_one_capture(tmp_path, html):
     assert in_every_order(tmp_path, files) == [(A, "2001 00:00", "Home at last")]
 
 
+def test_html_that_a_rendering_has_replaced_is_no_edit_on_other_visits(tmp_path):
+    frame = SHELL + b"<nav>Home</nav>"
+    others = record(A, 2002, http(), "revisit", Payload_Digest=sha1(frame)) + record(A, 2003, http(frame))
+    files = [record(A, 2001, http(frame)), others, rendered(2001, "Home and the news")]
+    assert in_every_order(tmp_path, files) == [(A, "2001 00:00", "Home and the news")]
+
+
 def test_html_that_has_the_text_wins(tmp_path):
     files = [response(A, 2001, "the text"), rendered(2001, "the text, and a banner about cookies")]
     assert in_every_order(tmp_path, files) == [(A, "2001 00:00", "the text")]
