@@ -49,6 +49,7 @@ PATIENCE = 60  # seconds
 VARYING = {
     "index size": r"(?<= of text in )[\d.]+ [kM]B",
     "sizes on disk": r"(?m)(?<=[a-z]) +[\d.]+ k?B +[\d.]+%$",
+    "file name": r"\d+(?=\.warc\.gz)",
     "compressed sizes": r"[\d.]+ k?B\b",
 }
 # Each server's command, the port that the docs show for it, and how to make it take a free port of 127.0.0.1.

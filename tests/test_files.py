@@ -13,8 +13,8 @@ import fragidx
 from fragidx import files
 
 ROOT = Path(fragidx.__file__).parent
-# These write files that are in no index: the crawlers' WARC files, and the cache of a published copy.
-ELSEWHERE = ("crawling/", "backends/published/cache.py")
+# These write files that are in no index: WARC files, the cache of a published copy, and temporary copies of sources.
+ELSEWHERE = ("crawling/", "backends/published/cache.py", "sources/git/bundles.py", "sources/files/tar_files.py")
 CHANGING = re.compile(
     r"""os\.(mkdir|makedirs|mkfifo|mknod|remove|removedirs|unlink|rmdir|rename|renames|replace|link|symlink
            |f?truncate|p?writev?|fsync|fdatasync|copy_file_range|sendfile|f?chmod|utime)

@@ -11,6 +11,13 @@ _HTML_START = re.compile(
     rb"(?:\s|<\?xml[^>]*>|<!--(?:(?!-->).)*+-->)*+<(?:!doctype\s+html|html|head|body|title|meta)[\s>]",
     re.IGNORECASE | re.DOTALL,
 )
+_SVG_START = re.compile(rb"(?:\s|<\?xml[^>]*>|<!DOCTYPE[^>]*>|<!--(?:(?!-->).)*+-->)*+<svg[\s>]", re.DOTALL)
+_FRAGMENT_START = re.compile(
+    rb"\s*<(?:table|div|p|br|h[1-6]|ul|ol|span|font|center|b|a|style|script|article|section|main|header)[\s/>]",
+    re.IGNORECASE,
+)
+# Web programs export tables under office names, and mirrors save pages with no extension or with their query.
+_FRAGMENT_NAME = re.compile(r"(?:\.xls|\.doc|(?:^|/)[^./]+|\?[^/]*)$", re.IGNORECASE)
 _FLAT_OFFICE_START = re.compile(
     rb"(?:\s|<\?[^>]*>|<!--(?:(?!-->).)*+-->)*+"
     rb"<(?:office:document\s|(?:\w+:)?wordDocument\s|pkg:package\s|(?:\w+:)?Workbook\s[^>]*office:spreadsheet)",
@@ -23,6 +30,7 @@ _HEADER_LINE = re.compile(rb"[!-9;-~]+:")
 # Formats that can hold text, by their signatures and the places of those.
 _UNREAD_FORMATS = (
     (0, b"Rar!\x1a\x07", "a RAR archive"),
+    (0, b"PK\x07\x08", "the first part of a split zip archive"),
     (0, b"MSCF\0\0\0\0", "a CAB archive"),
     (0, b"\x04\x22\x4d\x18", "an LZ4 file"),
     (0, b"\x1f\x9d", "a .Z file"),
@@ -130,12 +138,19 @@ def is_image(head: bytes, media: str, name: str) -> bool:
 
 
 def is_html(head: bytes, media: str, name: str) -> bool:
-    if _HTML_START.match(_start(head)):
+    start = _start(head)
+    if _HTML_START.match(start) or _SVG_START.match(start):
         return True
+    if _FRAGMENT_START.match(start) and not media.startswith("text/") and _FRAGMENT_NAME.search(name):
+        return b"</" in start
     if media in HTML_TYPES or name.lower().endswith((".html", ".htm", ".xhtml", ".shtml")):
         return head.lstrip().startswith(b"<") or not is_binary(head)  # markup may have stray control characters
     return False
 
 
 def is_text(head: bytes, media: str, name: str) -> bool:
-    return not is_binary(head)
+    """A crash leaves a run of zero bytes in a log, and old systems pad a file with them."""
+    if not is_binary(head):
+        return True
+    rest = re.sub(rb"\0{4,}", b"", head[:_START_SIZE])
+    return not head.startswith(b"\0") and b"\n" in rest and not re.search(rb"[\0-\x08\x0e-\x19\x1c-\x1f]", rest)

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from fragidx.sources.bookmarks import ResumableFile
 from fragidx.sources.formats import COLLECTION_FORMATS, CollectionFormat
-from fragidx.sources.items import Callback, Items
+from fragidx.sources.items import Callback, Items, Note
 from fragidx.sources.source_file import SourceFile
 
 SMALLEST_BOOKMARKED = 1 << 16  # a smaller file is simply read again
@@ -59,6 +59,8 @@ def read_collection(format: CollectionFormat, source: SourceFile) -> Items:
     """The items of a collection. A large file on disk is read from its bookmark, if that still holds."""
     if format.sharing and source.explicit:
         source.context.prefer_sharing(format.sharing)
+    if format.remark and not source.explicit:
+        yield Note(format.remark, source.stream.name)
     yield Callback(source.context.tiebreaker.restart)
     file, read = source.disk_file, _reader(format).read
     if file and file.seekable() and os.fstat(file.fileno()).st_size >= SMALLEST_BOOKMARKED:

@@ -13,7 +13,10 @@ class CollectionFormat(NamedTuple):
     sharing: str | None = None  # the policy that suits it, which a new index takes
     extensions: tuple[str, ...] = ()  # a file that the user names with one is refused unless it is a collection
     was_document: bool = False  # format 1 read such a file as one document
+    remark: str = ""  # what the user is told when such a file is found in a folder or an archive
 
+
+_AS_ROWS = "table read as rows; rows with one id are one document, even in different files, unless each has a --name"
 
 WARC = CollectionFormat("warc", "fragidx.sources.web.warc", "site", ("warc", "wet", "wat", "wacz"))
 
@@ -28,7 +31,7 @@ COLLECTION_FORMATS = (
     CollectionFormat("msg", "fragidx.sources.mail.outlook", "global"),
     CollectionFormat("pst", "fragidx.sources.mail.pst", "global", ("pst", "ost")),
     CollectionFormat("eml", "fragidx.sources.mail.eml", "global"),
-    CollectionFormat("json", "fragidx.sources.rows.json_array", was_document=True),
+    CollectionFormat("json", "fragidx.sources.rows.json_array", was_document=True, remark=_AS_ROWS),
     CollectionFormat("jsonl", "fragidx.sources.rows.jsonl", None, ("jsonl", "ndjson")),
-    CollectionFormat("csv", "fragidx.sources.rows.delimited", was_document=True),
+    CollectionFormat("csv", "fragidx.sources.rows.delimited", was_document=True, remark=_AS_ROWS),
 )

@@ -127,7 +127,7 @@ def test_damaged_input_gives_status_3(run, tmp_path):
     assert len(run("list", "a.fx").out.splitlines()) == 2
 
 
-@pytest.mark.parametrize("content", [None, bytes(range(256)), b'{"id": "no time"}\n'])
+@pytest.mark.parametrize("content", [None, bytes(range(256)), b'{"id": "no time", "text": "x"}\n' * 2])
 def test_a_failed_add_leaves_nothing(run, tmp_path, content):
     if content:
         (tmp_path / "input").write_bytes(content)

@@ -3,6 +3,7 @@
 import difflib
 import json
 import random
+import re
 from datetime import timedelta
 
 import pytest
@@ -59,7 +60,8 @@ def test_a_diff_joins_to_both_texts_and_blame_is_true(folder, seed):
             assert "".join(passage.text for passage in passages) == texts[b]
             for passage in passages:
                 since = max(at for at in range(b + 1) if versions[at].begin == passage.since)
-                assert all(word in text for word in passage.text.split() for text in texts[since : b + 1])
+                words = re.findall(r"[^\W_]+", passage.text)  # something may have stood between two for a while
+                assert all(word in text for word in words for text in texts[since : b + 1])
 
 
 def test_a_diff_is_as_small_as_difflibs(index):

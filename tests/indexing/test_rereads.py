@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from office_samples import doc
 from samples import fill, zipped
 
 import fragidx
@@ -35,6 +36,7 @@ def format_1_readers():
         patch.setattr(dispatch, "extract", extract_as_format_1)
         patch.setattr(unpacking, "_is_document", lambda names, source: False)
         patch.setattr(snapshots.FolderSnapshot, "spelling", lambda self, path, former=None: former or path)
+        patch.setattr(snapshots, "remember_unread", lambda *_: None)
         yield
 
 
@@ -112,3 +114,14 @@ def test_a_copy_of_the_index_is_read_again_as_the_index_would_be(index, folder, 
     with fragidx.open(tmp_path / "copy.fx") as copy:
         assert copy.add_source(root, name="r").added == 0
         assert copy.text("r/a.rtf").strip() == "meadow"
+
+
+@pytest.mark.parametrize("again", [[2001], [2001, 2002], [2002, 2001]])
+def test_a_format_that_was_skipped_is_not_taken_for_deleted(index, tmp_path, story, again):
+    roots = {year: fill(tmp_path / f"s{year}", {"a.doc": doc("meadow\r"), "b": "other"}) for year in (2001, 2002)}
+    with format_1_readers():
+        for year, root in roots.items():
+            index.add_source(root, name="r", time=str(year))
+    for year in again:
+        index.add_source(roots[year], name="r", time=str(year))
+    assert story("r/a.doc") == [(2001, None, "meadow")]

@@ -183,7 +183,7 @@ def test_a_mirror_knows_its_folders_and_invents_no_deletion(folder, run, tmp_pat
 def test_watching(folder, serve, start, tmp_path, eventually):
     (notes := tmp_path / "notes").mkdir()
     (notes / "a").write_text("first")
-    (notes / "blob").write_bytes(b"\0\1\2\3")  # an empty folder would pass for an unmounted disk
+    (notes / "blob").write_bytes(b"\0\1" * 999 + b"\0\0")  # an empty folder would pass for an unmounted disk
     start("push", serve().url, notes, "--watch", listens=False)
     eventually(lambda: exported(folder))
     (notes / "a").unlink()

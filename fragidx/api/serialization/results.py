@@ -79,6 +79,7 @@ DETAILS: Schema[Details] = Schema(
     Property("skip", Omittable(INTEGER), lambda d: d.get("skip"), "Decompressed bytes from there to the record."),
     Property("commit", Omittable(STRING), lambda d: d.get("commit"), "The git commit."),
     Property("renamed_from", Omittable(STRING), lambda d: d.get("renamed_from"), "Its id before that commit."),
+    Property("renamed_to", Omittable(STRING), lambda d: d.get("renamed_to"), "Of a deletion, its id from then on."),
     Property("revision", Omittable(STRING), lambda d: d.get("revision"), "The wiki revision."),
     Property("fingerprint", Omittable(STRING), lambda d: d.get("fingerprint"), "The fingerprint of a mail message."),
 )

@@ -10,7 +10,7 @@ from functools import partial
 from fragidx.catalog.source_state import printable
 from fragidx.errors import Error
 from fragidx.extract.documents import TEXT, extract, kind_of, why_unread
-from fragidx.extract.extracted import BINARY, Extracted, NotIndexed
+from fragidx.extract.extracted import Extracted, NotIndexed
 from fragidx.sources.collection import KEPT_AS_DOCUMENT, collection_format, read_collection, stays_a_document
 from fragidx.sources.documents import extract_options
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE
@@ -96,7 +96,7 @@ def _read_archive(
         elif file is None:
             yield Skipped("special file in an archive, or a link that cannot be followed there", label)
         elif isinstance(file, str):
-            snapshot.mark_present(full)
+            snapshot.mark_unreadable(full)
             yield Problem(label, "", file)
         else:
             member = replace(
@@ -133,10 +133,8 @@ def _read_document(source: SourceFile, snapshot: FolderSnapshot, path: str, stam
     options = extract_options(source.context, plain_name, charset=source.context.options.encoding)
     kind = kind_of(stream.head, name=plain_name, ocr=options.ocr)
     if kind is None:
-        reason = why_unread(stream.head)
-        if reason != BINARY:
-            snapshot.mark_present(path)
-        yield Skipped(reason.reason, stream.name)
+        snapshot.mark_present(path)  # a document that damage has made unrecognisable has not been deleted
+        yield Skipped(why_unread(stream.head).reason, stream.name)
         return
     if source.growing:
         snapshot.mark_present(path)
@@ -149,14 +147,14 @@ def _read_document(source: SourceFile, snapshot: FolderSnapshot, path: str, stam
 
     def then(document: Extracted | NotIndexed) -> Items:
         if isinstance(document, Extracted):
-            yield from snapshot.add_document(path, document, stamp, name)
+            is_new_format = options.with_format_1 and kind != TEXT and document.format_1_digest is None
+            yield from snapshot.add_document(path, document, stamp, name, is_new_format)
         else:
-            if document != BINARY:  # a file that now needs a password, say, has not been deleted
-                snapshot.mark_present(path)
+            snapshot.mark_unreadable(path)
             yield Skipped(document.reason, name)
 
     def failed(cause: str) -> Items:
-        snapshot.mark_present(path)
+        snapshot.mark_unreadable(path)
         yield Problem(name, "", cause)
 
     if kind == TEXT:  # decoding is safe, and quicker than the trip to a worker

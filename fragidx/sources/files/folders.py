@@ -164,7 +164,7 @@ def _read_one(
     try:
         file = open(found.path, "rb", buffering=0)
     except OSError as error:
-        snapshot.mark_present(found.relative)
+        snapshot.mark_unreadable(found.relative)
         yield Problem(found.path, "", f"cannot read it: {error.strerror}")
         return
     with file:

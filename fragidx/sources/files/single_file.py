@@ -88,6 +88,10 @@ def _read_explicit(source: SourceFile) -> Items:
         _refuse_if_mistaken(source, kind)
     time, path = options.time, source.path
     if is_archive and (dated := dated_name(path)):
+        if time is None and not stream.name.lower().endswith(".wacz"):
+            yield Note(
+                "archive with a date in its name, read as a snapshot; --name keeps it apart from others", stream.name
+            )
         time, path = dated.time if time is None else time, dated.series
     snapshot = FolderSnapshot(source.context, path or stream.name, time, is_one_file=not is_archive)
     yield from read_file(source, snapshot, "")
@@ -110,7 +114,9 @@ def _refuse_if_mistaken(source: SourceFile, kind: str | None) -> None:
 class _WaczSnapshot(FolderSnapshot):
     """The snapshot for a deferred WACZ file. A member that is read as a document is a damaged WARC file."""
 
-    def add_document(self, path: str, document: Extracted, stamp: int, source: str) -> Items:
+    def add_document(
+        self, path: str, document: Extracted, stamp: int, source: str, is_new_format: bool = False
+    ) -> Items:
         yield Problem(source, "", "it does not start as a warc file does")
 
 

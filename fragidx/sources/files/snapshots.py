@@ -2,7 +2,7 @@
 
 from array import array
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 
 import numpy as np
@@ -19,10 +19,16 @@ from fragidx.sources.entries import Entry, make_entry
 from fragidx.sources.file_ids import id_for, id_in, known_prefix, prefix_for
 from fragidx.sources.file_names import composed, usual_spelling
 from fragidx.sources.files.availability import UNMOUNTED, MountPoints
-from fragidx.sources.items import Items, Note, RepeatedCapture, Unchanged
+from fragidx.sources.files.later_snapshots import next_witness, path_and_folders, remember_unread
+from fragidx.sources.items import CapturesOf, Correction, DeferredItem, Item, Items, Note, RepeatedCapture, Unchanged
 from fragidx.values import Problem
 
-DELETED = "no longer there, or no longer a document, so recorded as deleted"
+DELETED = "no longer there, so recorded as deleted"
+DELETED_LATER = "not in a later snapshot, so recorded as deleted at that time"
+
+
+def _without_deletion(id: str, time: int, captures_of: CapturesOf) -> Item:
+    return Correction(id, [row for row in captures_of(id) if row.time == time and not row.digest], None)
 
 
 class FolderSnapshot:
@@ -102,10 +108,7 @@ class FolderSnapshot:
         self._unreadable.add(composed(path))
 
     def _is_unreadable(self, path: str) -> bool:
-        path = composed(path)
-        while path and path not in self._unreadable:
-            path = path.rpartition("/")[0]
-        return path in self._unreadable
+        return not self._unreadable.isdisjoint(path_and_folders(path))
 
     def is_unchanged(self, path: str, stamp: int) -> bool:
         """Whether a file has the stamp that it had when it was last read, and so need not be read again."""
@@ -113,8 +116,13 @@ class FolderSnapshot:
             return False
         return self._context.source_state.member(self._collection, path) == (stamp, 1)
 
-    def add_document(self, path: str, document: Extracted, stamp: int, source: str) -> Items:
-        """The items for the document at `path` in the snapshot. `source` names the file in a Problem."""
+    def add_document(
+        self, path: str, document: Extracted, stamp: int, source: str, is_new_format: bool = False
+    ) -> Items:
+        """The items for the document at `path` in the snapshot. `source` names the file in a Problem.
+
+        `is_new_format` says that the index has text from format 1, which could not read this file.
+        """
         self.mark_present(path)
         try:
             entry = make_entry(self.id_of(path), self._time, document.text, {"title": document.title}, 0)
@@ -128,24 +136,30 @@ class FolderSnapshot:
             yield Unchanged(1)
         else:
             yield from remarks_on(document, source)
-            yield from self._record_change(entry, digest, before)
+            yield from self._record_change(path, entry, digest, before, is_new_format)
         if not self._context.is_forgotten(entry.id, self._time):
             self._context.source_state.set_member(self._collection, path, 0 if self._is_dated else stamp)
 
-    def _record_change(self, entry: Entry, digest: bytes, before: CaptureRow | None) -> Items:
+    def _record_change(
+        self, path: str, entry: Entry, digest: bytes, before: CaptureRow | None, is_new_format: bool = False
+    ) -> Items:
         """The items for a document that differs from its last capture, `before`.
 
         If a later snapshot found the document unchanged, it recorded nothing. That snapshot now gets a capture of what
         it saw, so that this change ends there. A snapshot that is taken again for the same time outranks the first.
         """
         self._changed = True
-        following = self._context.source_state.next_snapshot(self._collection, self._time)
+        was_deleted_now = bool(digest and before and not before.digest and before.time == self._time)
+        following = next_witness(self._context, self._collection, self._time, path, is_new_format)
         if following is not None:
             state = self._context.last_capture(entry.id, following)
-            if state is None or (state.time < self._time and state.digest != digest):
-                yield (
-                    RepeatedCapture(entry.id, following, state) if state else Entry(entry.id, following, None, None, 0)
-                )
+            if state is None or (was_deleted_now and state == before):
+                yield Note(DELETED_LATER, entry.id)
+                yield Entry(entry.id, following, None, None, 0)
+            elif state.time < self._time and state.digest != digest:
+                yield RepeatedCapture(entry.id, following, state)
+        if was_deleted_now and not self._context.remote:  # the file was there after all
+            yield DeferredItem(entry.id, partial(_without_deletion, entry.id, self._time), 0)
         yield entry._replace(rank=before.rank + 1 if before and before.time == self._time else 0)
 
     def finish(self, is_wanted: Callable[[str], bool], mount_points: MountPoints | None = None) -> Items:
@@ -165,9 +179,10 @@ class FolderSnapshot:
                 yield Note(UNMOUNTED, self.id_of(path))
                 continue
             yield Note(DELETED, self.id_of(path))
-            yield from self._record_change(Entry(self.id_of(path), self._time, None, None), GONE, before)
+            yield from self._record_change(path, Entry(self.id_of(path), self._time, None, None), GONE, before)
             self._context.source_state.set_member(self._collection, path)
         if mount_points and not self._is_dated:
             mount_points.remember()
         if self._changed or self._is_dated:
             self._context.source_state.add_snapshot(self._collection, self._time)
+            remember_unread(self._context, self._collection, self._time, self._unreadable)

@@ -259,7 +259,7 @@ def test_a_manifest_from_a_stranger_gives_answers_or_proper_errors(store):
         except fragidx.Error:
             refused += 1
     assert refused > 50
-    (store / NAME).write_bytes(original[:8] + b"\2" + original[9:])
+    (store / NAME).write_bytes(original[:8] + b"\x63" + original[9:])
     with pytest.raises(fragidx.FormatError):
         fragidx.open(store)
 

@@ -132,3 +132,28 @@ def test_a_set_of_snapshots_stays_one_and_can_be_corrected(index, tmp_path, ids)
         (root / "2002-01-01/a").write_text(text)
         assert [index.add_source(root).added for _ in range(2)] == [1, 0]
         assert (ids(), index.text("a", "now")) == (["a"], text)
+
+
+@pytest.mark.parametrize("years", list(itertools.permutations((2001, 2002, 2003))), ids=str)
+@pytest.mark.parametrize("hindrance", ["damaged", "excluded"])
+def test_a_file_that_a_snapshot_did_not_read_is_no_deletion_in_any_order(index, tmp_path, story, years, hindrance):
+    whole = docx("words")
+    states = {2001: {"a.docx": whole}, 2002: {"a.docx": whole[:-40] if hindrance == "damaged" else whole}, 2003: {}}
+    for year in years:
+        exclude = ["*.docx"] if (year, hindrance) == (2002, "excluded") else []
+        index.add_source(fill(tmp_path / "root", states[year] | {"b": "other"}), time=str(year), exclude=exclude)
+    assert story("a.docx") == [(2001, 2003, "words")]
+
+
+def test_a_file_that_was_there_after_all_leaves_no_deletion(index, tmp_path, story):
+    for year, has_it in ((2003, False), (2002, False), (2001, True), (2002, True)):
+        index.add_source(fill(tmp_path / "root", {"b": "other"} | ({"a": "words"} if has_it else {})), time=str(year))
+    assert story("a") == [(2001, 2003, "words")]
+    assert [capture.time.year for capture in index.export() if capture.text is None] == [2003]
+
+
+def test_zero_bytes_in_a_file_delete_nothing(index, tmp_path, ids):
+    index.add_source(fill(tmp_path / "root", {"log": "started\n", "a.pdf": pdf("words")}), time="2001")
+    files = {"log": b"started\n" + bytes(64) + b"crashed\n", "a.pdf": bytes(99) + pdf("words")[99:]}
+    index.add_source(fill(tmp_path / "root", files), time="2002")
+    assert ids("crashed OR words", at="2003") == ["a.pdf", "log"]
