@@ -6,14 +6,11 @@ from typing import NamedTuple
 from selectolax.lexbor import LexborNode
 
 from fragidx.extract.html_styles import Style, StyleSheets
+from fragidx.extract.superscripts import belongs_to_word, word_continues
 
 _FORMATTING = frozenset("b big del em font i ins mark s strike strong tt u".split())
 _LAST_WORD = re.compile(r"[^\W_]*")
 _LENGTH = re.compile(r"(\d*\.?\d+)([a-z%]*)")
-_FORMULA = re.compile(r"(?:[A-Z][a-z]?\d*)+|[^\W\d]")
-_ORDINAL = re.compile(r"\d+|[IVXLC]+")
-_ABBREVIATION_ENDS = frozenset("e er es gr lle lles me mes o os r rs re s st t te th".split())
-_SQUARED = re.compile(r"\d*(?:[cdkmµ]m|ft|yd|mi|[^\W\d])")
 
 
 class Junction(NamedTuple):
@@ -36,9 +33,9 @@ def looks_apart(junction: Junction, sheets: StyleSheets) -> bool:
     left_link, right_link = _link(junction.closed), _link(junction.opened)
 
     if shift := _shift(opened):
-        return right_link is not None or not _belongs_to_word(word, following, shift)
+        return right_link is not None or not belongs_to_word(word, following, shift)
     if shift := _shift(closed):
-        return shift == "sup" or left_link is not None or not _FORMULA.fullmatch(word)
+        return left_link is not None or not word_continues(word, shift)
     if left_link is not None and right_link is not None:
         # Editors cut a link in two where its formatting changes.
         if left_link != right_link or left_link in ("", "#") or left_link.startswith("javascript:"):
@@ -81,15 +78,6 @@ def _shift(elements: list[tuple[LexborNode, Style]]) -> str | None:
         if (alignment := style.get("vertical-align")) in ("super", "sub"):
             return alignment[:3]
     return None
-
-
-def _belongs_to_word(word: str, mark: str, shift: str) -> bool:
-    """Whether raised or lowered text is part of a word, as in 1st, Mme, km2 and H2O, and no footnote mark."""
-    if shift == "sub":
-        return bool(_FORMULA.fullmatch(word))
-    if mark.isalpha():
-        return bool(_ORDINAL.fullmatch(word)) or (len(word) <= 2 and mark in _ABBREVIATION_ENDS)
-    return mark in ("2", "3") and bool(_SQUARED.fullmatch(word))
 
 
 def _is_initial(piece: str, following: str) -> bool:

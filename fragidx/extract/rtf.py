@@ -8,6 +8,7 @@ from fragidx.extract.documents import extract_embedded
 from fragidx.extract.extracted import BINARY, Extracted, ExtractOptions, NotIndexed
 from fragidx.extract.office.fields import symbol, text_in_code
 from fragidx.extract.office.output import DocumentText
+from fragidx.extract.superscripts import delimit, shift_of_rise
 from fragidx.text.charsets import codec_for, decode
 
 DEEPEST_GROUP = 10_000
@@ -53,6 +54,7 @@ _CODE_PAGE_OF_CHARSET = {
     128: 932, 129: 949, 130: 1361, 134: 936, 136: 950, 161: 1253, 162: 1254, 163: 1258, 177: 1255, 178: 1256,
     179: 1256, 180: 1256, 181: 1255, 186: 1257, 204: 1251, 222: 874, 238: 1250, 254: 437, 255: 850,
 }  # fmt: skip
+_SHIFTS = {b"super": "sup", b"sub": "sub", b"nosupersub": ""}
 _SYMBOL_CHARSET = 2
 _CODE_PAGE_NAMES = {
     10000: "mac-roman",
@@ -97,6 +99,8 @@ class _Group:
     is_double_byte: bool = False
     fallback_length: int = 1  # of the text that follows \u for readers without Unicode
     deleted: bool = False
+    shift: str = ""  # "sup" or "sub", in a superscript or a subscript
+    rise: int = 0  # above the baseline, in half points
     rtf_only: bool = False  # not a part of the wrapped HTML
 
 
@@ -203,6 +207,8 @@ class _RtfParser:
         group = self.group
         if group.out is None or group.deleted or (group.rtf_only and group.destination != b"htmltag"):
             return
+        if (group.shift or group.rise) and group.destination not in _COLLECTED and not self.wraps_html:
+            text = delimit(text, group.shift or shift_of_rise(group.rise))
         group.out.append(text)
 
     def _control(self, word: bytes, number: int | None) -> None:
@@ -226,6 +232,7 @@ class _RtfParser:
             group.skipped = True
         elif word in _ASIDES:
             group.out = None if self.wraps_html else self.text.aside()
+            group.shift, group.rise = "", 0
         elif word in _COLLECTED:
             if word == b"pict":
                 self._write(" ")
@@ -257,6 +264,12 @@ class _RtfParser:
             group.is_double_byte = word == b"dbch"
         elif word == b"plain":
             group.font, group.double_byte_font, group.is_double_byte, group.deleted = None, None, False, False
+            group.shift, group.rise = "", 0
+        elif word in (b"up", b"dn"):
+            distance = 6 if number is None else number
+            group.rise = distance if word == b"up" else -distance
+        elif word in _SHIFTS:
+            group.shift = _SHIFTS[word] if number != 0 else ""
         elif word == b"uc":
             group.fallback_length = max(0, value)
         elif word in (b"deleted", b"mvf"):

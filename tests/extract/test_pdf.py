@@ -271,3 +271,30 @@ def test_a_scan_is_named(data, said):
 @pytest.mark.parametrize("content", [lines(*["a line of typed words"] * 30), "3 Tr " + lines("recognised before")])
 def test_a_picture_with_text_is_no_scan(content):
     assert read(build(PICTURE + content)).notes == ()
+
+
+def spaced(letters, gap=250):
+    return "[" + f" -{gap} ".join(f"({letter})" for letter in letters) + "] TJ"
+
+
+@pytest.mark.parametrize(
+    ("operators", "expected"),
+    [
+        (spaced("SECRET MEMO"), "SECRET MEMO"),
+        (spaced("Annual report"), "Annual report"),
+        (" ".join(f"1.5 Tc ({part}) Tj {step} 0 Td" for part, step in (("Qua", 29), ("rt", 12), ("er", 0))), "Quarter"),
+        ("(x a q e) Tj", "x a q e"),
+        (spaced("YNYN", 900), "Y N Y N"),
+        (spaced("4071"), "4 0 7 1"),
+        (spaced(["vowels", "a", "e", "i", "only"], 333), "vowels a e i only"),
+        (" ".join(f"/TD<</MCID {n}>>BDC ({cell}) Tj EMC 12 0 Td" for n, cell in enumerate("YNYN")), "Y N Y N"),
+    ],
+)
+def test_letter_spacing(operators, expected):
+    assert text(build(f"BT /F 12 Tf 72 700 Td (A line) Tj 0 -20 Td {operators} ET")) == f"A line {expected}"
+
+
+def test_a_few_characters_that_cannot_be_read():
+    (note,) = read(drawn(*"the Dvo", "\ufffd", *"ak suite")).notes
+    assert "some characters" in note
+    assert read(drawn("\uf0b7", *" a bullet")).notes == ()

@@ -13,6 +13,7 @@ from fragidx.extract.office.compound_file import Storage
 from fragidx.extract.office.drawing_records import word_art
 from fragidx.extract.office.fields import symbol, text_in_code
 from fragidx.extract.office.output import LARGEST_UNPACKED, PASSWORD, DocumentText, UnpackedSizeError
+from fragidx.extract.superscripts import delimit, shift_of_rise, without_delimiters
 
 OLD_WORD = NotIndexed("a document of Word 95 or earlier, which is not supported")
 
@@ -21,7 +22,8 @@ _ENCRYPTED, _SECOND_TABLE = 0x100, 0x200
 _CHARACTER_PAGES, _FONTS, _PIECES, _DRAWINGS = 12, 15, 33, 50  # places in the header's list of tables
 _PAGE_SIZE = 512
 _EIGHT_BIT = 1 << 30
-_DELETED, _DATA_LOCATION, _SYMBOL = 0x0800, 0x6A03, 0x6A09  # character properties
+_DELETED, _DATA_LOCATION, _SYMBOL, _SHIFT, _RISE = 0x0800, 0x6A03, 0x6A09, 0x2A48, 0x4845  # character properties
+_SHIFTS = {b"\1": "sup", b"\2": "sub"}
 _OPERAND_SIZES = (1, 1, 2, 4, 2, 2, None, 3)  # by the top three bits of a property's code
 _BEGIN, _SEPARATE, _END = "\x13\x14\x15"
 _PICTURE, _DRAWING = "\1", "\x08"
@@ -61,7 +63,7 @@ def _properties(data: bytes) -> dict[int, bytes]:
     while at + 2 < len(data):
         code = data[at] | data[at + 1] << 8
         size = _OPERAND_SIZES[code >> 13] or data[at + 2] + 1
-        if code in (_DATA_LOCATION, _SYMBOL) or (code == _DELETED and data[at + 2] & 1):
+        if code in (_DATA_LOCATION, _SYMBOL, _SHIFT, _RISE) or (code == _DELETED and data[at + 2] & 1):
             found[code] = data[at + 2 : at + 2 + size]
         at += 2 + size
     return found
@@ -156,7 +158,8 @@ class _DocReader:
             return characters.replace("(", symbol(self._fonts[font] if font < len(self._fonts) else "", code))
         if _DATA_LOCATION in properties and characters == _PICTURE:
             return _PICTURE + self._choice(int.from_bytes(properties[_DATA_LOCATION], "little"))
-        return characters
+        rise = int.from_bytes(properties.get(_RISE, b""), "little", signed=True)
+        return delimit(characters, _SHIFTS.get(properties.get(_SHIFT, b"")) or shift_of_rise(rise))
 
     def _choice(self, at: int) -> str:
         """What a drop-down list shows, if its data is at this place. It lands in the code of the list's field."""
@@ -194,7 +197,7 @@ class _DocReader:
             elif fields:
                 if not fields[-1].has_result:
                     fields[-1].has_result = True
-                    code = "".join(targets.pop())
+                    code = without_delimiters("".join(targets.pop()))
                     targets[-1].append(self._shown(code))
                 if piece == _END:
                     fields.pop()

@@ -9,6 +9,7 @@ from fragidx.extract.office.fields import symbol, text_in_code
 from fragidx.extract.office.number_formats import format_number
 from fragidx.extract.office.output import DocumentText
 from fragidx.extract.office.tree import all_text, child, integer, local_name
+from fragidx.extract.superscripts import delimit, shift_of_rise
 
 _RUN_TEXT = frozenset(("w:t", "a:t", "m:t"))
 _WHOLE_LINES = frozenset(("p:text", "tc:text", "c:v", "cx:v"))
@@ -19,12 +20,30 @@ _NO_TEXT = frozenset(
 )
 _ASIDES = frozenset("w:txbxContent w:rt w:hdr w:ftr w:footnote w:endnote w:comment".split())
 _SET_APART = frozenset("m:oMath m:num m:den m:fName m:deg m:lim m:mr wp:inline w:object".split())
+_SHIFTS = {"superscript": "sup", "subscript": "sub"}
+_NOTE_STYLES = ("FootnoteReference", "EndnoteReference")  # Word's own, which are raised
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 
 
 def unescape(text: str) -> str:
     """Decodes the _x000D_ with which spreadsheets write what XML cannot hold."""
     return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text) if "_x" in text else text
+
+
+def _shift_of(properties: Element) -> str:
+    """Either "sup" or "sub", if the properties of a run raise or lower its text."""
+    if properties.tag == "a:rPr":
+        rise = integer(properties.get("baseline", "").rstrip("%"))
+        return ("sup" if rise > 0 else "sub") if rise else ""
+    shift, rise = "", 0
+    for setting in properties:
+        if setting.tag == "w:vertAlign":
+            shift = _SHIFTS.get(setting.get("w:val", ""), "")
+        elif setting.tag == "w:rStyle" and setting.get("w:val") in _NOTE_STYLES:
+            shift = "sup"
+        elif setting.tag == "w:position":
+            rise = integer(setting.get("w:val"))
+    return shift or shift_of_rise(rise)
 
 
 @dataclass(slots=True)
@@ -59,13 +78,16 @@ class MarkupWriter:
 
     def write(self, parent: Element, out: list[str]) -> None:
         """Writes what is inside `parent`."""
+        shift = ""
         for element in parent:
             tag = element.tag
             if tag in _NO_TEXT:
+                if tag in ("w:rPr", "a:rPr"):
+                    shift = _shift_of(element)
                 continue
             if tag in _RUN_TEXT:
                 if not any(self._fields):
-                    out.append(element.text or "")
+                    out.append(delimit(element.text or "", shift))
             elif tag in self._handlers:
                 self._handlers[tag](element, out)
             elif tag in _CHARACTERS:

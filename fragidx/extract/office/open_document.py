@@ -11,6 +11,7 @@ from fragidx.extract.office.number_formats import format_iso_date, general
 from fragidx.extract.office.output import PASSWORD, DocumentText
 from fragidx.extract.office.package import OfficePackage, part_name
 from fragidx.extract.office.tree import all_text, child, integer, local_name
+from fragidx.extract.superscripts import delimit
 
 MOST_REPEATS = 16  # of a cell or a row. A sheet can claim billions, and more copies would find nothing new.
 
@@ -51,6 +52,7 @@ class OpenDocumentWriter:
         self._text, self._package, self._folder = text, package, folder
         self._done: set[str] = set()
         self._on_master = False
+        self._shifts: dict[str, str] = {}  # "sup", "sub" or "", by the name of a text style
         self._handlers: dict[str, Callable[[Element, list[str]], None]] = {
             **dict.fromkeys(("draw:object", "draw:object-ole", "draw:image"), self._object),
             "office:spreadsheet": self._sheets,
@@ -63,21 +65,42 @@ class OpenDocumentWriter:
     def write_folder(self, out: list[str]) -> None:
         package, text = self._package, self._text
         assert package
-        content = Element("")
+        content = styles = Element("")
+        if (name := posixpath.join(self._folder, "styles.xml")) in package.names:
+            with text.part():
+                styles = package.tree(name, text)
+                self._read_styles(child(styles, "office:styles"))
         with text.part():
             is_workbook = (
                 not self._folder and "mimetype" in package.names and b"spreadsheet" in package.read("mimetype")
             )
-            on_end = {"table:table-row": self._shrink_row} if is_workbook else None
+            on_end: dict[str, Callable[[Element], None]] = {"office:automatic-styles": self._read_styles}
+            if is_workbook:
+                on_end["table:table-row"] = self._shrink_row
             content = package.tree(posixpath.join(self._folder, "content.xml"), text, on_end)
             self._element(content if content.tag == "math:math" else _body(content), out)
-        if (styles := posixpath.join(self._folder, "styles.xml")) in package.names:
-            with text.part():
-                self._masters(child(package.tree(styles, text), "office:master-styles"), content)
+        with text.part():
+            self._read_styles(child(styles, "office:automatic-styles"))
+            self._masters(child(styles, "office:master-styles"), content)
 
     def write_flat(self, root: Element, out: list[str]) -> None:
+        self._read_styles(child(root, "office:styles"))
+        self._read_styles(child(root, "office:automatic-styles"))
         self._children(child(root, "office:body"), out)
         self._masters(child(root, "office:master-styles"), root)
+
+    def _read_styles(self, styles: Element) -> None:
+        """Finds the text styles that raise or lower their text."""
+        for style in styles:
+            if style.get("style:family") != "text":
+                continue
+            name = style.get("style:name", "")
+            if position := child(style, "style:text-properties").get("style:text-position", "").split():
+                self._shifts[name] = _shift_of(position[0])
+            elif (parent := style.get("style:parent-style-name", "")) in self._shifts:
+                self._shifts[name] = self._shifts[parent]
+            else:
+                self._shifts.pop(name, None)
 
     def _masters(self, masters: Element, content: Element) -> None:
         """Writes the headers, footers and shapes of the master pages that are in use."""
@@ -113,9 +136,11 @@ class OpenDocumentWriter:
         elif tag not in _NO_TEXT and not (self._on_master and element.get("presentation:class") in _PROMPTS):
             self._children(element, out)
 
-    def _inline(self, parent: Element, out: list[str]) -> None:
+    def _inline(self, parent: Element, out: list[str], shift: str = "") -> None:
+        if parent.tag == "text:span":
+            shift = self._shifts.get(parent.get("text:style-name", ""), shift)
         if parent.text:
-            out.append(_SPACE.sub(" ", parent.text))
+            out.append(delimit(_SPACE.sub(" ", parent.text), shift))
         for element in parent:
             tag = element.tag
             if tag in _CHARACTERS:
@@ -129,9 +154,9 @@ class OpenDocumentWriter:
                     out.append(" ")
                 self._element(element, self._text.aside())
             elif tag not in _NO_TEXT and not (self._on_master and tag in _PAGE_FIELDS):
-                self._inline(element, out)
+                self._inline(element, out, shift)
             if element.tail:
-                out.append(_SPACE.sub(" ", element.tail))
+                out.append(delimit(_SPACE.sub(" ", element.tail), shift))
 
     def _sheets(self, workbook: Element, out: list[str]) -> None:
         for element in workbook:
@@ -195,6 +220,13 @@ class OpenDocumentWriter:
                     OpenDocumentWriter(text, package, name).write_folder(out)
                 elif name in package.names:
                     package.embed(name, text, out)
+
+
+def _shift_of(position: str) -> str:
+    """Either "sup", "sub" or "", for a text position such as "super" or "-33%"."""
+    if not position.strip("-0.%"):
+        return ""
+    return "sub" if position.startswith(("sub", "-")) else "sup"
 
 
 def _body(content: Element) -> Element:

@@ -11,6 +11,7 @@ from xml.parsers.expat import ExpatError
 
 from fragidx.extract import documents
 from fragidx.extract.extracted import Extracted, ExtractOptions, NotIndexed
+from fragidx.extract.superscripts import separate_marks
 
 LARGEST_UNPACKED = 256 << 20  # of the parts that are read, and of the text
 
@@ -114,5 +115,5 @@ class DocumentText:
 def _tidy(pieces: list[str]) -> str:
     """Joins pieces and the halves of surrogate pairs, and drops empty lines and soft hyphens."""
     text = "".join(pieces).encode("utf-16-le", "surrogatepass").decode("utf-16-le", "replace")
-    text = _CONTROLS.sub("\n", text).replace("\xad", "").replace("\u2011", "-")
+    text = separate_marks(_CONTROLS.sub("\n", text).replace("\xad", "").replace("\u2011", "-"))
     return "\n".join(line for line in map(str.strip, text.split("\n")) if line)

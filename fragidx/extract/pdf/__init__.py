@@ -24,6 +24,9 @@ _BAD_PAGE = "a damaged page of the PDF was not read"
 _SCAN = "no text: the PDF is a scan; --ocr reads it"
 _SCANNED_PAGES = "the PDF has pages that are scans or pictures, with little or no text; --ocr reads them"
 _GARBLED = "some text of the PDF is unreadable, since a font has no Unicode map; --ocr reads it"
+_UNREAD_CHARACTERS = "some characters of the PDF could not be read, since a font does not say which they are"
+# Private-use characters by themselves are bullets and icons.
+_UNREAD_CHARACTER = re.compile(r"[\ufffd\ue000-\uf8ff](?:(?<=\ufffd)|(?<=[^\W\d_].)(?=[^\W\d_]))")
 
 
 def extract(data: bytes, options: ExtractOptions) -> Extracted | NotIndexed:
@@ -72,6 +75,8 @@ class _PdfReader:
         if note := damage.note_on(self.document, data, self.has_blank_pages):
             self.notes.append(note)
         parts = [mend_words(self.pages), *self.annotation_texts]
+        if _GARBLED not in self.notes and _UNREAD_CHARACTER.search(parts[0]):
+            self.notes.append(_UNREAD_CHARACTERS)
         form = xfa.read_form(self.document)
         parts.append("\n".join(_new_lines(form.lines + self._bookmarks(), "\n".join(parts))))
         parts += self._attachments()

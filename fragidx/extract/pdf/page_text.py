@@ -10,6 +10,7 @@ import pypdfium2
 from fragidx.extract.pdf.accents import attach_accents
 from fragidx.extract.pdf.pdfium import raw
 from fragidx.extract.pdf.right_to_left import RIGHT_TO_LEFT, in_reading_order
+from fragidx.extract.pdf.spacing import join_spaced_letters, separate_raised_marks
 from fragidx.extract.time_limit import extend_time_limit
 
 _MARK = re.compile("[\x02\ufffe]")  # PDFium's, both for a hyphen at the end of a line and for a glyph that has no code
@@ -39,6 +40,8 @@ class PageTextReader:
             for mark in _MARK.finditer(text):
                 characters[mark.start()] = "-\n" if raw.FPDFText_IsHyphen(textpage, mark.start()) == 1 else "\ufffd"
             attach_accents(textpage, text, characters)
+            join_spaced_letters(textpage, text, characters)
+            separate_raised_marks(textpage, text, characters)
             if RIGHT_TO_LEFT.search(text):
                 self._reordered += len(text)
                 if self._reordered < _MOST_REORDERED:
