@@ -1,4 +1,4 @@
-"""The files in an archive that is attached to a message."""
+"""The files in an archive that is attached to a message, or that a crawler has fetched."""
 
 import bz2
 import gzip
@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import IO, NamedTuple
 
 LARGEST_UNPACKED = 64 << 20  # bytes, of all the archives in one message together
-TOO_LARGE = f"the message's archives unpack to more than {LARGEST_UNPACKED >> 20} MiB"
+TOO_LARGE = f"the archives unpack to more than {LARGEST_UNPACKED >> 20} MiB"
 
 _DAMAGED, _ENCRYPTED = "the archive is damaged", "it is encrypted"
 _COMPRESSED = re.compile(rb"\x1f\x8b\x08|BZh[1-9]1AY&SY|\xfd7zXZ\0")
@@ -23,6 +23,15 @@ class PackedFile(NamedTuple):
     name: bytes  # empty for the content of a compressed file
     data: bytes = b""
     unread: str = ""  # why there is no data
+
+
+def is_compressed(head: bytes) -> bool:
+    return bool(_COMPRESSED.match(head))
+
+
+def is_archive(head: bytes) -> bool:
+    """Whether data is a zip, 7z or tar file. An office document is a zip file too."""
+    return head.startswith((b"PK\x03\x04", b"7z\xbc\xaf\x27\x1c")) or head[257:262] == b"ustar"
 
 
 class Unpacker:
@@ -44,7 +53,7 @@ class Unpacker:
             return iter(self._7z_files(data))
         if data[257:262] == b"ustar":
             return self._tar_files(data)
-        return self._content(data) if _COMPRESSED.match(data) else None
+        return self._content(data) if is_compressed(data) else None
 
     def _read(self, name: bytes, file: IO[bytes] | io.BufferedIOBase) -> PackedFile:
         with file:

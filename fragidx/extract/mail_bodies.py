@@ -1,10 +1,19 @@
 """The forms that the body of a message takes: flowed text, enriched text, and alternatives that repeat each other."""
 
 import re
+from functools import cached_property
 
 _WORD = re.compile(r"[^\W_]+")
 _SENTENCE_END = re.compile(r"(?<=[.!?])\s+|(?<=[。！？])")
 _UNSPACED_SCRIPT = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u9fff]")
+# What a mailer puts into the text alternative for a link, and the entities that it may leave there.
+_LINK = re.compile(
+    r"<(?:(?:https?|ftp|file|mailto|tel|cid):|#)[^<>]{0,4000}>|\b(?:https?://|ftp://|mailto:|tel:\+?\d)[^\s<>]+"
+    r"|\[\d{1,3}\]|&#?\w{2,8};"
+)
+_QUOTE_MARKS = re.compile(r"\n>[> ]*")
+_BRACKETED = re.compile(r"\[[^\[\]]{0,300}\]|<[^<>]{0,300}>")  # such as [image: logo]
+_MOST_COMPARED = 10**9  # characters times sentences; past this, only a new word makes a sentence new
 
 
 def unflow(text: str, deletes_space: bool) -> str:
@@ -32,26 +41,45 @@ def strip_enriched(text: str) -> str:
     return re.sub(markup, lambda found: replacements.get(found[0].lower(), ""), text)
 
 
-def additions(earlier: str, later: str) -> str:
-    """What a later alternative says that the earlier ones do not: its sentences that have a new word.
+def _letters(text: str) -> str:
+    return "".join(_WORD.findall(text))
 
-    If the earlier ones are a stub, it is every sentence that they do not have word for word.
+
+class _Wording:
+    """The letters and digits of a text in lower case, with and without what a mailer writes for links and pictures."""
+
+    def __init__(self, text: str, words: list[str]) -> None:
+        self._text = text
+        self._whole = "".join(words)
+
+    @cached_property
+    def _without_links(self) -> str:
+        text = _LINK.sub(" ", _QUOTE_MARKS.sub("\n", self._text))
+        return f"{_letters(text)} {_letters(_BRACKETED.sub(' ', text))}"
+
+    def has(self, sentence: str, words: list[str]) -> bool:
+        return "".join(words) in self._whole or _letters(_LINK.sub(" ", sentence)) in self._without_links
+
+
+def additions(earlier: str, later: str) -> str:
+    """What a later alternative says that the earlier ones do not: its sentences with a new word or another wording.
+
+    Case, spacing, punctuation and the addresses of links make no difference.
     """
-    known = _WORD.findall(earlier.lower())
-    words = set(_WORD.findall(later.lower()))
-    new = words.difference(known)
+    earlier = earlier.lower()
+    known, words = _WORD.findall(earlier), _WORD.findall(later.lower())
+    if known == words:
+        return ""
+    new = set(words).difference(known)
     if any(map(_UNSPACED_SCRIPT.search, new)):  # there a line break can fall anywhere
         joined = "".join(known)
         new = {word for word in new if not (_UNSPACED_SCRIPT.search(word) and word in joined)}
-    if not new:
-        return ""
-    sequence = f" {' '.join(known)} " if 2 * len(new) > len(words) and len(known) < 10_000 else None
+    lines = [list(filter(None, _SENTENCE_END.split(line))) for line in later.split("\n")]
+    wording = _Wording(earlier, known) if len(earlier) * sum(map(len, lines)) <= _MOST_COMPARED else None
 
     def is_new(sentence: str) -> bool:
-        its_words = _WORD.findall(sentence.lower())
-        if not new.isdisjoint(its_words):
-            return True
-        return sequence is not None and f" {' '.join(its_words)} " not in sequence
+        sentence = sentence.lower()
+        its_words = _WORD.findall(sentence)
+        return not new.isdisjoint(its_words) or (wording is not None and not wording.has(sentence, its_words))
 
-    lines = (" ".join(filter(is_new, filter(None, _SENTENCE_END.split(line)))) for line in later.split("\n"))
-    return "\n".join(filter(None, lines))
+    return "\n".join(filter(None, (" ".join(filter(is_new, line)) for line in lines)))

@@ -9,8 +9,9 @@ from typing import NamedTuple
 from fragidx.extract import signatures
 from fragidx.extract.documents import HEAD_SIZE, HTML, TEXT, extract_embedded, kind_of
 from fragidx.extract.extracted import BLANK_PAGE, Extracted, ExtractOptions, NotIndexed
-from fragidx.extract.mail_archives import Unpacker
+from fragidx.extract.mail_archives import PackedFile, Unpacker
 from fragidx.extract.mail_bodies import additions, strip_enriched, unflow
+from fragidx.extract.mail_emlx import is_emlx, split_emlx
 from fragidx.extract.mail_headers import HEADER, STRAY_LINE, decode_field, is_message, starts_with_header
 from fragidx.extract.mail_mime import DEEPEST, KEPT_ELSEWHERE, TOO_DEEP, UUENCODED, MimePart, parse_message, uudecode
 from fragidx.text.charsets import decode
@@ -85,6 +86,7 @@ class MessageReader:
         self._unpacker = Unpacker()
         self._within: list[str] = []  # the names of the attachments that the current part is in
         self._depth = 0
+        self._label = "Attachment"  # goes before the name of a file
 
     def values(self, message: MimePart, name: str) -> list[str]:
         """The decoded values of all the fields with this name."""
@@ -95,6 +97,17 @@ class MessageReader:
         lines = [f"{name}: {value}" for name in _SHOWN_FIELDS for value in self.values(message, name.lower()) if value]
         lines = [re.sub(r"^(From: \S+) at (\S+ \()", r"\1@\2", line) for line in lines]  # as Pipermail hides them
         return [MailPassage(Role.HEADER, "\n".join(lines + self.values(message, STRAY_LINE))), *self._part(message)]
+
+    def read_packed(self, file: MimePart, name: str) -> list[MailPassage]:
+        """The passages of an archive, a message or a mailbox that is no part of a message."""
+        if messages := messages_in(file, name):
+            return [passage for message in messages for passage in self.read(parse_message(message))]
+        self._label = "File"
+        files = self._unpacker.files(file.data) or ()
+        return [passage for packed in files for passage in self._packed_file(packed)]
+
+    def _packed_file(self, file: PackedFile) -> list[MailPassage]:
+        return self._part(MimePart("application/octet-stream", file.data, name=file.name, unread=file.unread))
 
     def _field(self, value: bytes, part: MimePart) -> str:
         while part.children and not part.charset:  # raw bytes in a header are mostly in the charset of the body
@@ -126,7 +139,7 @@ class MessageReader:
         self._within, self._depth = [*within, name] if name else within, self._depth + 1
         passages = self._unread(part, TOO_DEEP) if self._depth > DEEPEST else self._content(part, name)
         self._within, self._depth = within, self._depth - 1
-        return [MailPassage(Role.NAME, f"Attachment: {name}"), *passages] if name else passages
+        return [MailPassage(Role.NAME, f"{self._label}: {name}"), *passages] if name else passages
 
     def _content(self, part: MimePart, name: str) -> list[MailPassage]:
         media = part.media.replace("/x-", "/")
@@ -151,7 +164,8 @@ class MessageReader:
             return self.read(part.children[0])
         if signatures.is_compound_file(part.data, "", "") or name.lower().endswith((".mht", ".mhtml")):
             return self._attachment(part, name)  # mailers give these the type of a message
-        return self.read(parse_message(part.data))
+        emlx = split_emlx(part.data)
+        return self.read(parse_message(emlx.message if emlx else part.data))
 
     def _multipart(self, part: MimePart) -> list[MailPassage]:
         passages = []
@@ -215,7 +229,7 @@ class MessageReader:
             return self._unread(part, "it is empty") if name else []
         if head.lstrip().startswith((b"-----BEGIN PGP MESSAGE", b"-----BEGIN PGP SIGNATURE")):
             return self._unread(part, _ENCRYPTED if b"MESSAGE" in head[:100] else _SIGNATURE)
-        if messages := _messages_in(part, name):
+        if messages := messages_in(part, name):
             return [passage for message in messages for passage in self.read(parse_message(message))]
         if self._with_documents and (passages := self._container(part, name)) is not None:
             return passages
@@ -238,10 +252,7 @@ class MessageReader:
         files = self._unpacker.files(part.data)
         if files is None:
             return None
-        passages = []
-        for file in files:
-            member = MimePart("application/octet-stream", file.data, name=file.name, unread=file.unread)
-            passages += self._part(member)
+        passages = [passage for file in files for passage in self._packed_file(file)]
         return [MailPassage(Role.CONTENT, joined(passages).decode().rstrip(), _digest(part.data))]
 
     def _document(self, part: MimePart, name: str) -> str:
@@ -266,9 +277,11 @@ class MessageReader:
         return document.text.decode("utf-8", "replace").replace("\r\n", "\n").strip("\n").rstrip()
 
 
-def _messages_in(part: MimePart, name: str) -> list[bytes]:
+def messages_in(part: MimePart, name: str) -> list[bytes]:
     """The messages in an attachment that is a message or a mailbox, whatever type it claims."""
     head = part.data[:HEAD_SIZE].removeprefix(b"\xef\xbb\xbf")
+    if is_emlx(head, name) and (emlx := split_emlx(part.data)):
+        return [emlx.message]
     is_patch = b" Mon Sep 17 00:00:00 2001" in head[:100]  # git writes these in the form of a mailbox
     if head.startswith(b"From ") and not is_patch and starts_with_header(head.partition(b"\n")[2]):
         return re.split(rb"\n(?=From .*\d:\d\d.*\n[!-9;-~]+:)", part.data)
@@ -296,3 +309,16 @@ def message_as_document(message: MimePart, options: ExtractOptions) -> Extracted
     if not text.strip():
         notes.append("a message with no text and no attachment")
     return Extracted(next(iter(reader.values(message, "subject")), ""), text, notes=tuple(dict.fromkeys(notes)))
+
+
+def packed_as_document(data: bytes, options: ExtractOptions) -> Extracted | NotIndexed:
+    """An archive, a message or a mailbox as one document, which has the text of all that is in it."""
+    reader, file = MessageReader(options), MimePart("application/octet-stream", data)
+    passages = reader.read_packed(file, options.name)
+    if not any(passage.text for passage in passages if passage.role != Role.NAME):
+        reasons = [remark.text for remark in reader.remarks if remark.is_unread]
+        return NotIndexed(": ".join(["an archive or a message with no text that can be read", *reasons[:1]]))
+    messages = messages_in(file, options.name)
+    subjects = reader.values(parse_message(messages[0]), "subject") if len(messages) == 1 else []
+    notes = [f"file in it not read: {remark.text}" if remark.is_unread else remark.text for remark in reader.remarks]
+    return Extracted(next(iter(subjects), ""), joined(passages), notes=tuple(dict.fromkeys(notes)))

@@ -63,6 +63,11 @@ def zipped(files):
         ("A category", "<p>A category<p>cat", "cat"),
         ("See the page", "<p>The page<p>page the<p>has a whole story to tell", "page the\nhas a whole story to tell"),
         ("東京に行き\nます。", "<p>東京に行きます。", ""),
+        ("Hello. The mayor did not resign.", "<p>Hello. The mayor did resign.", "The mayor did resign."),
+        ("The seller pays the buyer.", "<p>The buyer pays the seller.", "The buyer pays the seller."),
+        ("> Read *the*\n> plan <https://e.org/a\n> b> now.", "<p>Read <b>the</b> <a href=x>plan</a> now.", ""),
+        ("1. See [it](https://e.org/a) or[1] me\n * Go [image: x] on", "<li>See it or me<li>Go <img src=x> on", ""),
+        ("Ask a@e.org<mailto:a@e.org> at https://e.org now", "<p>Ask a@e.org at https://e.org now", ""),
     ],
 )
 def test_an_alternative_adds_only_what_is_new(plain, html, expected):
@@ -92,6 +97,7 @@ def test_flowed_text(parameters, text, expected):
 
 
 INNER = "Subject: Grüße\nContent-Type: text/plain; charset=utf-8\n\nPreis = 5 € ".encode() + b"long" * 30
+EMLX = b'%d\nMIME-Version: 1.0\n%s<?xml version="1.0"?>\n<plist><dict/></plist>' % (len(INNER) + 18, INNER)
 
 
 @pytest.mark.parametrize(
@@ -102,8 +108,10 @@ INNER = "Subject: Grüße\nContent-Type: text/plain; charset=utf-8\n\nPreis = 5 
         part("message/rfc822", quopri.encodestring(INNER), "Content-Transfer-Encoding: Quoted-Printable \n"),
         multipart("digest", b"\n" + INNER),
         encoded("application/octet-stream", b"MIME-Version: 1.0\n" + INNER),
+        encoded("application/octet-stream", EMLX),
+        encoded("message/rfc822", EMLX),
     ],
-    ids="base64 global quoted-printable digest by-content".split(),
+    ids="base64 global quoted-printable digest by-content emlx emlx-as-message".split(),
 )
 def test_attached_messages(entity):
     assert body(multipart("mixed", entity)) == "Subject: Grüße\n\nPreis = 5 € " + "long" * 30

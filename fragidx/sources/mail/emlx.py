@@ -1,4 +1,4 @@
-"""Apple Mail's .emlx files: a byte count, a message, and a property list."""
+"""Reads Apple Mail's .emlx files, with the attachments that it keeps beside them."""
 
 import os
 import re
@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from fragidx.extract.mail import ContainerDate
-from fragidx.extract.mail_headers import starts_with_header
+from fragidx.extract.mail_emlx import is_emlx, split_emlx
 from fragidx.extract.mail_mime import KEPT_ELSEWHERE, MimePart, parse_message
 from fragidx.sources.entries import LARGEST_TEXT
 from fragidx.sources.items import Items, Note
@@ -17,20 +17,11 @@ from fragidx.sources.mail.messages import StoredMessage, message_job, read_whole
 from fragidx.sources.source_file import SourceFile
 from fragidx.values import Problem
 
-_BYTE_COUNT = re.compile(rb" *(\d{1,12}) *\r?\n(?=[!-9;-~]+[ \t]*:|From )")
-_PROPERTY_LIST = re.compile(rb"<\?xml [^>]*>\s*(?:<!DOCTYPE plist[^>]*>\s*)?<plist")
 _RECEIVED = re.compile(rb"<key>date-(?:sent|received)</key>\s*<(?:integer|real)>(\d{1,10})[.<]")
 
 
 def recognises(source: SourceFile) -> bool:
-    head = source.stream.head
-    count = _BYTE_COUNT.match(head)
-    if not count:
-        return False
-    if re.search(r"(?i)\.emlx\b[^/]*$", source.stream.name):
-        return True
-    end = count.end() + int(count[1])
-    return starts_with_header(head[count.end() :]) and (end >= len(head) or bool(_PROPERTY_LIST.search(head)))
+    return is_emlx(source.stream.head, source.stream.name)
 
 
 def _detached_files(path: str) -> dict[str, bytes]:
@@ -69,18 +60,14 @@ def _parse(raw: bytes, files: dict[str, bytes]) -> MimePart:
 
 def read(source: SourceFile) -> Items:
     def items(data: bytes) -> Items:
-        count = _BYTE_COUNT.match(data)
-        if not count:
+        parts = split_emlx(data)
+        if not parts:
             yield Problem(source.stream.name, "", "it does not start with a byte count, as an .emlx file does")
             return
-        end = count.end() + int(count[1])
-        if end > len(data) and not _PROPERTY_LIST.search(data):
+        if parts.is_cut:
             yield Note("message that is shorter than its .emlx file says, and may be cut short", source.stream.name)
-        elif data[end:].strip() and not _PROPERTY_LIST.match(data[end:].lstrip()) or end > len(data):
-            # The count is wrong once a file's line ends have been converted.
-            end = max((found.start() for found in _PROPERTY_LIST.finditer(data)), default=len(data))
-        raw, arrival = data[count.end() : end], None
-        if received := _RECEIVED.search(data, end):
+        raw, arrival = parts.message, None
+        if received := _RECEIVED.search(parts.properties):
             arrival = ContainerDate(time.asctime(time.gmtime(int(received[1]))), "Apple Mail's record of it")
         is_partial = b"\nX-Apple-Content-Length:" in raw
         files = _detached_files(source.path) if is_partial and source.disk_file else {}
