@@ -28,6 +28,13 @@ _GENERIC_TYPES = (
     *("", "unknown", "no-type", "application/octet-stream", "binary/octet-stream", "application/download"),
     *("application/x-download", "application/force-download", "application/zip", "application/msword"),
 )
+_LOG_AND_README_TYPES = ("text/x-log", "text/x-readme", "text/x-changelog", "text/x-nfo")
+_PACKED_TYPES = (
+    *("message/rfc822", "application/mbox", "application/vnd.ms-outlook", "application/x-zip-compressed"),
+    *("application/x-zip", "application/x-7z-compressed", "application/x-tar", "application/x-gtar"),
+    *("application/gzip", "application/x-gzip", "application/x-bzip2", "application/x-xz"),
+    *("application/x-compressed-tar", "application/x-gtar-compressed"),
+)
 
 
 class Extractor(Protocol):
@@ -71,7 +78,8 @@ DOCUMENT_FORMATS = (
     DocumentFormat(HTML, signatures.is_html, signatures.HTML_TYPES, "fragidx.extract.html"),
     DocumentFormat(TEXT, signatures.is_text, _TEXT_TYPES, "fragidx.extract.plain"),
 )
-_MEDIA_TYPES = frozenset(_GENERIC_TYPES).union(*(format.media_types for format in DOCUMENT_FORMATS))
+_OPEN_TYPES = frozenset((*_GENERIC_TYPES, *_LOG_AND_README_TYPES, *_PACKED_TYPES))
+_MEDIA_TYPES = _OPEN_TYPES.union(*(format.media_types for format in DOCUMENT_FORMATS))
 _MEDIA_PREFIXES = tuple(media[:-1] for media in _MEDIA_TYPES if media.endswith("*"))
 
 
@@ -149,6 +157,16 @@ def may_be_document(media: str) -> bool:
     return media in _MEDIA_TYPES or media.startswith(_MEDIA_PREFIXES)
 
 
-def is_web_document(media: str, kind: str) -> bool:
-    """Whether a crawled response is indexed. Plain text has to be served as such, since the rest is mostly data."""
-    return kind != TEXT or media in _TEXT_TYPES
+def is_text_type(media: str) -> bool:
+    """Whether a media type says that a response is plain text for people to read."""
+    return media in _TEXT_TYPES
+
+
+def is_open_type(media: str) -> bool:
+    """Whether a media type leaves it to the content to tell prose from a script or data."""
+    return media in _OPEN_TYPES
+
+
+def is_packed_type(media: str) -> bool:
+    """Whether a media type is that of mail, an archive or a compressed file."""
+    return media in _PACKED_TYPES

@@ -13,9 +13,9 @@ from fragidx.sources.items import Items, Skipped
 from fragidx.sources.source_file import SourceFile
 from fragidx.sources.streams.stream import Location
 from fragidx.sources.streams.transcoder import transcoded
+from fragidx.sources.web.assets import NOT_A_DOCUMENT
 from fragidx.sources.web.har_entries import HarEntry, read_entries
 from fragidx.sources.web.http import ResponseHead
-from fragidx.sources.web.payloads import NOT_A_DOCUMENT
 from fragidx.sources.web.records import NOT_A_GET, ArchiveRecord, address_of, checked_id, record_items
 from fragidx.text.charsets import evident_encoding
 from fragidx.values import Problem

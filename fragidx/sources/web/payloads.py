@@ -11,7 +11,8 @@ from fragidx.extract.documents import (
     OFFICE,
     TEXT,
     extract,
-    is_web_document,
+    is_open_type,
+    is_text_type,
     kind_of,
     may_be_document,
     media_type,
@@ -19,10 +20,10 @@ from fragidx.extract.documents import (
 )
 from fragidx.extract.extracted import BINARY, Extracted, ExtractOptions, NotIndexed
 from fragidx.sources.items import CUT_SHORT
+from fragidx.sources.web.assets import NOT_A_DOCUMENT, is_prose, why_left_out
 from fragidx.sources.web.digests import payload_key
 from fragidx.sources.web.http import body_start, decode_body, read_chunks
 
-NOT_A_DOCUMENT = NotIndexed("not a document (script, style, data or media)")
 EMPTY = NotIndexed("empty response")
 
 _LITTLE_TEXT = 4096  # bytes; HTML with more is never replaced by what a browser rendered
@@ -33,7 +34,9 @@ _DOCUMENT_START = re.compile(
     rb'(\xef\xbb\xbf)?\s*(%PDF|PK\x03|\xd0\xcf|x\x9f|\{\\rtf|\{\s*"|bplist|WEBVTT|\d+\r?\n|[A-Z][\w-]+:|<(?!svg))'
 )
 _PICTURE_OR_FONT = re.compile(r"[^?]*\.(png|jpe?g|gif|webp|avif|svg|ico|woff2?|[ot]tf|eot)(\?.*)?", re.IGNORECASE)
-_TEXT_FILE = re.compile(r"[^?]*\.(txt|text|md|markdown|rst|csv|tsv)(\?.*)?", re.IGNORECASE)
+_TEXT_FILE = re.compile(r"[^?]*\.(txt|text|md|markdown|rst|csv|tsv|log)(\.(gz|bz2|xz|zst))?(\?.*)?", re.IGNORECASE)
+_COMPRESSION_SUFFIX = re.compile(r"\.(gz|bz2|xz|zst)$", re.IGNORECASE)
+_PACKED = "packed"  # the kind of an archive, a message or a mailbox
 _OFFICE_MEMBER = re.compile(rb"\[Content_Types\]\.xml|_rels/|docProps/|word/|xl/|ppt/|mimetypeapplication/")
 _SCRIPT = re.compile(rb"<script[\s>]", re.IGNORECASE)
 _NOSCRIPT = re.compile(rb"<noscript[\s>]", re.IGNORECASE)
@@ -85,7 +88,7 @@ def is_worth_reading(id: str, headers: dict[str, str], start: bytes, ocr: bool) 
 
 def _file_name(id: str) -> str:
     """The end of a URL as a hint of its format. For HTML it is none, since any reply can come from such a URL."""
-    name = id.partition("?")[0].rpartition("/")[2]
+    name = _COMPRESSION_SUFFIX.sub("", id.partition("?")[0].rpartition("/")[2])
     return "" if "htm" in name[-5:].lower() and not name.lower().endswith(".mhtml") else name
 
 
@@ -134,6 +137,27 @@ def _keys(body: SavedBody) -> list[bytes]:
     return keys
 
 
+def _decompressed(data: bytes) -> bytes | NotIndexed:
+    """The content of a compressed file. Other data is given back as it is."""
+    from fragidx.extract.mail_archives import Unpacker, is_compressed
+
+    if not is_compressed(data):
+        return data
+    (file,) = Unpacker().files(data) or ()
+    return NotIndexed(f"a compressed file that cannot be read: {file.unread}") if file.unread else file.data
+
+
+def _is_packed(data: bytes, name: str) -> bool:
+    """Whether a body is a message, a mailbox, or an archive that is no office document."""
+    from fragidx.extract.mail_archives import Unpacker, is_archive
+    from fragidx.extract.mail_mime import MimePart
+    from fragidx.extract.mail_text import messages_in
+
+    if data.startswith(b"PK"):
+        return Unpacker().files(data) is not None
+    return is_archive(data) or bool(messages_in(MimePart("application/octet-stream", data[:HEAD_SIZE]), name))
+
+
 def read_payload(body: SavedBody, options: ExtractOptions) -> Payload:
     """Hashes and decodes a body, and takes its text out. It runs in a worker, and raises ValueError for damage."""
     keys, headers = _keys(body), body.headers
@@ -141,16 +165,29 @@ def read_payload(body: SavedBody, options: ExtractOptions) -> Payload:
     if not data or data.isspace():
         return Payload(keys, NotIndexed(CUT_SHORT) if body.is_cut or (is_cut and body.data) else EMPTY)
     media, charset = media_type(headers.get("content-type", ""))
-    kind = kind_of(data[:HEAD_SIZE], media, _file_name(options.name), options.ocr)
+    name = _file_name(options.name)
+    kind = kind_of(data[:HEAD_SIZE], media, name, options.ocr)
+    if kind in (None, TEXT, OFFICE) and (is_open_type(media) or (kind is None and is_text_type(media))):
+        unpacked = _decompressed(data)
+        if isinstance(unpacked, NotIndexed):
+            return Payload(keys, NotIndexed(CUT_SHORT) if is_cut else unpacked)
+        data = unpacked
+        kind = _PACKED if _is_packed(data, name) else kind_of(data[:HEAD_SIZE], media, name, options.ocr)
     if kind is None and "html" in media and "content-encoding" in headers and not is_cut:
         raise ValueError(f"its body is not valid {headers['content-encoding']:.40} data")
     if kind is None:
         reason = NotIndexed(CUT_SHORT) if is_cut and "html" in media else why_unread(data[:HEAD_SIZE])
         return Payload(keys, NOT_A_DOCUMENT if reason == BINARY else reason)
-    if not is_web_document(media, kind) and not _TEXT_FILE.fullmatch(options.name):
-        return Payload(keys, NOT_A_DOCUMENT)
+    if kind == TEXT and not is_text_type(media) and not _TEXT_FILE.fullmatch(options.name):
+        if not (is_open_type(media) and is_prose(data[:HEAD_SIZE], name)):
+            return Payload(keys, why_left_out(options.name, media, data))
     try:
-        page = extract(data, kind, options._replace(charset=charset, media=media))
+        if kind == _PACKED:
+            from fragidx.extract.mail_text import packed_as_document
+
+            page = packed_as_document(data, options._replace(charset=charset, name=name, with_format_1=False))
+        else:
+            page = extract(data, kind, options._replace(charset=charset, media=media))
     except MemoryError:
         raise
     except Exception:  # parsers raise all sorts

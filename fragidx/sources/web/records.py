@@ -10,7 +10,7 @@ from fragidx.analysis.urls import bare, canonical_url
 from fragidx.catalog.crawl import GOOD, STAND_INS, Basis, CrawledPage, CrawlResponse, FileLocation, Revisit
 from fragidx.catalog.spans import GONE
 from fragidx.errors import UsageError
-from fragidx.extract.documents import may_be_document, media_type
+from fragidx.extract.documents import is_packed_type, may_be_document, media_type
 from fragidx.extract.extracted import BLANK_PAGE, Extracted, NotIndexed
 from fragidx.segments.snapshot import digest_of
 from fragidx.sources.documents import extract_options, remarks_on, reread_of
@@ -18,14 +18,16 @@ from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE, check_id
 from fragidx.sources.items import CUT_SHORT, NO_TEXT, NOT_READY, Callback, Item, Items, Note, ParseJob, Skipped
 from fragidx.sources.source_file import SourceFile
 from fragidx.sources.streams.stream import Location
+from fragidx.sources.web.assets import why_left_out
 from fragidx.sources.web.digests import EMPTY_PAYLOAD_KEYS, digest_key, payload_key
 from fragidx.sources.web.http import LONGEST_HEADER, ResponseHead, content_range, parse_response_head
-from fragidx.sources.web.payloads import EMPTY, NOT_A_DOCUMENT, Payload, SavedBody, is_worth_reading, read_payload
+from fragidx.sources.web.payloads import EMPTY, Payload, SavedBody, is_worth_reading, read_payload
 from fragidx.sources.web.renderings import rendered_url, rendering
 from fragidx.values import Problem
 
 NOT_A_GET = "reply to POST or the like"
 
+_HUGE_DOWNLOAD = f"an archive or a mailbox of more than {LARGEST_TEXT >> 20} MiB"
 _BODY_HEADERS = ("content-type", "content-length", "content-encoding", "transfer-encoding")
 
 
@@ -193,7 +195,8 @@ def _revisit_items(record: ArchiveRecord, response: CrawlResponse, declared: byt
         last = context.last_capture(target, response.time)
         if last and last.digest:  # its media type is wrong
             return [revisit]
-        return [Skipped(NOT_A_DOCUMENT.reason, response.address), response._replace(payload=key or b"")]
+        reason = why_left_out(response.id, response.media).reason
+        return [Skipped(reason, response.address), response._replace(payload=key or b"")]
 
     yield revisit if may_be_document(response.media) else Callback(unless_it_is_no_document)
 
@@ -208,9 +211,11 @@ def _content_items(
     """The items of a successful response: a job that takes its text out, unless it cannot be a document."""
     context, start = source.context, head.size if head else 0
     body, declared = record.block[start:], response.keys
-    if not is_worth_reading(response.id, headers, body, context.options.ocr):
+    is_huge_download = record.size > LARGEST_TEXT and is_packed_type(response.media)
+    if is_huge_download or not is_worth_reading(response.id, headers, body, context.options.ocr):
         keys = declared or ((payload_key(body, "sha1"),) if len(record.block) == record.size else ())
-        yield Skipped(NOT_A_DOCUMENT.reason, response.address)
+        reason = _HUGE_DOWNLOAD if is_huge_download else why_left_out(response.id, response.media).reason
+        yield Skipped(reason, response.address)
         yield response._replace(payload=keys[0] if keys else b"", keys=keys)
         return
     if record.size > LARGEST_TEXT:
