@@ -143,7 +143,7 @@ def _decompressed(data: bytes) -> bytes | NotIndexed:
 
     if not is_compressed(data):
         return data
-    (file,) = Unpacker().files(data) or ()
+    (file,) = Unpacker().files(data) or iter(())
     return NotIndexed(f"a compressed file that cannot be read: {file.unread}") if file.unread else file.data
 
 
