@@ -1,6 +1,7 @@
 """One id for all the ways to write a URL. `rules` is the edition of the rules, which an index has in its settings."""
 
 import re
+import unicodedata
 from urllib.parse import quote, unquote_to_bytes
 
 from fragidx.analysis.url_parameters import path_without_session, query_without_visitor
@@ -126,6 +127,8 @@ def id_under(rules: int, id: str, address: str) -> str:
 def spellings(typed: str, rules: int, is_prefix: bool = False) -> list[str]:
     """The ids, or the prefixes of ids, that a user may mean by what they typed, the most literal first."""
     found = [typed, bare(typed), typed.removeprefix("./"), typed.replace("_", " ")]
+    if not typed.isascii():  # a shell on macOS completes a file's name with its accents apart
+        found += [unicodedata.normalize("NFC", typed), unicodedata.normalize("NFD", typed)]
     for canonical in (canonical_prefix,) if is_prefix else (canonical_prefix, canonical_url):
         if url := canonical(typed, rules) or canonical(f"https://{bare(typed)}", rules):
             rest = url.partition("://")[2]

@@ -79,7 +79,7 @@ class Connection:
         with _reporting(self.path):
             self._sqlite = sqlite3.connect(
                 f"file:{address}?mode={'ro' if read_only else 'rw'}",
-                60,
+                timeout=60,
                 isolation_level=None,
                 check_same_thread=False,
                 uri=True,
@@ -224,6 +224,6 @@ class Connection:
         """Rewrites the file without its free pages. No transaction may be open."""
         from sqlite_utils import Database
 
-        with _reporting(self.path), closing(Database(sqlite3.connect(self.path, 60))) as database:
+        with _reporting(self.path), closing(Database(sqlite3.connect(self.path, timeout=60))) as database:
             database.execute(_FULL_SYNC)
             database.vacuum()

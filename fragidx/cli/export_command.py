@@ -8,7 +8,7 @@ import orjson
 
 from fragidx.cli import options
 from fragidx.cli.opening import open_index
-from fragidx.cli.output import encode_json, is_terminal
+from fragidx.cli.output import encode_json, escape_json, is_terminal
 from fragidx.cli.progress import ProgressBar
 
 
@@ -37,7 +37,8 @@ def command(index: str, at: str | None) -> None:
 
 
 def _quick_json(row: dict[str, object]) -> bytes:
-    """JSON for a pipe, which needs no escapes for the sake of a terminal."""
+    """JSON for a pipe, which may end at a terminal too."""
     with suppress(orjson.JSONEncodeError):  # orjson refuses lone surrogates
-        return orjson.dumps(row, option=orjson.OPT_UTC_Z)
+        data = orjson.dumps(row, option=orjson.OPT_UTC_Z)
+        return data if data.isascii() and b"\x7f" not in data else escape_json(data.decode())
     return encode_json(row)

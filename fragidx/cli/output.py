@@ -93,7 +93,11 @@ def print_caret(text: str, position: int) -> None:
 
 def encode_json(value: object) -> bytes:
     """JSON that is safe for a terminal, with other letters than ASCII's left readable."""
-    text = json.dumps(value, ensure_ascii=False, default=iso)
+    return escape_json(json.dumps(value, ensure_ascii=False, default=iso))
+
+
+def escape_json(text: str) -> bytes:
+    """JSON with the characters that could control a terminal written as escapes."""
     return re.sub(f"[{_UNSAFE}]", lambda found: f"\\u{ord(found[0]):04x}", text).encode()
 
 

@@ -11,7 +11,7 @@ from xxhash import xxh3_64
 
 from fragidx.catalog.source_state import SourceState
 from fragidx.json_types import Json
-from fragidx.sources.items import Callback, Item, Items, Unchanged
+from fragidx.sources.items import NEEDS_PST_EXTRA, Callback, Item, Items, Unchanged
 from fragidx.sources.notes import are_counts, malformed_note
 from fragidx.sources.source_file import SourceFile
 from fragidx.sources.streams.stream import Location
@@ -67,15 +67,19 @@ class CaptureCounter:
 
     def __init__(self, report: Report) -> None:
         self._report = report
-        self._captures_before = self._damaged_before = 0
+        self._captures_before = self._unread_before = 0
 
     def start(self) -> None:
         self._captures_before = self._report.added + self._report.unchanged
-        self._damaged_before = self._report.damaged
+        self._unread_before = self._unread()
+
+    def _unread(self) -> int:
+        """The records and files that a later run must try again."""
+        return self._report.damaged + self._report.skipped.get(NEEDS_PST_EXTRA, 0)
 
     def captures(self) -> int | None:
-        """The number since `start`, or None if there has been damage since then."""
-        if self._report.damaged != self._damaged_before:
+        """The number since `start`, or None if something has been left unread since then."""
+        if self._unread() != self._unread_before:
             return None
         return self._report.added + self._report.unchanged - self._captures_before
 

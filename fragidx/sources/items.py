@@ -33,6 +33,7 @@ LEFT_OUT = "left out by --include or --exclude"
 REREAD = "read more fully than by the release that first added it; its text is replaced, with no new version"
 CUT_SHORT = "capture that is cut short (truncated)"
 NO_TEXT = "capture with no text of its own (an empty page, or a shell for scripts)"
+NEEDS_PST_EXTRA = "reading a PST or OST file needs an extra: pip install 'fragidx[pst]'"
 NOT_READY = "reply that says the page is not ready (HTTP status 202)"
 
 

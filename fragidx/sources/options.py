@@ -9,6 +9,7 @@ from xxhash import xxh32_hexdigest
 from fragidx.analysis import times
 from fragidx.errors import UsageError
 from fragidx.sources.entries import DETAILS, check_id
+from fragidx.sources.file_names import composed
 from fragidx.sources.formats import COLLECTION_FORMATS
 from fragidx.sources.time_formats import check_time_format
 from fragidx.text.charsets import codec_for
@@ -83,9 +84,9 @@ class Options(NamedTuple):
 
 def _matches(path: str, patterns: Sequence[str]) -> bool:
     """Whether any pattern matches a path or a folder on it. One without a slash is matched against each name."""
-    names = path.split("/")
+    names = composed(path).split("/")
     paths = ["/".join(names[: count + 1]) for count in range(len(names))]
-    cleaned = (pattern.removeprefix("./").rstrip("/") for pattern in patterns)
+    cleaned = (composed(pattern).removeprefix("./").rstrip("/") for pattern in patterns)
     return any(
         fnmatchcase(part, pattern.lstrip("/")) for pattern in cleaned for part in (paths if "/" in pattern else names)
     )

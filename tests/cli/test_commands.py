@@ -98,6 +98,13 @@ def test_export_gives_back_what_was_added(run, added):
     assert [json.loads(line) for line in run("export", "a.fx", "--at", "2006").stdout.splitlines()] == ROWS[1::2]
 
 
+def test_export_escapes_control_characters_in_a_pipe_too(run):
+    row = {"id": "a\x9b1m", "time": "2005-01-01T00:00:00Z", "text": "x\u202ey\x7f é"}
+    run("add", "b.fx", "-", input=json.dumps(row).encode())
+    exported = run("export", "b.fx").out
+    assert json.loads(exported) == row and exported.strip().isprintable()
+
+
 @pytest.mark.parametrize(
     "arguments",
     [

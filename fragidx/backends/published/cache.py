@@ -41,7 +41,7 @@ class PageCache:
     def _connect(self, size: int) -> None:
         self._most_pages = max(1, ((size if self._file else _IN_MEMORY) - _FIXED_ROOM) // _ROOM_PER_PAGE)
         try:
-            self._sqlite = sqlite3.connect(self._file or ":memory:", 1, check_same_thread=False)
+            self._sqlite = sqlite3.connect(self._file or ":memory:", timeout=1, check_same_thread=False)
             self._sqlite.executescript(_SCHEMA)
         except sqlite3.Error as error:
             self._fall_back_to_memory(error)

@@ -5,7 +5,7 @@ import tempfile
 from functools import partial
 from importlib.util import find_spec
 
-from fragidx.sources.items import Callback, Items, Skipped
+from fragidx.sources.items import NEEDS_PST_EXTRA, Callback, Items, Skipped
 from fragidx.sources.mail.copies import MessageForm
 from fragidx.sources.mail.messages import StoredMessage, call_in_worker, message_job
 from fragidx.sources.source_file import SourceFile
@@ -22,8 +22,8 @@ def recognises(source: SourceFile) -> bool:
 
 def read(source: SourceFile) -> Items:
     stream = source.stream
-    if not find_spec("pypff"):  # a Problem, so that the file is not remembered as read
-        yield Problem(stream.name, "", "reading a PST or OST file needs an extra: pip install 'fragidx[pst]'")
+    if not find_spec("pypff"):
+        yield Problem(stream.name, "", NEEDS_PST_EXTRA) if source.explicit else Skipped(NEEDS_PST_EXTRA, stream.name)
     elif source.growing:
         return
     elif source.disk_file and source.disk_file.seekable() and not stream.is_compressed:

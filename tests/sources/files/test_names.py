@@ -30,6 +30,12 @@ def test_a_file_alone_and_in_an_archive_has_the_same_name(index, tmp_path, ids):
     assert ids() == [NAME, f"a.zip/{NAME}"]
 
 
+@pytest.mark.parametrize(("stored", "typed"), [(DECOMPOSED, NAME), (NAME, DECOMPOSED)])
+def test_a_pattern_and_an_id_may_be_typed_in_either_form(index, tmp_path, stored, typed):
+    index.add_source(fill(tmp_path / "root", {stored: "ferry", "other": "words"}), include=[typed])
+    assert (index.stats().documents, index.text(typed)) == (1, "ferry")
+
+
 def test_both_forms_in_one_folder_are_kept_apart(index, tmp_path):
     root = fill(tmp_path / "root", {DECOMPOSED: "one", NAME: "two"})
     assert [index.add_source(root).added for _ in range(2)] == [len(os.listdir(root)), 0]

@@ -154,5 +154,9 @@ def test_a_pst_waits_for_its_extra(index, tmp_path, monkeypatch):
     fill(tmp_path / "mail", {"a.pst": pst(MESSAGE)})
     with monkeypatch.context() as patch:
         patch.setattr(pst_source, "find_spec", lambda _: None)
-        assert "pip install 'fragidx[pst]'" in index.add_source(tmp_path / "mail").problems[0].cause
+        patch.setattr("fragidx.sources.files.folders.TICK", 0)  # so that the file could be remembered as read
+        report = index.add_source(tmp_path / "mail")
+        assert not report.damaged and "pip install 'fragidx[pst]'" in next(iter(report.skipped))
+        assert "pip install 'fragidx[pst]'" in index.add_source(tmp_path / "mail/a.pst").problems[0].cause
+    monkeypatch.setattr("fragidx.sources.files.folders.TICK", 0)
     assert index.add_source(tmp_path / "mail").added == 1

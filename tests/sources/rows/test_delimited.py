@@ -182,7 +182,8 @@ def test_tables_in_folders_and_archives(index, tmp_path):
     with zipfile.ZipFile(tmp_path / "in/b.zip", "w") as archive:
         archive.writestr("b.csv", "id,time,text\nb,2005,two\n")
         archive.writestr("c.json", '[{"id": "c", "time": "2005", "text": "three"}]')
-    assert index.add_source(tmp_path / "in") == fragidx.Report(added=3)
+    report = index.add_source(tmp_path / "in")
+    assert (report.added, report.skipped, list(report.notes.values())) == (3, {}, [3])
     assert [id for id, _, _ in captures(index)] == ["a", "b", "c"]
 
 
