@@ -12,7 +12,7 @@ from enum import IntEnum
 
 from fragidx.extract.mail_headers import STRAY_LINE, Fields, is_credible, parse_date, split_message
 from fragidx.extract.mail_mime import KEPT_ELSEWHERE, MimePart
-from fragidx.text.charsets import decode
+from fragidx.text.charsets import code_page_label, decode
 
 # A string is in UTF-8, or else in the message's code page. A named property is under its long id (LID).
 Properties = dict[int, bytes | int]
@@ -61,20 +61,6 @@ ATTACHED_MESSAGE, ATTACHED_OBJECT = 5, 6  # values of ATTACH_METHOD
 _ATTACHED_LINKS = (2, 3, 4, 7)
 # A contact's names, numbers, employer and web pages, and then its postal and mail addresses.
 _CONTACT_TAGS = (Tag.DISPLAY_NAME, *range(0x3A00, 0x3A70), 0x801A, 0x801B, 0x801C, 0x802B, 0x8083, 0x8093, 0x80A3)
-_CHARSETS = {
-    20127: "ascii",
-    20866: "koi8-r",
-    21866: "koi8-u",
-    51932: "euc-jp",
-    51949: "euc-kr",
-    54936: "gb18030",
-    10000: "mac-roman",
-    50220: "iso-2022-jp",
-    50221: "iso-2022-jp",
-    50222: "iso-2022-jp",
-    65001: "utf-8",
-    **{28590 + number: f"iso-8859-{number}" for number in range(1, 16)},
-}
 # The code page of Windows in which 8-bit strings are, for a message that came in one of these.
 _WINDOWS_CODE_PAGES = {
     20866: 1251,
@@ -130,7 +116,7 @@ def _first(properties: Properties, *tags: int) -> bytes:
 
 
 def _charset(code_page: bytes | int | None) -> str | None:
-    return _CHARSETS.get(code_page, f"cp{code_page}") if isinstance(code_page, int) and code_page else None
+    return code_page_label(code_page) if isinstance(code_page, int) and code_page else None
 
 
 def _person(properties: Properties, name_tag: int, *address_tags: int) -> bytes:

@@ -9,7 +9,7 @@ from fragidx.extract.extracted import BINARY, Extracted, ExtractOptions, NotInde
 from fragidx.extract.office.fields import symbol, text_in_code
 from fragidx.extract.office.output import DocumentText
 from fragidx.extract.superscripts import delimit, shift_of_rise
-from fragidx.text.charsets import codec_for, decode
+from fragidx.text.charsets import code_page_label, codec_for, decode
 
 DEEPEST_GROUP = 10_000
 CUT_SHORT = "the document is cut short"
@@ -56,28 +56,12 @@ _CODE_PAGE_OF_CHARSET = {
 }  # fmt: skip
 _SHIFTS = {b"super": "sup", b"sub": "sub", b"nosupersub": ""}
 _SYMBOL_CHARSET = 2
-_CODE_PAGE_NAMES = {
-    10000: "mac-roman",
-    10006: "mac-greek",
-    10007: "mac-cyrillic",
-    10029: "mac-latin2",
-    10081: "mac-turkish",
-    20127: "ascii",
-    20866: "koi8-r",
-    21866: "koi8-u",
-    51932: "euc-jp",
-    51949: "euc-kr",
-    54936: "gb18030",
-    **{28590 + part: f"iso8859-{part}" for part in range(1, 16)},
-    1361: "johab",
-    65001: "utf-8",
-}
 _DOCUMENT_CODE_PAGES = {b"mac": 10000, b"pc": 437, b"pca": 850}
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 
 
 def _codec(code_page: int) -> str | None:
-    return codec_for(_CODE_PAGE_NAMES.get(code_page, f"cp{code_page}"))
+    return codec_for(code_page_label(code_page))
 
 
 @dataclass(slots=True)

@@ -44,6 +44,23 @@ _CHARSET_PREFIXES = (
     "tis",
     "ascii",
 )
+_CODE_PAGE_NAMES = {
+    10000: "mac-roman",
+    10006: "mac-greek",
+    10007: "mac-cyrillic",
+    10029: "mac-latin2",
+    10081: "mac-turkish",
+    20127: "ascii",
+    20866: "koi8-r",
+    21866: "koi8-u",
+    **dict.fromkeys((50220, 50221, 50222), "iso-2022-jp"),
+    51932: "euc-jp",
+    51949: "euc-kr",
+    54936: "gb18030",
+    **{28590 + part: f"iso8859-{part}" for part in range(1, 16)},
+    1361: "johab",
+    65001: "utf-8",
+}
 _CONTROLS = bytes([*range(8), *range(14, 26), *range(28, 32)])
 
 
@@ -60,6 +77,11 @@ def codec_for(label: str | None) -> str | None:
     except (LookupError, ValueError):
         return None
     return _SUPERSETS.get(name, name) if name.startswith(_CHARSET_PREFIXES) else None
+
+
+def code_page_label(number: int) -> str:
+    """The label of the charset that Windows knows by this number."""
+    return _CODE_PAGE_NAMES.get(number, f"cp{number}")
 
 
 def evident_encoding(data: bytes) -> str | None:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import olefile
 
 from fragidx.extract.office.output import DAMAGE
-from fragidx.text.charsets import decode
+from fragidx.text.charsets import code_page_label, decode
 
 _DAMAGED = "it is a compound file that is cut short, or whose directory is damaged"
 _CODE_PAGE, _TITLE = 1, 2  # properties in the summary
@@ -58,7 +58,7 @@ class Storage:
             return ""
         title, code_page = properties.get(_TITLE), properties.get(_CODE_PAGE)
         if isinstance(title, bytes):
-            label = "mac-roman" if code_page == 10000 else f"cp{code_page}"
+            label = code_page_label(code_page)
             title = decode(title, [label, "cp1252"]).text
         return title.strip("\0") if isinstance(title, str) else ""
 
