@@ -16,7 +16,7 @@ from fastwarc.warc import ArchiveIterator, WarcRecordType
 from resiliparse.extract.html2text import extract_plain_text
 from selectolax.lexbor import LexborHTMLParser
 
-from fragidx.extract.html import page_text
+from fragidx.extract.html.page import page_text
 
 EXTRACTORS: dict[str, Callable[[str], object]] = {
     "fastwarc and resiliparse": extract_plain_text,

@@ -36,8 +36,8 @@ from fragidx.catalog.commit import open_contents
 from fragidx.catalog.settings import Settings
 from fragidx.extract.documents import HTML, extract
 from fragidx.extract.extracted import ExtractOptions
-from fragidx.extract.mail import read_mail
-from fragidx.extract.mail_mime import parse_message
+from fragidx.extract.mail.message import read_mail
+from fragidx.extract.mail.mime import parse_message
 from fragidx.indexing import inverter
 from fragidx.maintenance.structure import check_structure
 from fragidx.segments import snapshot

@@ -9,7 +9,7 @@ from selectolax.lexbor import LexborHTMLParser
 
 from fragidx.analysis.urls import ascii_host, canonical_url
 from fragidx.catalog.settings import NEWEST_RULES
-from fragidx.extract.html import as_utf8
+from fragidx.extract.html.page import as_utf8
 from fragidx.text.charsets import codec_for
 
 _LONGEST_URL = 2000

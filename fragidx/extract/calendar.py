@@ -11,7 +11,7 @@ from urllib.parse import unquote
 
 from fragidx.extract.documents import extract_embedded
 from fragidx.extract.extracted import Extracted, ExtractOptions, NotIndexed
-from fragidx.extract.fragments import fragment_text
+from fragidx.extract.html.embedded import embedded_text
 from fragidx.extract.plain import extract_lookalike
 from fragidx.text.charsets import decode, evident_encoding
 
@@ -130,7 +130,7 @@ def _description_text(found: _Property) -> str:
     """Google Calendar puts HTML into descriptions without saying so."""
     text = _unescape(found.value)
     if found.parameters.get("FMTTYPE", "").lower() == "text/html" or _HTML_TAG.search(text):
-        return fragment_text(text if _HTML_BLOCK.search(text) else text.replace("\n", "<br>"))
+        return embedded_text(text if _HTML_BLOCK.search(text) else text.replace("\n", "<br>"))
     return text
 
 

@@ -65,17 +65,19 @@ DOCUMENT_FORMATS = (
     DocumentFormat("flat office", signatures.is_flat_office, (), "fragidx.extract.office.flat"),
     DocumentFormat("rtf", signatures.is_rtf, ("application/rtf", "text/rtf"), "fragidx.extract.rtf"),
     DocumentFormat(
-        "tnef", signatures.is_tnef, ("application/ms-tnef", "application/vnd.ms-tnef"), "fragidx.extract.tnef"
+        "tnef", signatures.is_tnef, ("application/ms-tnef", "application/vnd.ms-tnef"), "fragidx.extract.mail.winmail"
     ),
-    DocumentFormat("webarchive", signatures.is_webarchive, ("application/x-webarchive",), "fragidx.extract.webarchive"),
     DocumentFormat(
-        "mhtml", signatures.is_mhtml, ("multipart/related", "application/x-mimearchive"), "fragidx.extract.mhtml"
+        "webarchive", signatures.is_webarchive, ("application/x-webarchive",), "fragidx.extract.html.webarchive"
+    ),
+    DocumentFormat(
+        "mhtml", signatures.is_mhtml, ("multipart/related", "application/x-mimearchive"), "fragidx.extract.html.mhtml"
     ),
     DocumentFormat("notebook", signatures.is_notebook, ("application/x-ipynb+json",), "fragidx.extract.notebook"),
     DocumentFormat("calendar", signatures.is_calendar, ("application/ics",), "fragidx.extract.calendar"),
     DocumentFormat("subtitles", signatures.is_subtitles, (), "fragidx.extract.subtitles"),
     DocumentFormat(IMAGE, signatures.is_image, (), "fragidx.extract.image"),
-    DocumentFormat(HTML, signatures.is_html, signatures.HTML_TYPES, "fragidx.extract.html"),
+    DocumentFormat(HTML, signatures.is_html, signatures.HTML_TYPES, "fragidx.extract.html.page"),
     DocumentFormat(TEXT, signatures.is_text, _TEXT_TYPES, "fragidx.extract.plain"),
 )
 _OPEN_TYPES = frozenset((*_GENERIC_TYPES, *_LOG_AND_README_TYPES, *_PACKED_TYPES))

@@ -15,8 +15,8 @@ from selectolax.lexbor import LexborHTMLParser, LexborNode
 
 from fragidx.extract.documents import extract_embedded
 from fragidx.extract.extracted import BLANK_PAGE, Extracted, ExtractOptions, NotIndexed
-from fragidx.extract.html import as_utf8, join_bodies, read_body
-from fragidx.extract.html_xhtml import as_html
+from fragidx.extract.html.page import as_utf8, join_bodies, read_body
+from fragidx.extract.html.xhtml import as_html
 from fragidx.text.charsets import is_binary
 
 LARGEST_BOOK = 256 << 20  # of markup, unpacked

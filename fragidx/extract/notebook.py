@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from markdown_it import MarkdownIt
 
 from fragidx.extract.extracted import Extracted, ExtractOptions
-from fragidx.extract.fragments import fragment_text
+from fragidx.extract.html.embedded import embedded_text
 from fragidx.extract.plain import extract_lookalike
 from fragidx.text.charsets import decode
 
@@ -90,7 +90,7 @@ def _cell_parts(cell: Mapping[str, object]) -> Iterator[str]:
 
 
 def _markdown_text(source: str) -> str:
-    return fragment_text(_MARKDOWN.render(_DATA_URL.sub("data", source)))
+    return embedded_text(_MARKDOWN.render(_DATA_URL.sub("data", source)))
 
 
 def _error_text(output: Mapping[str, object]) -> str:
@@ -101,11 +101,11 @@ def _error_text(output: Mapping[str, object]) -> str:
 
 def _display_text(forms: Mapping[str, object]) -> str:
     """The text of the richest form of an output that has any."""
-    if "text/html" in forms and (text := fragment_text(_joined(forms["text/html"]))):
+    if "text/html" in forms and (text := embedded_text(_joined(forms["text/html"]))):
         return text
     if "text/markdown" in forms:
         return _markdown_text(_joined(forms["text/markdown"]))
-    if "image/svg+xml" in forms and (text := fragment_text(_joined(forms["image/svg+xml"]))):
+    if "image/svg+xml" in forms and (text := embedded_text(_joined(forms["image/svg+xml"]))):
         return text
     text = _DATA_URL.sub("", _terminal_text(_joined(forms.get("text/plain"))))
     if text and not (len(forms) > 1 and _PLACEHOLDER.fullmatch(text.strip())):

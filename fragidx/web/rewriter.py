@@ -9,7 +9,7 @@ from urllib.parse import urljoin
 
 from selectolax.lexbor import LexborHTMLParser
 
-from fragidx.extract.html import as_utf8
+from fragidx.extract.html.page import as_utf8
 from fragidx.web.captures import quote_url
 
 _LINKS = ("href", "src", "poster", "background", "data", "xlink:href")

@@ -14,12 +14,12 @@ import pytest
 from asn1crypto import cms
 from samples import docx, message
 
-from fragidx.extract import mail_archives
 from fragidx.extract.documents import extract_embedded
 from fragidx.extract.extracted import ExtractOptions
-from fragidx.extract.mail import read_mail
-from fragidx.extract.mail_headers import is_message, parse_date
-from fragidx.extract.mail_mime import parse_message
+from fragidx.extract.mail import archives as mail_archives
+from fragidx.extract.mail.headers import is_message, parse_date
+from fragidx.extract.mail.message import read_mail
+from fragidx.extract.mail.mime import parse_message
 
 HEADER = "Subject: Meeting\nFrom: sender@example.org\nTo: list@example.org"
 

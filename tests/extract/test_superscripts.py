@@ -3,8 +3,9 @@ from office_samples import doc
 from pdf_files import build
 from samples import zipped
 
-from fragidx.extract import html, office, pdf, rtf
+from fragidx.extract import office, pdf, rtf
 from fragidx.extract.extracted import ExtractOptions
+from fragidx.extract.html import page as html
 from fragidx.extract.office import binary, flat
 
 OPTIONS = ExtractOptions()

@@ -28,7 +28,7 @@ _WRAPPERS = ("Package", "package_stream", "CONTENTS")  # streams that are whole 
 def extract(data: bytes, options: ExtractOptions) -> Extracted | NotIndexed:
     root = open_compound_file(data)
     if any(name.startswith("__substg1.0_") for name in root.names):
-        outlook: documents.Extractor = import_module("fragidx.extract.mail_outlook")
+        outlook: documents.Extractor = import_module("fragidx.extract.mail.outlook")
         return outlook.extract(data, options)
     text = DocumentText(options)
     with text.part():

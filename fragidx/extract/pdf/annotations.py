@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pypdfium2
 
-from fragidx.extract.fragments import fragment_text
+from fragidx.extract.html.embedded import embedded_text
 from fragidx.extract.pdf.page_text import PageTextReader
 from fragidx.extract.pdf.pdfium import AttachedFile, attached_file, raw, wide_string
 
@@ -91,7 +91,7 @@ def _comment(annotation: pypdfium2.raw.FPDF_ANNOTATION) -> str:
 
 def _without_markup(value: str) -> str:
     """Rich text is XHTML."""
-    return fragment_text(value) if value.startswith(("<?xml", "<body", "<p>", "<p ")) else value
+    return embedded_text(value) if value.startswith(("<?xml", "<body", "<p>", "<p ")) else value
 
 
 def appearance_text(document: pypdfium2.PdfDocument, number: int, reader: PageTextReader) -> str:

@@ -19,6 +19,7 @@ from fragidx.sources.files.snapshots import FolderSnapshot
 from fragidx.sources.files.unpacking import open_archive
 from fragidx.sources.formats import WARC, CollectionFormat
 from fragidx.sources.git.bundles import is_bundle, read_bundle
+from fragidx.sources.git.large_files import is_pointer_file
 from fragidx.sources.items import LEFT_OUT, Callback, DeferredFile, Items, Note, ParseJob, Skipped
 from fragidx.sources.source_file import SourceFile, no_checkpoint
 from fragidx.sources.streams.decompression import StreamError
@@ -138,6 +139,10 @@ def _read_document(source: SourceFile, snapshot: FolderSnapshot, path: str, stam
         return
     if source.growing:
         snapshot.mark_present(path)
+        return
+    if is_pointer_file(stream.head):
+        snapshot.mark_unreadable(path)
+        yield Skipped("a pointer of Git LFS or git-annex, whose content has not been fetched", stream.name)
         return
     data = stream.read(LARGEST_TEXT + 1)
     if len(data) > LARGEST_TEXT:

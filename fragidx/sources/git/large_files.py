@@ -44,6 +44,11 @@ def parse_pointer(blob: Blob, is_link: bool) -> Pointer | None:
     return None
 
 
+def is_pointer_file(head: bytes) -> bool:
+    """Whether a file outside a repository, as in a downloaded zip of one, is a pointer."""
+    return len(head) <= _LARGEST_POINTER and bool(_LFS_POINTER.fullmatch(head) or _ANNEX_POINTER.fullmatch(head))
+
+
 class LargeFileStore:
     """The contents that have been fetched into one repository. It needs neither git-lfs nor git-annex."""
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fragidx.catalog.spans import CaptureRow
 from fragidx.errors import UsageError
-from fragidx.extract.mail import Fingerprint, Mail
+from fragidx.extract.mail.message import Fingerprint, Mail
 from fragidx.segments.snapshot import digest_of
 from fragidx.sources.entries import make_entry
 from fragidx.sources.items import CapturesOf, Correction, Item, Reread, Unchanged

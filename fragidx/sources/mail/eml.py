@@ -4,8 +4,8 @@ import re
 from functools import partial
 
 from fragidx.analysis.times import LATEST
-from fragidx.extract.mail_headers import HEADER, is_message, starts_with_header
-from fragidx.extract.mail_mime import parse_message
+from fragidx.extract.mail.headers import HEADER, is_message, starts_with_header
+from fragidx.extract.mail.mime import parse_message
 from fragidx.extract.signatures import is_mhtml
 from fragidx.sources.entries import LARGEST_TEXT
 from fragidx.sources.items import Items, Note

@@ -7,9 +7,9 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from fragidx.extract.mail import ContainerDate
-from fragidx.extract.mail_emlx import is_emlx, split_emlx
-from fragidx.extract.mail_mime import KEPT_ELSEWHERE, MimePart, parse_message
+from fragidx.extract.mail.emlx import is_emlx, split_emlx
+from fragidx.extract.mail.message import ContainerDate
+from fragidx.extract.mail.mime import KEPT_ELSEWHERE, MimePart, parse_message
 from fragidx.sources.entries import LARGEST_TEXT
 from fragidx.sources.items import Items, Note
 from fragidx.sources.mail.copies import MessageForm

@@ -3,9 +3,9 @@
 import re
 from functools import partial
 
-from fragidx.extract.mail import ContainerDate
-from fragidx.extract.mail_headers import HEADER, USUAL_HEADER, starts_with_header
-from fragidx.extract.mail_mime import parse_message
+from fragidx.extract.mail.headers import HEADER, USUAL_HEADER, starts_with_header
+from fragidx.extract.mail.message import ContainerDate
+from fragidx.extract.mail.mime import parse_message
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE
 from fragidx.sources.items import Items
 from fragidx.sources.mail.messages import StoredMessage, message_job

@@ -5,10 +5,10 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from fragidx.extract.extracted import ExtractOptions
-from fragidx.extract.mail import ContainerDate, Fingerprint, Mail, read_mail
-from fragidx.extract.mail_headers import HEADER, STRAY_LINE
-from fragidx.extract.mail_mime import MimePart
-from fragidx.extract.mail_text import Remark
+from fragidx.extract.mail.headers import HEADER, STRAY_LINE
+from fragidx.extract.mail.message import ContainerDate, Fingerprint, Mail, read_mail
+from fragidx.extract.mail.mime import MimePart
+from fragidx.extract.mail.text import Remark
 from fragidx.segments.snapshot import digest_of
 from fragidx.sources.entries import LARGEST_TEXT, TOO_LARGE
 from fragidx.sources.items import DeferredItem, Item, Items, Note, ParseJob, Reread, Skipped

@@ -30,7 +30,7 @@ def recognises(source: SourceFile) -> bool:
 
 
 def read(source: SourceFile) -> Items:
-    from fragidx.extract.mail_msg import parse_msg
+    from fragidx.extract.mail.msg import parse_msg
 
     def items(data: bytes) -> Items:
         yield message_job(StoredMessage(partial(parse_msg, data), len(data), MessageForm.OUTLOOK), source)

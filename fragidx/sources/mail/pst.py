@@ -46,7 +46,7 @@ def read(source: SourceFile) -> Items:
 
 
 def _read_at(path: str, source: SourceFile) -> Items:
-    from fragidx.extract.mail_pst import list_folders, parse_pst_message
+    from fragidx.extract.mail.pst import list_folders, parse_pst_message
 
     name, size = source.stream.name, os.path.getsize(path)
     try:

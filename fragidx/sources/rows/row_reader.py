@@ -147,7 +147,7 @@ def _is_scalar(value: Json) -> bool:
 
 
 def _page_text(html: str, with_format_1: bool) -> Extracted:
-    from fragidx.extract.html import page_text  # only the worker needs the parsers
+    from fragidx.extract.html.page import page_text  # only the worker needs the parsers
 
     page = page_text(html)
     if not with_format_1:

@@ -139,7 +139,7 @@ def _keys(body: SavedBody) -> list[bytes]:
 
 def _decompressed(data: bytes) -> bytes | NotIndexed:
     """The content of a compressed file. Other data is given back as it is."""
-    from fragidx.extract.mail_archives import Unpacker, is_compressed
+    from fragidx.extract.mail.archives import Unpacker, is_compressed
 
     if not is_compressed(data):
         return data
@@ -149,9 +149,9 @@ def _decompressed(data: bytes) -> bytes | NotIndexed:
 
 def _is_packed(data: bytes, name: str) -> bool:
     """Whether a body is a message, a mailbox, or an archive that is no office document."""
-    from fragidx.extract.mail_archives import Unpacker, is_archive
-    from fragidx.extract.mail_mime import MimePart
-    from fragidx.extract.mail_text import messages_in
+    from fragidx.extract.mail.archives import Unpacker, is_archive
+    from fragidx.extract.mail.mime import MimePart
+    from fragidx.extract.mail.text import messages_in
 
     if data.startswith(b"PK"):
         return Unpacker().files(data) is not None
@@ -183,7 +183,7 @@ def read_payload(body: SavedBody, options: ExtractOptions) -> Payload:
             return Payload(keys, why_left_out(options.name, media, data))
     try:
         if kind == _PACKED:
-            from fragidx.extract.mail_text import packed_as_document
+            from fragidx.extract.mail.text import packed_as_document
 
             page = packed_as_document(data, options._replace(charset=charset, name=name, with_format_1=False))
         else:

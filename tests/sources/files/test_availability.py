@@ -83,3 +83,10 @@ def test_a_link_to_a_missing_disk_and_a_file_of_zeros_stay(index, root, ids):
     report = index.add_source(root)
     assert (report.added, len(report.skipped)) == (0, 2)
     assert ids(at="now") == sorted(FILES)
+
+
+def test_a_pointer_of_git_lfs_is_no_text(index, root, ids):
+    (root / "top.txt").write_text(f"version https://git-lfs.github.com/spec/v1\noid sha256:{'a' * 64}\nsize 3\n")
+    (reason,) = index.add_source(root).skipped
+    assert "Git LFS" in reason
+    assert (ids("oid"), ids("one", at="now")) == ([], ["top.txt"])

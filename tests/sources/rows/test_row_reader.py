@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import fragidx
-from fragidx.extract.html import page_text
+from fragidx.extract.html.page import page_text
 from fragidx.extract.legacy import html as legacy
 from fragidx.sources.rows.row_reader import MISDATED
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from fragidx.analysis.times import from_datetime
 from fragidx.extract.extracted import ExtractOptions
-from fragidx.extract.mail_headers import parse_date, separator_date
-from fragidx.extract.mail_mime import MimePart
-from fragidx.extract.mail_text import MailPassage, MessageReader, Remark, Role, joined
+from fragidx.extract.mail.headers import parse_date, separator_date
+from fragidx.extract.mail.mime import MimePart
+from fragidx.extract.mail.text import MailPassage, MessageReader, Remark, Role, joined
 
 _NO_DATE = "with no usable Date header, dated by"
 _NOT_IN_WORDS = (string.punctuation + string.whitespace).encode()

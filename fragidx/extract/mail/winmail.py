@@ -1,8 +1,8 @@
 """The text of a winmail.dat that has been saved from its message: the body, and the attachments."""
 
 from fragidx.extract.extracted import Extracted, ExtractOptions
-from fragidx.extract.mail_text import message_as_document
-from fragidx.extract.mail_tnef import parse_tnef
+from fragidx.extract.mail.text import message_as_document
+from fragidx.extract.mail.tnef import parse_tnef
 
 
 def extract(data: bytes, options: ExtractOptions) -> Extracted:

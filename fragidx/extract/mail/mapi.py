@@ -10,8 +10,8 @@ from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
 from enum import IntEnum
 
-from fragidx.extract.mail_headers import STRAY_LINE, Fields, is_credible, parse_date, split_message
-from fragidx.extract.mail_mime import KEPT_ELSEWHERE, MimePart
+from fragidx.extract.mail.headers import STRAY_LINE, Fields, is_credible, parse_date, split_message
+from fragidx.extract.mail.mime import KEPT_ELSEWHERE, MimePart
 from fragidx.text.charsets import code_page_label, decode
 
 # A string is in UTF-8, or else in the message's code page. A named property is under its long id (LID).

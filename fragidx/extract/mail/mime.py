@@ -9,7 +9,7 @@ from email.message import Message
 from email.policy import Compat32
 from email.utils import collapse_rfc2231_value
 
-from fragidx.extract.mail_headers import Fields, split_message
+from fragidx.extract.mail.headers import Fields, split_message
 from fragidx.text.charsets import decode
 
 DEEPEST = 50  # parts within parts

@@ -9,11 +9,11 @@ from typing import NamedTuple
 from fragidx.extract import signatures
 from fragidx.extract.documents import HEAD_SIZE, HTML, TEXT, extract_embedded, kind_of
 from fragidx.extract.extracted import BLANK_PAGE, Extracted, ExtractOptions, NotIndexed
-from fragidx.extract.mail_archives import PackedFile, Unpacker
-from fragidx.extract.mail_bodies import additions, strip_enriched, unflow
-from fragidx.extract.mail_emlx import is_emlx, split_emlx
-from fragidx.extract.mail_headers import HEADER, STRAY_LINE, decode_field, is_message, starts_with_header
-from fragidx.extract.mail_mime import DEEPEST, KEPT_ELSEWHERE, TOO_DEEP, UUENCODED, MimePart, parse_message, uudecode
+from fragidx.extract.mail.archives import PackedFile, Unpacker
+from fragidx.extract.mail.bodies import additions, strip_enriched, unflow
+from fragidx.extract.mail.emlx import is_emlx, split_emlx
+from fragidx.extract.mail.headers import HEADER, STRAY_LINE, decode_field, is_message, starts_with_header
+from fragidx.extract.mail.mime import DEEPEST, KEPT_ELSEWHERE, TOO_DEEP, UUENCODED, MimePart, parse_message, uudecode
 from fragidx.text.charsets import decode
 
 _SHOWN_FIELDS = ("Subject", "From", "To", "Cc", "Bcc", "Reply-To", "Newsgroups")
@@ -241,12 +241,12 @@ class MessageReader:
     def _container(self, part: MimePart, name: str) -> list[MailPassage] | None:
         """The passages of a winmail.dat, an Outlook message or an archive. None for anything else."""
         if signatures.is_tnef(part.data, "", "") or signatures.is_compound_file(part.data, "", ""):
-            from fragidx.extract import mail_msg, mail_tnef
+            from fragidx.extract.mail import msg, tnef
 
             try:
                 if signatures.is_tnef(part.data, "", ""):  # its fields are those of the message that it is in
-                    return self._part(mail_tnef.parse_tnef(part.data))
-                return self.read(mail_msg.parse_msg(part.data)) if mail_msg.is_msg(part.data) else None
+                    return self._part(tnef.parse_tnef(part.data))
+                return self.read(msg.parse_msg(part.data)) if msg.is_msg(part.data) else None
             except ValueError:
                 return self._unread(part, "a damaged Outlook message")
         files = self._unpacker.files(part.data)

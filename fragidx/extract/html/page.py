@@ -8,8 +8,8 @@ import cython
 from cython.cimports.fragidx.native.bits import EACH_BYTE, load64, u8, u8p, usize
 
 from fragidx.extract.extracted import BLANK_PAGE, Extracted, ExtractOptions
-from fragidx.extract.html_text import PageText
-from fragidx.extract.html_xhtml import as_html
+from fragidx.extract.html.text import PageText
+from fragidx.extract.html.xhtml import as_html
 from fragidx.text.charsets import decode, evident_encoding
 
 # The note on a page that shows no more than a title and a request to turn scripts on.

@@ -7,7 +7,7 @@ from email.message import Message
 
 from fragidx.extract import signatures
 from fragidx.extract.extracted import Extracted, ExtractOptions, NotIndexed
-from fragidx.extract.html_saved import SavedResource, saved_page_text
+from fragidx.extract.html.saved_pages import SavedResource, saved_page_text
 from fragidx.text.charsets import decode
 
 _CUT = "a saved page that is cut short; the rest was read"

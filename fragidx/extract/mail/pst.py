@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pypff
 
-from fragidx.extract.mail_mapi import (
+from fragidx.extract.mail.mapi import (
     ATTACHED_MESSAGE,
     ATTACHED_OBJECT,
     FIRST_NAMED,
@@ -19,7 +19,7 @@ from fragidx.extract.mail_mapi import (
     property_value,
     to_mime,
 )
-from fragidx.extract.mail_mime import DEEPEST, TOO_DEEP, MimePart
+from fragidx.extract.mail.mime import DEEPEST, TOO_DEEP, MimePart
 
 _NODE_TYPE, _SEARCH_FOLDER = 0x1F, 0x03  # the low bits of an identifier
 _NAME_ENTRIES = 0x0003  # the property of the name-to-id map that lists the named properties

@@ -1,8 +1,8 @@
 """The text of an Outlook message that is inside another document, or that a crawl has found."""
 
 from fragidx.extract.extracted import Extracted, ExtractOptions
-from fragidx.extract.mail_msg import parse_msg
-from fragidx.extract.mail_text import message_as_document
+from fragidx.extract.mail.msg import parse_msg
+from fragidx.extract.mail.text import message_as_document
 
 
 def extract(data: bytes, options: ExtractOptions) -> Extracted:

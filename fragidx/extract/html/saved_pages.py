@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fragidx.extract import signatures
 from fragidx.extract.documents import HEAD_SIZE, extract_embedded
 from fragidx.extract.extracted import Extracted, ExtractOptions, NotIndexed
-from fragidx.extract.html import join_bodies, read_body
+from fragidx.extract.html.page import join_bodies, read_body
 
 
 class SavedResource(NamedTuple):

@@ -2,7 +2,7 @@
 
 import struct
 
-from fragidx.extract.mail_mapi import (
+from fragidx.extract.mail.mapi import (
     BINARY_VALUE,
     FIRST_NAMED,
     OBJECT,
@@ -15,7 +15,7 @@ from fragidx.extract.mail_mapi import (
     property_value,
     to_mime,
 )
-from fragidx.extract.mail_mime import DEEPEST, MimePart
+from fragidx.extract.mail.mime import DEEPEST, MimePart
 
 _SIGNATURE = b"\x78\x9f\x3e\x22"
 _DAMAGED = "the winmail.dat is cut short or damaged"

@@ -14,9 +14,9 @@ from cython.cimports.fragidx.native.bits import EACH_BYTE, cint, load64, store64
 from cython.cimports.fragidx.native.vectors import Bytes, append, room8
 from selectolax.lexbor import LexborDocumentOptions, LexborHTMLParser, LexborNode
 
-from fragidx.extract.html_spacing import Junction, looks_apart
-from fragidx.extract.html_styles import StyleSheets, parse_style
-from fragidx.extract.html_templates import expand_templates
+from fragidx.extract.html.spacing import Junction, looks_apart
+from fragidx.extract.html.styles import StyleSheets, parse_style
+from fragidx.extract.html.templates import expand_templates
 
 DEEPEST = cython.declare(cint, 16)  # asides within asides, and pages within pages
 

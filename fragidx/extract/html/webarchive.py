@@ -3,7 +3,7 @@
 import plistlib
 
 from fragidx.extract.extracted import Extracted, ExtractOptions, NotIndexed
-from fragidx.extract.html_saved import SavedResource, saved_page_text
+from fragidx.extract.html.saved_pages import SavedResource, saved_page_text
 
 
 def extract(data: bytes, options: ExtractOptions) -> Extracted | NotIndexed:

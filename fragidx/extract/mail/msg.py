@@ -6,7 +6,7 @@ import struct
 
 import olefile
 
-from fragidx.extract.mail_mapi import (
+from fragidx.extract.mail.mapi import (
     ATTACHED_OBJECT,
     FIRST_NAMED,
     INTEGER_SIZES,
@@ -18,7 +18,7 @@ from fragidx.extract.mail_mapi import (
     property_value,
     to_mime,
 )
-from fragidx.extract.mail_mime import DEEPEST, TOO_DEEP, MimePart
+from fragidx.extract.mail.mime import DEEPEST, TOO_DEEP, MimePart
 
 _FIXED_PROPERTIES = "__properties_version1.0"
 _VALUE_STREAM = re.compile(r"__substg1\.0_([0-9a-f]{4})([0-9a-f]{4})")

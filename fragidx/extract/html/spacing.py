@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from selectolax.lexbor import LexborNode
 
-from fragidx.extract.html_styles import Style, StyleSheets
+from fragidx.extract.html.styles import Style, StyleSheets
 from fragidx.extract.superscripts import belongs_to_word, word_continues
 
 _FORMATTING = frozenset("b big del em font i ins mark s strike strong tt u".split())

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from fragidx.extract.mail_headers import starts_with_header
+from fragidx.extract.mail.headers import starts_with_header
 
 _BYTE_COUNT = re.compile(rb" *(\d{1,12}) *\r?\n(?=[!-9;-~]+[ \t]*:|From )")
 _PROPERTY_LIST = re.compile(rb"<\?xml [^>]*>\s*(?:<!DOCTYPE plist[^>]*>\s*)?<plist")

@@ -1,0 +1,1 @@
+"""The text of web pages, alone or saved in one file."""
