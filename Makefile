@@ -30,8 +30,8 @@ bench: setup
 	$(VENV)/bin/python benchmarks/run.py $(CORPORA) $(if $(ONLY),--only $(ONLY))
 
 # Installs a wheel built from the sdist, and runs it outside the checkout.
-install-check: setup
-	sh tools/check_install.sh
+install-check:
+	PYTHON=$(PYTHON) sh tools/check_install.sh
 
 setup: $(VENV)/installed
 	@$(MAKE) --no-print-directory --silent $(VENV)/compiled
